@@ -1,0 +1,1 @@
+"""Segments to Cirq Moments, and circuits to files."""

@@ -1,0 +1,142 @@
+"""From a trajectory to Cirq Moments."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Iterator
+
+import cirq
+import numpy as np
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.circuits.grover import projector_steps
+from ctmc_aqc.circuits.paulis import pauli_steps
+from ctmc_aqc.circuits.preparation import preparation
+from ctmc_aqc.circuits.template import Recipe, Template, schedule_steps
+from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.problems.operators import Operator, Paulis
+from ctmc_aqc.problems.problem import Problem
+
+MEASUREMENT_KEY = "result"
+
+
+def segment_moments(
+    trajectory: Trajectory, *, gateset: str | None = None
+) -> Iterator[tuple[cirq.Moment, ...]]:
+    """Lazily, the Moments of each segment: exactly exp(−iτH_node), global phase included.
+
+    `gateset` is as in `to_circuit`.
+
+    >>> trajectory = aqc.Trajectory(aqc.problems.ising([], {(0, 1): 1.0}), [0, 1], [0.5, 0.25])
+    >>> [len(moments) for moments in aqc.segment_moments(trajectory)]
+    [1, 1]
+    """
+    _check_trajectory(trajectory)
+    templates, lower = _templates(trajectory.problem, gateset), is_lowered(gateset)
+    return (
+        tuple(
+            _with_phase(
+                templates[node].moments(tau), 0 if lower else templates[node].constant * tau
+            )
+        )
+        for node, tau in trajectory
+    )
+
+
+def to_circuit(
+    trajectory: Trajectory,
+    *,
+    prepare: bool = True,
+    measure: bool = False,
+    gateset: str | None = None,
+) -> cirq.Circuit:
+    """The trajectory as one circuit of standard Cirq gates, global phase included.
+
+    Args:
+        trajectory: The segments.
+        prepare: Begin by preparing the problem's initial state.
+        measure: End by measuring all qubits, in the problem's order, under the key "result".
+        gateset: "cz" lowers to one-qubit gates and CZ, with no ancilla, up to a global phase.
+
+    >>> trajectory = aqc.Trajectory(aqc.problems.ising([], {(0, 1): 1.0}), [0, 1], [0.5, 0.25])
+    >>> len(aqc.to_circuit(trajectory))
+    3
+    """
+    _check_trajectory(trajectory)
+    problem, lower = trajectory.problem, is_lowered(gateset)
+    visits = np.bincount(trajectory.nodes, minlength=len(problem._nodes.terms))
+    check_operations(problem, visits, gateset)
+    templates = _templates(problem, gateset)
+    parts = [recipe for recipe, n in zip(recipes(problem, gateset), visits, strict=True) if n]
+    constants = np.array([template.constant for template in templates])
+    angle = float(constants[trajectory.nodes] @ trajectory.durations)
+    moments = []
+    if prepare:
+        parts.append(preparation(problem.initial_state, lower=lower))
+        moments += Template(parts[-1], problem.qubits).moments(1.0)
+        angle += parts[-1].constant
+    # Simulators drop a qubit that no operation touches.
+    touched = {q for part in parts for layer in part.layers for step in layer for q in step.qubits}
+    idle = [cirq.I(qubit) for k, qubit in enumerate(problem.qubits) if k not in touched]
+    with progress_bar(len(trajectory), "building the circuit") as bar:
+        for node, tau in trajectory:
+            moments += templates[node].moments(tau)
+            bar.update()
+    if idle:
+        moments[:1] = [cirq.Moment(*moments[:1], *idle)]
+    moments = _with_phase(moments, 0 if lower else angle)
+    if measure:
+        moments.append(cirq.Moment(cirq.measure(*problem.qubits, key=MEASUREMENT_KEY)))
+    return cirq.Circuit.from_moments(*moments)
+
+
+def is_lowered(gateset: str | None) -> bool:
+    if gateset not in (None, "cz"):
+        raise ValueError(f"gateset must be None or 'cz', got {gateset!r}")
+    return gateset == "cz"
+
+
+def recipes(problem: Problem, gateset: str | None) -> list[Recipe]:
+    """Each node's gates, worked out once for the problem."""
+    key = "recipes", is_lowered(gateset)
+    if key not in problem._cache:
+        terms = problem._nodes.terms
+        problem._cache[key] = [_recipe(term, problem.n_qubits, key[1]) for term in terms]
+    return problem._cache[key]
+
+
+def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:
+    count = visits @ np.array([float(recipe.count()) for recipe in recipes(problem, gateset)])
+    remedy = "Use a lower rate or a cheaper compiler, stream it with segment_moments"
+    _limits.check_count("OPERATIONS", count, "the circuit", remedy)
+
+
+def _recipe(term: Operator, n_qubits: int, lower: bool) -> Recipe:
+    if isinstance(term, Paulis):
+        return schedule_steps(pauli_steps(term), term.constant, lower=lower)
+    if lower:
+        # The lowered controlled phase has about 2n³ gates.
+        size = 2 * n_qubits**3 * len(term.marked or [0])
+        _limits.check_count("OPERATIONS", size, "one lowered segment", "Use fewer qubits or items")
+    return schedule_steps(projector_steps(term, n_qubits, lower=lower), 1.0, lower=lower)
+
+
+def _templates(problem: Problem, gateset: str | None) -> list[Template]:
+    key = "templates", is_lowered(gateset)
+    if key not in problem._cache:
+        problem._cache[key] = [Template(r, problem.qubits) for r in recipes(problem, gateset)]
+    return problem._cache[key]
+
+
+def _with_phase(moments: list[cirq.Moment], angle: float) -> list[cirq.Moment]:
+    """Put exp(−i · angle) into the first Moment."""
+    if angle:
+        phase = cirq.global_phase_operation(cmath.exp(-1j * angle))
+        moments[:1] = [cirq.Moment.from_ops(*(moments[0].operations if moments else ()), phase)]
+    return moments
+
+
+def _check_trajectory(trajectory: Trajectory) -> None:
+    _checks.instance("trajectory", trajectory, Trajectory, "aqc.sample_trajectory(...)")

@@ -1,0 +1,45 @@
+"""Circuits as files."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import cirq
+
+from ctmc_aqc import _files
+from ctmc_aqc.circuits.builder import to_circuit
+from ctmc_aqc.compilers.trajectory import Trajectory
+
+
+def gateset_for(path: str | os.PathLike[str], gateset: str | None) -> str | None:
+    """Check the output path. QASM is always lowered: Cirq's own export spends more gates."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".qasm"):
+        raise ValueError(f"the output must end in .qasm or .json, got {os.fspath(path)!r}")
+    _files.check_writable(path)
+    return gateset or ("cz" if suffix == ".qasm" else None)
+
+
+def write_circuit(
+    trajectory: Trajectory,
+    path: str | os.PathLike[str],
+    *,
+    prepare: bool = True,
+    measure: bool = False,
+    gateset: str | None = None,
+) -> cirq.Circuit:
+    """Write `to_circuit`'s circuit, whole or not at all, and return it.
+
+    A path ending in .json gets Cirq JSON. One ending in .qasm gets OpenQASM 2, lowered to CZ,
+    in which q[k] is the problem's k-th qubit.
+    """
+    lowering = gateset_for(path, gateset)
+    circuit = to_circuit(trajectory, prepare=prepare, measure=measure, gateset=lowering)
+    with _files.replacing(path) as scratch:
+        if scratch.suffix.lower() == ".json":
+            cirq.to_json(circuit, scratch, indent=None, separators=(",", ":"))
+        else:
+            text = circuit.to_qasm(precision=17, qubit_order=trajectory.problem.qubits)
+            scratch.write_text(text, encoding="utf-8")
+    return circuit

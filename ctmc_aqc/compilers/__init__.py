@@ -1,0 +1,1 @@
+"""Compilers: each turns a problem and a schedule into a trajectory."""

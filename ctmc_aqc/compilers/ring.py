@@ -1,0 +1,200 @@
+"""The ring chain: every node is K stages on a one-way ring."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from ctmc_aqc import _checks
+from ctmc_aqc._checks import Array
+from ctmc_aqc._jit import inlined, kernel
+from ctmc_aqc._progress import checkpoint
+from ctmc_aqc.compilers.chain import Chain, window_breaks
+from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments, merge
+from ctmc_aqc.compilers.ctmc import piece_of
+from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
+from ctmc_aqc.schedules import fitting
+
+MOST_STAGES = 2**30
+MOST_INTEGRATED_STATES = 256
+_EMPTY = 1e-12  # A node with less occupation than this is passed at once.
+_BLOCKS_PER_CALL = 200_000
+
+
+@dataclass(frozen=True)
+class Ring(Compiler):
+    """A chain that visits the nodes in turn, each as K stages of weight w_i/K.
+
+    The flux from stage m to the next is J_m = ν + F_m − min F, with F_m = −Σ_{l≤m} ṗ_l, so the
+    occupation is exactly w(t). A stay is a sum of K short ones: its variance, and the error from
+    it, falls as 1/K at no cost in gates.
+
+    Args:
+        frequency: ν, about the number of turns per unit of time.
+        stages: K, at most 2³⁰. Sampling takes time in proportion to √K.
+
+    >>> aqc.Ring(1.5, 4096)
+    Ring(frequency=1.5, stages=4096)
+    """
+
+    frequency: float
+    stages: int
+
+    def __post_init__(self) -> None:
+        self._check("frequency", _checks.positive)
+        self._check("stages", _checks.integer)
+        if self.stages > MOST_STAGES:
+            raise ValueError(f"stages must be at most 2**30, got {self.stages}")
+
+    def _sampler(self, weights: NodeWeights) -> Sampler:
+        turns = _checks.real("frequency × duration", self.frequency * weights.duration)
+        return RingChain(weights, turns, self.stages)
+
+
+class RingChain(Chain):
+    remedy = "Lower the frequency or the duration"
+
+    def __init__(self, weights: NodeWeights, turns: float, stages: int) -> None:
+        super().__init__(weights)
+        self.turns, self.stages = turns, stages
+        curve = weights.curve
+        bend = np.abs(curve.derivative(2).c).sum(axis=2)
+        # Σ|p″| on each piece is at most this.
+        curvature = (bend[::-1] * np.diff(curve.x) ** np.arange(len(bend))[:, None]).sum(axis=0)
+        self._tables = np.array(curve.x), kernel_layout(curve), curvature
+        self._first = weights.occupation(np.zeros(1))[0].cumsum()
+
+    def draw(self, rng: np.random.Generator) -> Segments:
+        node = int(np.searchsorted(self._first[:-1], rng.random(), side="right"))
+        place = 0.0, node, int(rng.integers(self.stages))
+        nodes, ends = [], []
+        while place[0] < 1:
+            checkpoint()
+            left, at, place = _walk(rng, self.turns, self.stages, *self._tables, *place)
+            nodes.append(left)
+            ends.append(at)
+        return merge(*self.segments(np.concatenate(nodes), np.concatenate(ends)))
+
+    def inflow(self, x: Array) -> Array:
+        """The flux into each node's first stage."""
+        drift = self.weights.drift(x)
+        before = drift.cumsum(axis=1) - drift
+        return self.turns + before.max(axis=1, keepdims=True) - before
+
+    def rates(self, x: Array) -> Array:
+        passed = np.arange(1, self.stages + 1) / self.stages
+        flux = self.inflow(x)[:, :, None] - self.weights.drift(x)[:, :, None] * passed
+        each = np.maximum(self.weights.occupation(x), _EMPTY / 10)[:, :, None] / self.stages
+        leaving = (flux / each).reshape(x.size, -1)
+        return leaving[:, :, None] * np.roll(np.eye(leaving.shape[1]), 1, axis=1)
+
+    def breaks(self) -> Array:
+        """Also where min F passes from one node's edge to another's."""
+        slope = self.weights.curve.derivative()
+        edges = slope.c.cumsum(axis=2) - slope.c
+        first, second = np.triu_indices(self.weights.n_nodes, 1)
+        if not 0 < first.size <= 200:
+            return slope.x
+        crossings = fitting.roots(PPoly(edges[:, :, first] - edges[:, :, second], slope.x))
+        return window_breaks(slope.x, crossings)
+
+    def occupation(self, x: Array) -> Array:
+        if self.stages * self.weights.n_nodes > MOST_INTEGRATED_STATES:
+            return self.weights.occupation(x)  # The forward equation's solution in closed form.
+        return super().occupation(x)
+
+    def count_visits(self) -> Array:
+        x, dx = fitting.quadrature(self.breaks())
+        live = self.weights.occupation(x) > _EMPTY
+        entered = live & (live.sum(axis=1, keepdims=True) > 1)
+        return np.diff(self._first, prepend=0) + dx @ (self.inflow(x) * entered)
+
+    def count_draws(self) -> float:
+        return self.turns * self.weights.n_nodes
+
+
+@inlined
+def _local(p: Array, piece: int, node: int, offset: float) -> tuple[float, float, float]:
+    """The node's occupation, its slope, and the flux into the node beyond ν."""
+    own = own_slope = before = running = highest = 0.0
+    for j in range(p.shape[2]):
+        value, slope = p[piece, 0, j], 0.0
+        for k in range(1, p.shape[1]):
+            slope = slope * offset + value
+            value = value * offset + p[piece, k, j]
+        if j == node:
+            own, own_slope, before = value, slope, running
+        highest = max(highest, running)
+        running += slope
+    return own, own_slope, highest - before
+
+
+@kernel
+def _walk(
+    rng: np.random.Generator,
+    turns: float,
+    stages: int,
+    edges: Array,
+    p: Array,
+    curvature: Array,
+    x: float,
+    node: int,
+    stage: int,
+) -> tuple[Array, Array, tuple[float, int, int]]:
+    """Walk on from (x, node, stage): the nodes left, the x at which, and where the walk is now.
+
+    Exact thinning, about √K stages to a block. Within a block and a short time, every stage's
+    rate lies in [low, high]. Ticks at rate `low` are all accepted, so they are only counted;
+    just the few at rate high − low are tested against the true rate.
+    """
+    nodes, ends = [node], [x]
+    piece = 0
+    for _ in range(_BLOCKS_PER_CALL):
+        if x >= 1.0:
+            break
+        piece = piece_of(edges, x, piece)
+        weight, slope, surplus = _local(p, piece, node, x - edges[piece])
+        last = min(stages, stage + int(2 * math.sqrt(stages)))
+        flux_first = turns + surplus - slope * (stage + 1) / stages
+        flux_last = turns + surplus - slope * last / stages
+        span = 0.0
+        if weight > _EMPTY:
+            wanted = last - stage + 2 * math.sqrt(last - stage)
+            span = min(wanted * weight / (stages * max(flux_first, turns)), edges[piece + 1] - x)
+            span = min(span, weight / (4 * abs(slope)), math.sqrt(weight / (2 * curvature[piece])))
+        horizon = edges[piece + 1] if span == edges[piece + 1] - x else x + span
+        if horizon == x:
+            stage = last if weight > _EMPTY else stages
+        else:
+            span = horizon - x
+            spread = (abs(slope) + curvature[piece] * span / 2) * span + 1e-14
+            spread = min(spread, 0.99 * weight)  # Binds only if rounding x lengthened the span.
+            sway = curvature[piece] * span + 1e-12 * (turns + surplus + abs(slope))
+            low = stages * max(min(flux_first, flux_last) - sway, 0.0) / (weight + spread)
+            high = stages * (max(flux_first, flux_last) + sway) / (weight - spread)
+            while stage < last and x < horizon:
+                until = min(x + rng.standard_exponential() / (high - low), horizon)
+                sure, needed = rng.poisson(low * (until - x)), last - stage
+                if sure >= needed:
+                    x += (until - x) * rng.beta(needed, sure - needed + 1)
+                    stage = last
+                    break
+                x, stage = until, stage + sure
+                if x < horizon:
+                    weight, slope, surplus = _local(p, piece, node, x - edges[piece])
+                    rate = (stages * (turns + surplus) - slope * (stage + 1)) / weight
+                    if not low * (1 - 1e-9) <= rate <= high * (1 + 1e-9):
+                        raise RuntimeError("a rate of the ring chain lies outside its envelope")
+                    stage += rng.random() * (high - low) < rate - low
+        ends[-1] = x
+        if stage == stages:
+            node, stage = (node + 1) % p.shape[2], 0
+            if len(nodes) > 1 and ends[-2] == x:
+                nodes[-1] = node
+            else:
+                nodes.append(node)
+                ends.append(x)
+    return np.array(nodes), np.array(ends), (x, node, stage)

@@ -1,0 +1,114 @@
+"""Product formulas for time-dependent weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ctmc_aqc import _checks
+from ctmc_aqc._checks import Array
+from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments, merge
+from ctmc_aqc.compilers.weights import NodeWeights
+
+_MOST_COUNTED_STEPS = 2**12  # Beyond this the visits are in proportion to the steps.
+_SUZUKI = 1 / (4 - 4 ** (1 / 3))
+# A step is sweeps over the nodes, forwards and backwards in turn, for these shares of its time.
+_SWEEPS = {
+    1: np.array([1.0]),
+    2: np.array([0.5, 0.5]),
+    4: np.repeat([_SUZUKI, _SUZUKI, 1 - 4 * _SUZUKI, _SUZUKI, _SUZUKI], 2) / 2,
+}
+
+
+@dataclass(frozen=True)
+class Trotter(Compiler):
+    """A product formula whose state error falls as steps^−order.
+
+    Each exponential takes the integral of its weight over its own part of the step, which keeps
+    the order on a time-dependent problem. Order 4 has some negative durations, and moves the
+    nearest step boundary onto each kink of the schedule.
+
+    Args:
+        steps: The number of equal time steps.
+        order: 1, 2 or 4.
+        shuffle: Draw a new order of the nodes at every step.
+
+    >>> aqc.Trotter(20)
+    Trotter(steps=20, order=2, shuffle=False)
+    """
+
+    steps: int
+    order: int = 2
+    shuffle: bool = False
+
+    def __post_init__(self) -> None:
+        self._check("steps", _checks.integer)
+        self._check("order", _checks.integer)
+        if self.order not in _SWEEPS:
+            raise ValueError(f"order must be 1, 2 or 4, got {self.order}")
+
+    def _sampler(self, weights: NodeWeights) -> Sampler:
+        return TrotterSampler(weights, self.steps, self.order, self.shuffle)
+
+
+class TrotterSampler(Sampler):
+    remedy = "Use fewer steps"
+
+    def __init__(self, weights: NodeWeights, steps: int, order: int, shuffle: bool) -> None:
+        super().__init__(weights)
+        self.steps, self.order = steps, order
+        self.random = bool(shuffle) and weights.n_nodes > 1
+
+    @cached_property
+    def areas(self) -> Array:
+        grid = np.linspace(0, 1, self.steps + 1)
+        if self.order == 4:
+            nearest = np.rint(self.weights.kinks * self.steps).astype(int)
+            inner = (nearest > 0) & (nearest < self.steps)
+            grid[nearest[inner]] = self.weights.kinks[inner]
+        return sweep_areas(self.weights, grid, _SWEEPS[self.order])
+
+    def draw(self, rng: np.random.Generator) -> Segments:
+        if not self.random:
+            return sweep_segments(self.areas)
+        orders = np.tile(np.arange(self.weights.n_nodes), (self.steps, 1))
+        return sweep_segments(self.areas, rng.permuted(orders, axis=1))
+
+    def count_visits(self) -> Array:
+        if self.steps > _MOST_COUNTED_STEPS:
+            half, whole = (
+                TrotterSampler(self.weights, steps, self.order, self.random).visits
+                for steps in (_MOST_COUNTED_STEPS // 2, _MOST_COUNTED_STEPS)
+            )
+            return whole + (whole - half) * (2 * self.steps / _MOST_COUNTED_STEPS - 2)
+        if not self.random:
+            return np.bincount(sweep_segments(self.areas)[0], minlength=self.weights.n_nodes) * 1.0
+        # Two sweeps in a row merge on the node that ends one and starts the next.
+        live = self.areas != 0
+        chance = live / np.maximum(live.sum(axis=2, keepdims=True), 1)
+        either = np.maximum((live[:, 1:] | live[:, :-1]).sum(axis=2, keepdims=True), 1)
+        within = (live[:, 1:] & live[:, :-1]) / either
+        between = chance[:-1, -1] * chance[1:, 0]
+        return live.sum(axis=(0, 1)) - within.sum(axis=(0, 1)) - between.sum(axis=0)
+
+    def count_draws(self) -> float:
+        return self.steps * len(_SWEEPS[self.order]) * self.weights.n_nodes
+
+
+def sweep_areas(weights: NodeWeights, grid: Array, shares: Array) -> Array:
+    """∫W dt as [step, sweep, node], for steps between the points of `grid`."""
+    x = grid[:-1, None] + np.diff(grid)[:, None] * (shares.cumsum() - shares)
+    totals = weights.areas(np.append(x, grid[-1]))
+    areas = np.diff(totals, axis=0)
+    areas[np.abs(areas) <= 4e-16 * totals[1:]] = 0  # A weight that is zero here, but for rounding.
+    return areas.reshape(*x.shape, -1)
+
+
+def sweep_segments(areas: Array, orders: Array | None = None) -> Segments:
+    """Sweep each step's nodes in its row of `orders` (by default ascending), and back, in turn."""
+    nodes = np.empty(areas.shape, dtype=np.int64)
+    forward = (np.arange(areas.shape[2])[None] if orders is None else orders)[:, None]
+    nodes[:, ::2], nodes[:, 1::2] = forward, forward[:, :, ::-1]
+    return merge(nodes.ravel(), np.take_along_axis(areas, nodes, axis=2).ravel())

@@ -1,0 +1,117 @@
+"""A schedule as the nodes see it. Everything here is in x = t/duration."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from ctmc_aqc import _checks
+from ctmc_aqc._checks import Array
+from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.schedules import fitting
+from ctmc_aqc.schedules.schedule import Schedule
+
+_NUDGE = 1e-9
+
+
+class NodeWeights:
+    """H(t) = Σ_n W_n(t) H_n over the nodes. With Λ = Σ W, a chain's occupation is p = W/Λ."""
+
+    def __init__(self, schedule: Schedule, problem: Problem | None = None) -> None:
+        _checks.instance("schedule", schedule, Schedule, "aqc.schedules.linear(10)")
+        self.schedule, self.duration = schedule, schedule.duration
+        self.mixing = np.eye(schedule.n_weights) if problem is None else problem._nodes.mixing
+        if len(self.mixing) != schedule.n_weights:
+            raise ValueError(
+                f"the problem has {len(self.mixing)} Hamiltonians, but the schedule has "
+                f"{schedule.n_weights} weights; aqc.schedules.from_weights takes any number"
+            )
+        self.n_nodes = self.mixing.shape[1]
+        curve = schedule._curve
+        self.raw_curve = PPoly(curve.c @ self.mixing, curve.x)
+        self.kinks = np.array(schedule.kinks) / self.duration
+
+    def values(self, x: Array) -> Array:
+        """W."""
+        return self.schedule._values(x) @ self.mixing
+
+    def total(self, x: Array) -> Array:
+        """Λ."""
+        return self.schedule._values(x) @ self.mixing.sum(axis=1)
+
+    def areas(self, x: Array) -> Array:
+        """∫₀ᵗ W dt′."""
+        return self.schedule._areas(x) @ (self.mixing * self.duration)
+
+    def clock(self, x: Array) -> Array:
+        """∫₀ᵗ Λ dt′. A segment's τ is its span on this clock."""
+        if self.steady_total is not None:
+            return x * (self.steady_total * self.duration)
+        return self.schedule._areas(x) @ (self.mixing.sum(axis=1) * self.duration)
+
+    @cached_property
+    def steady_total(self) -> float | None:
+        """Λ, if it is constant."""
+        powers = self.raw_curve.c.sum(axis=2)
+        level = float(powers[-1, 0])
+        changes = powers[-2::-1] * np.diff(self.raw_curve.x) ** np.arange(1, len(powers))[:, None]
+        spread = np.abs(changes).sum(axis=0) + np.abs(powers[-1] - level)
+        if spread.max() > 10 * fitting.TOLERANCE * level:
+            return None
+        return 1.0 if abs(level - 1) < 1e-15 else level
+
+    def occupation(self, x: Array) -> Array:
+        """p."""
+        values = self._alive(x)[1]
+        return values / values.sum(axis=1, keepdims=True)
+
+    def drift(self, x: Array) -> Array:
+        """dp/dx."""
+        x, values = self._alive(x)
+        with np.errstate(invalid="ignore"):
+            slopes = self.schedule._slopes(x) @ self.mixing
+        if not np.isfinite(slopes).all():  # As for sqrt(x) at 0.
+            slopes = np.where(np.isfinite(slopes), slopes, self.raw_curve(x, 1))
+        if self.steady_total is not None:
+            return slopes / self.steady_total
+        total = values.sum(axis=1, keepdims=True)
+        return (slopes - values * slopes.sum(axis=1, keepdims=True) / total) / total
+
+    @cached_property
+    def curve(self) -> PPoly:
+        """p as piecewise polynomials."""
+        if self.steady_total is not None:
+            return PPoly(self.raw_curve.c / self.steady_total, self.raw_curve.x)
+        try:
+            return fitting.fit(self.occupation, self.raw_curve.x, least_jump=1e-6)
+        except fitting.JumpError as jump:
+            raise self._no_node(jump.x) from None
+
+    def _alive(self, x: Array) -> tuple[Array, Array]:
+        """W at x, or just beside x where all weights vanish for an instant."""
+        values = self.values(x)
+        dead = ~values.any(axis=1)
+        if dead.any():
+            x = np.where(dead, x + np.where(x < 0.5, _NUDGE, -_NUDGE), x)
+            values = self.values(x)
+            if not values.any(axis=1).all():
+                raise self._no_node(x[values.any(axis=1).argmin()])
+        return x, values
+
+    def _no_node(self, x: float) -> ValueError:
+        return ValueError(
+            f"all weights vanish at t = {x * self.duration:.6g}, where a Markov chain has no node "
+            "to be in; keep one weight above 0, or use aqc.Trotter or aqc.QDrift"
+        )
+
+
+def node_weights(problem: Problem, schedule: Schedule) -> NodeWeights:
+    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+    return NodeWeights(schedule, problem)
+
+
+def kernel_layout(curve: PPoly) -> Array:
+    """Coefficients as [piece, power (highest first), node], contiguous."""
+    return np.array(curve.c.transpose(1, 0, 2), order="C")

@@ -1,0 +1,156 @@
+"""H·v without a matrix. Vectors are contiguous arrays, real or complex."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ctmc_aqc._checks import Array
+from ctmc_aqc._jit import inlined, kernel
+
+_BLOCK = 1024  # Outputs that stay in cache while every string adds to them.
+
+
+@dataclass(frozen=True, eq=False)
+class Strings:
+    """Σ_k factors[k] (−1)^|b & z[k]| |b ^ x[k]⟩⟨b| on all 2ⁿ basis states."""
+
+    x: Array
+    z: Array
+    factors: Array
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.factors.dtype
+
+    def __matmul__(self, vector: Array) -> Array:
+        out = np.zeros_like(vector)
+        _add_strings(self.x, self.z, self.factors.astype(vector.dtype), vector, out)
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class RankOne:
+    """|u⟩⟨u| for a real unit vector u."""
+
+    u: Array
+    dtype = np.dtype(float)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.u * (self.u * vector).sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Action:
+    """constant + diag(diagonal) + Σ weight · part, where each part supports `@`.
+
+    `radius` bounds the norm of all but the constant, which is kept apart so that a large offset
+    costs no digits. `diagonal` is None where it would be zero.
+    """
+
+    dim: int
+    constant: float
+    radius: float
+    diagonal: Array | None = None
+    parts: tuple[tuple[float, Any], ...] = ()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(float, *(part.dtype for _, part in self.parts))
+
+    def centred(self, vector: Array) -> Array:
+        """(H − constant) · vector."""
+        vector = np.ascontiguousarray(vector, dtype=np.result_type(vector.dtype, self.dtype))
+        out = np.zeros_like(vector) if self.diagonal is None else self.diagonal * vector
+        for weight, part in self.parts:
+            out += weight * (part @ vector)
+        return out
+
+    def expectation(self, state: Array) -> float:
+        """⟨state|H|state⟩ for a unit vector."""
+        if not self.parts and self.diagonal is not None:
+            return self.constant + _mean(self.diagonal, state)
+        return self.constant + overlap(state, self.centred(state)).real
+
+    def matrix(self) -> Array:
+        """H − constant as a dense matrix, for small spaces."""
+        return np.column_stack([self.centred(column) for column in np.eye(self.dim)])
+
+
+def combine(actions: Sequence[Action], weights: Any) -> Action:
+    """Σ weights[k] · actions[k]."""
+    used = [(float(w), a) for w, a in zip(weights, actions, strict=True) if w]
+    diagonals = [(w, a.diagonal) for w, a in used if a.diagonal is not None]
+    return Action(
+        actions[0].dim,
+        sum(w * a.constant for w, a in used),
+        sum(abs(w) * a.radius for w, a in used),
+        np.asarray(sum(w * d for w, d in diagonals)) if diagonals else None,
+        tuple((w * weight, part) for w, a in used for weight, part in a.parts),
+    )
+
+
+@kernel
+def overlap(a: Array, b: Array) -> complex:
+    """⟨a|b⟩, summed in one order whatever threads the linear algebra library has."""
+    total = 0j
+    for k in range(a.size):
+        total += np.conj(a[k]) * b[k]
+    return total
+
+
+@kernel
+def walsh_transform(values: Array) -> None:
+    """In place, values[b] ← Σ_z values[z] (−1)^|b & z|: from Z strings to their diagonal."""
+    half = 1
+    while half < values.size:
+        for start in range(0, values.size, 2 * half):
+            for k in range(start, start + half):
+                a, b = values[k], values[k + half]
+                values[k], values[k + half] = a + b, a - b
+        half *= 2
+
+
+@inlined
+def sign(bits: int) -> float:
+    """(−1)^|bits|."""
+    bits ^= bits >> 32
+    bits ^= bits >> 16
+    bits ^= bits >> 8
+    bits ^= bits >> 4
+    return 1.0 - 2.0 * (0x6996 >> (bits & 15) & 1)
+
+
+@kernel
+def _mean(values: Array, state: Array) -> float:
+    total = 0.0
+    for k in range(values.size):
+        total += values[k] * (state[k].real ** 2 + state[k].imag ** 2)
+    return total
+
+
+@kernel
+def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) -> None:
+    block = min(_BLOCK, out.size)
+    for start in range(0, out.size, block):
+        for k in range(x.size):
+            flip, mask, factor = x[k], z[k], factors[k]
+            run = min((flip | mask) & -(flip | mask), block)  # Neighbours with one sign and shift.
+            if run >= 16:
+                for first in range(start, start + block, run):
+                    source = first ^ flip
+                    signed = factor * sign(source & mask)
+                    into, taken = out[first : first + run], vector[source : source + run]
+                    for j in range(run):
+                        into[j] += signed * taken[j]
+            elif mask:
+                for b in range(start, start + block):
+                    out[np.uint64(b)] += (
+                        factor * sign((b ^ flip) & mask) * vector[np.uint64(b ^ flip)]
+                    )
+            else:
+                for b in range(start, start + block):
+                    out[np.uint64(b)] += factor * vector[np.uint64(b ^ flip)]

@@ -1,0 +1,115 @@
+"""Between the user's operator objects and ours."""
+
+from __future__ import annotations
+
+import cmath
+import numbers
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ctmc_aqc import _limits
+from ctmc_aqc.problems.action import walsh_transform
+from ctmc_aqc.problems.operators import Operator, Paulis, Projector
+
+if TYPE_CHECKING:
+    import cirq
+
+_RawTerms = list[tuple[list[tuple[Any, str]], complex]]
+_MOST_PROJECTOR_QUBITS = 16
+
+
+def to_operators(
+    hamiltonians: Sequence[Any], qubits: Sequence[cirq.Qid] | None
+) -> tuple[tuple[Paulis, ...], tuple[cirq.Qid, ...]]:
+    """Convert Hermitian PauliSum-likes. Without `qubits`, use theirs in sorted order."""
+    import cirq
+
+    raw = [_raw_terms(h) for h in hamiltonians]
+    used = {qubit for terms in raw for string, _ in terms for qubit, _ in string}
+    order = tuple(sorted(used) if qubits is None else qubits)
+    if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in order):
+        raise TypeError(f"qubits must be Cirq qubits, got {order!r}")
+    index = {qubit: k for k, qubit in enumerate(order)}
+    if len(index) < len(order):
+        raise ValueError(f"qubits must be distinct, got {list(order)}")
+    if not used <= index.keys():
+        stray = min(used - index.keys())
+        raise ValueError(f"an operator acts on {stray!r}, which is not among the problem's qubits")
+    if not order:
+        raise ValueError("the Hamiltonians act on no qubit; pass qubits=")
+    return tuple(_hermitian(terms, index) for terms in raw), order
+
+
+def to_pauli_sum(operator: Operator, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:
+    import cirq
+
+    if isinstance(operator, Projector):
+        operator = _expand(operator, len(qubits))
+    gates = {"X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
+    units = {frozenset((qubits[q], gates[p]) for q, p in s): c for s, c in operator.items() if c}
+    return cirq.PauliSum(cirq.LinearDict(units))
+
+
+def _raw_terms(hamiltonian: Any) -> _RawTerms:
+    import cirq
+
+    # OpenFermion's operators are recognised by name, so that it need not be installed.
+    names = {kind.__name__ for kind in type(hamiltonian).__mro__}
+    if "QubitOperator" in names:
+        n = 1 + max((q for string in hamiltonian.terms for q, _ in string), default=-1)
+        _limits.check_count("VARIABLES", n, "the problem", "Number the qubits from 0")
+        line = cirq.LineQubit.range(n)
+        terms = [([(line[q], p) for q, p in s], _number(c)) for s, c in hamiltonian.terms.items()]
+        return [*terms, ([(q, "Z") for q in line], 0)]  # An idle orbital keeps its qubit.
+    if names & {"FermionOperator", "InteractionOperator", "MajoranaOperator"}:
+        raise TypeError(
+            "a fermion operator must be mapped to qubits first, as by openfermion.jordan_wigner"
+        )
+    if isinstance(hamiltonian, numbers.Number):
+        return [([], _number(hamiltonian))]
+    if not isinstance(hamiltonian, cirq.PauliSum | cirq.PauliString):
+        raise TypeError(
+            "a Hamiltonian must be a cirq.PauliSum, a cirq.PauliString or an OpenFermion "
+            f"QubitOperator, got {type(hamiltonian).__name__}"
+        )
+    strings = [hamiltonian] if isinstance(hamiltonian, cirq.PauliString) else hamiltonian
+    return [([(q, str(p)) for q, p in s.items()], _number(s.coefficient)) for s in strings]
+
+
+def _number(coefficient: Any) -> complex:
+    try:
+        number = complex(coefficient)
+    except TypeError:
+        raise TypeError(f"coefficients must be numbers, got {coefficient!r}") from None
+    if not cmath.isfinite(number):
+        raise ValueError(f"coefficients must be finite, got {coefficient}")
+    return number
+
+
+def _hermitian(terms: _RawTerms, index: dict[Any, int]) -> Paulis:
+    largest = max((abs(c) for _, c in terms), default=0.0)
+    for string, coefficient in terms:
+        if abs(coefficient.imag) > 1e-12 * largest:
+            name = "*".join(f"{letter}({qubit})" for qubit, letter in string) or "the identity"
+            raise ValueError(
+                f"the operator must be Hermitian, but {name} has the coefficient {coefficient}"
+            )
+    return Paulis.collect((tuple((index[q], p) for q, p in s), c.real) for s, c in terms)
+
+
+def _expand(projector: Projector, n: int) -> Paulis:
+    if n > _MOST_PROJECTOR_QUBITS:
+        raise _limits.LimitError(
+            f"Grover's projectors on {n} qubits have 2**{n} Pauli strings, and are written out "
+            f"only up to {_MOST_PROJECTOR_QUBITS} qubits. Compiling and simulating need no PauliSum."
+        )
+    values = np.ones(2**n)
+    values[list(projector.marked or [0])] = 0
+    walsh_transform(values)
+    letter = "Z" if projector.is_diagonal else "X"
+    return Paulis.collect(
+        (tuple((q, letter) for q in range(n) if mask >> (n - 1 - q) & 1), c / 2**n)
+        for mask, c in enumerate(values.tolist())
+    )

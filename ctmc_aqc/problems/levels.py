@@ -1,0 +1,105 @@
+"""The lowest eigenvalues of an `Action`, with every copy of a degenerate one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from ctmc_aqc import _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.problems.action import Action, overlap
+
+_MOST_DENSE = 256
+# Levels closer than this share of the norm count as one: rounding for a diagonal, and the
+# eigensolver's accuracy otherwise.
+_SAME_DIAGONAL = 2e-14
+_SAME = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class GroundSpace:
+    """Spanned by the basis states where `mask` is true, or else by the rows of `vectors`."""
+
+    energy: float
+    mask: Array | None = None
+    vectors: Array | None = None
+
+    @property
+    def degeneracy(self) -> int:
+        return int(np.count_nonzero(self.mask)) if self.vectors is None else len(self.vectors)
+
+    def weight(self, state: Array) -> float:
+        """The probability of finding `state` in this space."""
+        if self.vectors is None:
+            inside = state[self.mask]
+            return overlap(inside, inside).real
+        return sum(abs(overlap(vector, state)) ** 2 for vector in self.vectors)
+
+    def mixed_weight(self, density_matrix: Array) -> float:
+        if self.vectors is None:
+            return float(density_matrix.diagonal()[self.mask].sum().real)
+        return float((self.vectors.conj() @ density_matrix * self.vectors).sum().real)
+
+
+def ground_space(action: Action) -> GroundSpace:
+    if not action.parts:
+        diagonal = np.zeros(action.dim) if action.diagonal is None else action.diagonal
+        least = float(diagonal.min())
+        return GroundSpace(
+            action.constant + least, mask=diagonal <= least + _SAME_DIAGONAL * action.radius
+        )
+    count = action.dim if action.dim <= _MOST_DENSE else 2
+    while True:
+        values, vectors = lowest_levels(action, count)
+        inside = values <= values[0] + _SAME * action.radius
+        if not inside.all() or count == action.dim:
+            return GroundSpace(float(values[0]), vectors=vectors[inside].astype(complex))
+        count = min(2 * count, action.dim)
+
+
+def lowest_levels(action: Action, count: int) -> tuple[Array, Array]:
+    """The `count` lowest eigenvalues, ascending, and their eigenvectors as rows."""
+    count = min(count, action.dim)
+    dense = action.dim <= max(_MOST_DENSE, 16 * count)
+    _limits.check_memory(
+        action.dtype.itemsize * action.dim * (3 * action.dim if dense else 5 * count + 30),
+        f"finding {count} levels among {action.dim:,} states",
+        "Use fewer qubits or levels",
+    )
+    if dense:
+        values, columns = linalg.eigh(action.matrix(), subset_by_index=(0, count - 1))
+        return values + action.constant, np.ascontiguousarray(columns.T)
+    values, vectors = _lanczos(action, count)
+    return values + action.constant, vectors
+
+
+def _lanczos(action: Action, count: int) -> tuple[Array, Array]:
+    """One Lanczos run sees one copy of each level, so search again beside all that is found."""
+    rng = np.random.default_rng(0)
+    shift = 1.5 * action.radius or 1.0  # All levels go below the zero that found ones map to.
+    values, vectors = np.empty(0), np.empty((0, action.dim), dtype=action.dtype)
+
+    def deflated(vector: Array) -> Array:
+        vector = vector.ravel()
+        known = (vectors @ vector.conj()).conj()
+        return action.centred(vector) - shift * vector - ((values - shift) * known) @ vectors
+
+    operator = LinearOperator((action.dim, action.dim), matvec=deflated, dtype=action.dtype)
+    wanted = count
+    while True:
+        start = rng.standard_normal(action.dim).astype(action.dtype)
+        size = min(action.dim, 2 * wanted + 22)
+        new, columns = eigsh(operator, wanted, which="SA", v0=start, ncv=size, tol=1e-11)
+        if values.size and new.min() + shift >= values[-1] - _SAME * action.radius / 10:
+            return values, vectors
+        # Rayleigh–Ritz, as ARPACK's complex eigenvectors of one level need not be orthogonal.
+        basis = linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]
+        images = np.column_stack([action.centred(column) for column in basis.T])
+        values, mix = linalg.eigh(basis.conj().T @ images, subset_by_index=(0, count - 1))
+        vectors = np.ascontiguousarray((basis @ mix).T)
+        if count == 1:
+            return values, vectors
+        wanted = 1

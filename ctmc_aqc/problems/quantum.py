@@ -1,0 +1,59 @@
+"""Grover search, and the ground state of any qubit Hamiltonian."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc.problems import conversion, states
+from ctmc_aqc.problems.operators import Projector
+from ctmc_aqc.problems.problem import Definition, Problem
+
+if TYPE_CHECKING:
+    import cirq
+
+_MOST_GROVER_QUBITS = 1000  # Beyond this, 1/N is not a float.
+
+
+def grover(n_qubits: int, marked: int | Iterable[int]) -> Problem:
+    """Search 2ⁿ items: from I − |+…+⟩⟨+…+| to I − Σ|m⟩⟨m| over the `marked` ones.
+
+    >>> aqc.problems.grover(3, marked=5).decode("101")
+    5
+    """
+    n = _checks.integer("n_qubits", n_qubits)
+    if n > _MOST_GROVER_QUBITS:
+        raise _limits.LimitError(f"n_qubits must be at most {_MOST_GROVER_QUBITS}, got {n}")
+    given = marked if isinstance(marked, Iterable) else [marked]
+    items = sorted({_checks.integer("a marked item", item, 0) for item in given})
+    if not items:
+        raise ValueError("marked must have at least one item")
+    if items[-1] >= 2**n:
+        raise ValueError(f"a marked item must be less than 2**{n} = {2**n}, got {items[-1]}")
+    return Problem._from(Definition((Projector(None), Projector(tuple(items))), n, "+" * n, "item"))
+
+
+def ground_state(
+    hamiltonian: Any, initial_state: str, *, qubits: Sequence[cirq.Qid] | None = None
+) -> Problem:
+    """Anneal from the diagonal part of `hamiltonian` to all of it, from a basis state.
+
+    For a molecule, give the Hartree–Fock bit string: it fixes the electron number. Operators on
+    `cirq.LineQubit`s get a qubit for each bit, even one that no term touches.
+
+    >>> a, b = cirq.LineQubit.range(2)
+    >>> hopping = cirq.X(a) * cirq.X(b) + cirq.Y(a) * cirq.Y(b)
+    >>> round(aqc.problems.ground_state(1.5 * cirq.Z(a) + hopping, "10").ground_energy, 12)
+    -2.5
+    """
+    import cirq
+
+    (operator,), order = conversion.to_operators([hamiltonian], qubits)
+    if qubits is None and isinstance(initial_state, str) and len(initial_state) > len(order):
+        line = cirq.LineQubit.range(len(initial_state))
+        if set(order) <= set(line):
+            (operator,), order = conversion.to_operators([hamiltonian], line)
+    state = states.checked_state(initial_state, len(order))
+    operators = (operator.diagonal_part, operator)
+    return Problem._from(Definition(operators, len(order), state, qubits=order))

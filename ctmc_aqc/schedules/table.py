@@ -1,0 +1,148 @@
+"""Schedules that are linear between given points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from ctmc_aqc import _checks
+from ctmc_aqc._checks import Array
+from ctmc_aqc.schedules.schedule import Schedule
+
+
+@dataclass(frozen=True, repr=False)
+class Table(Schedule):
+    """Row k of `rows` holds the weights at `times[k]`, and `positions[k]` is s there."""
+
+    times: tuple[float, ...]
+    rows: tuple[tuple[float, ...], ...]
+    positions: tuple[float, ...] | None = None
+    duration: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "duration", self.times[-1])
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array]:
+        return np.array(self.times) / self.duration, np.array(self.rows)
+
+    @cached_property
+    def _curve(self) -> PPoly:
+        x, rows = self._grid
+        return PPoly(np.stack([np.diff(rows, axis=0) / np.diff(x)[:, None], rows[:-1]]), x)
+
+    @cached_property
+    def kinks(self) -> tuple[float, ...]:
+        slopes = self._curve.c[0]
+        bends = ~np.isclose(slopes[1:], slopes[:-1], rtol=1e-12, atol=0).all(axis=1)
+        return tuple(np.array(self.times[1:-1])[bends].tolist())
+
+    def _values(self, x: Array) -> Array:
+        # Blending the two rows keeps a vanishing weight's digits, and makes it exactly zero.
+        grid, rows = self._grid
+        k = np.minimum(np.searchsorted(grid, x, side="right"), grid.size - 1)
+        left, right = grid[k - 1], grid[k]
+        behind, ahead = (x - left) / (right - left), (right - x) / (right - left)
+        blend = rows[k - 1] * ahead[:, None] + rows[k] * behind[:, None]
+        return np.where(rows[k - 1] == rows[k], rows[k], blend)
+
+    def _slopes(self, x: Array) -> Array:
+        return self._curve(x, 1)
+
+    def _position(self, x: Array) -> Array:
+        if self.positions is None:
+            return super()._position(x)
+        return np.interp(x, self._grid[0], self.positions)
+
+    def __repr__(self) -> str:
+        if self.rows == ((1, 0), (0, 1)):
+            return f"linear({self.duration:g})"
+        if len(self.rows) == 2 and self.rows[0] == self.rows[1]:
+            return f"constant({list(self.rows[0])}, {self.duration:g})"
+        size = f"<{len(self.times)} points, duration {self.duration:g}>"
+        if self.positions is None or self.rows != tuple((1 - s, s) for s in self.positions):
+            return f"from_table({size})"
+        points = ", ".join(
+            f"({t:g}, {s:g})" for t, s in zip(self.times, self.positions, strict=True)
+        )
+        return f"piecewise_linear({size if len(self.times) > 6 else f'[{points}]'})"
+
+
+def linear(duration: float) -> Schedule:
+    """The plain anneal, s = t/duration.
+
+    >>> float(aqc.schedules.linear(10).s(4))
+    0.4
+    """
+    return piecewise_linear([(0.0, 0.0), (_checks.positive("duration", duration), 1.0)])
+
+
+def piecewise_linear(points: Iterable[Sequence[float]]) -> Schedule:
+    """An anneal through the points (t, s), from t = 0: a pause, a quench or a reverse anneal.
+
+    >>> aqc.schedules.piecewise_linear([(0, 1), (3, 0.45), (7, 0.45), (10, 1)]).kinks
+    (3.0, 7.0)
+    """
+    times, positions = [], []
+    for point in points:
+        if np.shape(point) != (2,):
+            raise ValueError(f"each point must be a pair (t, s), got {point!r}")
+        times.append(point[0])
+        positions.append(_position(point[1]))
+    return from_table(times, [(1 - s, s) for s in positions], s=positions)
+
+
+def constant(weights: Iterable[float], duration: float) -> Schedule:
+    """Fixed non-negative weights, one per Hamiltonian. They need not sum to 1.
+
+    >>> aqc.schedules.constant([1, 2, 3], 0.5).integrals(0.5).tolist()
+    [0.5, 1.0, 1.5]
+    """
+    row = tuple(weights)
+    return from_table([0.0, _checks.positive("duration", duration)], [row, row])
+
+
+def from_table(
+    times: Iterable[float],
+    weights: Iterable[Iterable[float]],
+    *,
+    s: Iterable[float] | None = None,
+) -> Schedule:
+    """Any non-negative weights, one row per time, interpolated linearly.
+
+    `s` gives the anneal's progress at each time, where it is not the last weight's share.
+
+    >>> aqc.schedules.from_table([0, 2], [[6, 0], [0, 4]]).weights(1).tolist()
+    [3.0, 2.0]
+    """
+    grid = tuple(_checks.real("a time", t) for t in times)
+    rows = tuple(tuple(_checks.non_negative("a weight", w) for w in row) for row in weights)
+    positions = None if s is None else tuple(_position(value) for value in s)
+    if len(grid) < 2:
+        raise ValueError(f"a schedule needs at least two points, got {len(grid)}")
+    if grid[0] != 0:
+        raise ValueError(f"the first time must be 0, got {grid[0]}")
+    for earlier, later in zip(grid, grid[1:], strict=False):
+        if later - earlier <= 1e-14 * abs(grid[-1]):
+            raise ValueError(
+                f"times must increase, so that s has no jump and the duration is positive, "
+                f"got t = {later} after t = {earlier}; give a quench a short, finite time"
+            )
+    if len(rows) != len(grid) or (positions is not None and len(positions) != len(grid)):
+        raise ValueError(f"weights and s must have one entry for each of the {len(grid)} times")
+    if len({len(row) for row in rows}) != 1:
+        raise ValueError("every row must have the same number of weights")
+    if not any(any(row) for row in rows):
+        raise ValueError("at least one weight must be greater than 0")
+    return Table(grid, rows, positions)
+
+
+def _position(value: float) -> float:
+    s = _checks.real("s", value)
+    if not 0 <= s <= 1:
+        raise ValueError(f"s must lie in [0, 1], got {s}")
+    return s

@@ -1,0 +1,1 @@
+"""Running anneals: ensembles of trajectories, the ideal evolution and the master equation."""

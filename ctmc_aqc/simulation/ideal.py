@@ -1,0 +1,192 @@
+"""The ideal evolution: a sixth-order product formula on the same kernels, with error control."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc._jit import kernel
+from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
+from ctmc_aqc.compilers.weights import NodeWeights, node_weights
+from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.schedules import fitting
+from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.engine import Advance, engine_for
+from ctmc_aqc.simulation.probes import Probes
+from ctmc_aqc.simulation.results import Estimate, EvolutionResult
+
+DEFAULT_TOLERANCE = 1e-8
+_LEAST_TOLERANCE = 1e-13
+_SEGMENTS_PER_BATCH = 2**18
+
+
+def _blanes_moan() -> Array:
+    """The shares of the 20 sweeps of Blanes and Moan's sixth-order splitting S₁₀ (2002)."""
+    a = [
+        0.0502627644003922,
+        0.413514300428344,
+        0.0450798897943977,
+        -0.188054853819569,
+        0.541960678450780,
+    ]
+    b = [0.148816447901042, -0.132385865767784, 0.067307604692185, 0.432666402578175]
+    shares = [0.0]
+    for coefficient in np.column_stack([a, [*b, 0.5 - sum(b)]]).ravel():
+        shares.append(coefficient - shares[-1])
+    return np.array(shares[1:] + shares[:0:-1])
+
+
+SWEEPS = _blanes_moan()
+
+
+class Integrator:
+    """Steps end on every break of the schedule and on each of `stops`, so none skips a feature."""
+
+    def __init__(self, problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> None:
+        self._engine, self._weights = engine_for(problem), weights
+        self._stops = np.asarray(stops, dtype=float)
+        self._edges = np.union1d(weights.raw_curve.x, self._stops)
+        # The error comes from commutators, which go by the terms that meet on a qubit.
+        reach = [_local_norm(term, problem.n_qubits) for term in problem._nodes.terms]
+        self._angles = np.diff(weights.areas(self._edges) @ np.array(reach))
+
+    def first_counts(self, tolerance: float) -> Array:
+        """Steps per interval, at which the error should be some ten times the tolerance."""
+        per_angle = 0.25 * max(1.0, (1e-6 / tolerance) ** (1 / 6))
+        return np.maximum(1, np.ceil(self._angles * per_angle))
+
+    def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
+        """The state at each stop, and then at the end."""
+        per_step = SWEEPS.size * max(1, self._weights.n_nodes - 1)
+        if counts.sum() * per_step > 20 * _limits.limit("SEGMENTS"):
+            remedy = "Shorten the duration, normalise the coefficients"
+            _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
+        grid = fitting.subdivide(self._edges, counts.astype(int))
+        state, angle, done = self._engine.start(), 0.0, 0
+        for k, stop in enumerate([*np.searchsorted(grid, self._stops), grid.size - 1]):
+            while done < stop:
+                until = min(stop, done + _SEGMENTS_PER_BATCH // per_step + 1)
+                areas = sweep_areas(self._weights, grid[done : until + 1], SWEEPS)
+                share = (until - done) / (grid.size - 1)
+                angle += self._engine.run(state, *sweep_segments(areas), advance, share)
+                done = until
+            yield self._engine.finish(state.copy() if k < self._stops.size else state, angle)
+
+    def converge(self, tolerance: float) -> tuple[list[Array], Array]:
+        """Refine until two runs show the error to be within `tolerance`: the states and counts."""
+        counts = self.first_counts(tolerance)
+        with progress_bar(3 * counts.sum(), "ideal evolution") as bar:
+
+            def run(counts: Array) -> list[Array]:
+                steps = counts.sum()
+                bar.total = max(bar.total, bar.n + steps + 1)
+                return list(self.states(counts, lambda share: bar.update(share * steps)))
+
+            states, ratio, previous = run(counts), 1.5, np.inf
+            while True:
+                counts, coarse = np.ceil(counts * ratio), states
+                states = run(counts)
+                change = max(map(_distance, states, coarse))
+                del coarse
+                # The error falls as the sixth power of the step. Counting on the fourth is the margin.
+                error = change / (ratio**4 - 1)
+                if error <= tolerance:
+                    return states, counts
+                if previous / 2 < change < 1e-16 * 1e3 * (counts.sum() + self._angles.sum()):
+                    raise ValueError(
+                        f"rounding keeps the state error near {change:.1g} on this long an "
+                        f"evolution, above the tolerance {tolerance:g}; raise the tolerance"
+                    )
+                ratio, previous = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3)), change
+
+
+def _local_norm(term: Any, n_qubits: int) -> float:
+    if not hasattr(term, "terms"):
+        return 1.0
+    squares = np.zeros(n_qubits)
+    for string, coefficient in term.terms:
+        for qubit, _ in string:
+            squares[qubit] += coefficient * coefficient
+    return 2 * float(np.sqrt(squares.max()))
+
+
+@kernel
+def _distance(a: Array, b: Array) -> float:
+    total = 0.0
+    for k in range(a.size):
+        difference = a[k] - b[k]
+        total += difference.real**2 + difference.imag**2
+    return np.sqrt(total)
+
+
+def evolve(
+    problem: Problem,
+    schedule: Schedule,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    times: ArrayLike | None = None,
+    observables: Mapping[str, Any] | None = None,
+) -> EvolutionResult:
+    """Solve i ψ̇ = H(t) ψ: the anneal that the circuits approximate.
+
+    Args:
+        problem: The Hamiltonians and the initial state.
+        schedule: Their weights.
+        tolerance: The error allowed in the state, in 2-norm, global phase included.
+        times: Ascending times at which to record `result.history`.
+        observables: {name: `cirq.PauliSum`} to record there too.
+
+    >>> result = aqc.evolve(aqc.problems.grover(6, 0), aqc.schedules.roland_cerf(30, 6))
+    >>> round(result.success_probability.value, 6)
+    0.942635
+    """
+    tolerance = _checks.fraction("tolerance", tolerance)
+    if tolerance < _LEAST_TOLERANCE:
+        raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
+    weights = node_weights(problem, schedule)
+    engine_for(problem).check_memory(2 + 2 * np.size(() if times is None else times), "evolve")
+    probes = Probes(problem, weights, times, observables)
+    *along, state = Integrator(problem, weights, probes.x).converge(tolerance)[0]
+    success = problem._ground.weight(state)
+    return EvolutionResult(
+        problem=problem,
+        schedule=schedule,
+        success_probability=Estimate(success, 0.0),
+        energy=Estimate(final_energy(problem)(state), 0.0),
+        fidelity=Estimate(1.0, 0.0),
+        segments=Estimate(0.0, 0.0),
+        ideal_success_probability=success,
+        tolerance=tolerance,
+        _outcomes=squared(state, np.empty(state.size)),
+        _history=probes.history([probes.pure(k, psi) for k, psi in enumerate(along)]),
+        _state=state,
+    )
+
+
+def ideal_state(problem: Problem, schedule: Schedule) -> Array:
+    """The final state in the problem's space. The latest is kept, as tuning asks again and again."""
+    kept = problem._cache.get("ideal")
+    if kept is None or kept[0] != schedule:
+        problem._cache["ideal"] = kept = None
+        integrator = Integrator(problem, node_weights(problem, schedule))
+        problem._cache["ideal"] = kept = schedule, integrator.converge(DEFAULT_TOLERANCE)[0][-1]
+    return kept[1]
+
+
+def final_energy(problem: Problem) -> Callable[[Array], float]:
+    target, scale = problem._actions[-1], problem._definition.energy_scale
+    return lambda state: scale * target.expectation(state)
+
+
+@kernel
+def squared(state: Array, out: Array) -> Array:
+    """|state|² into `out`, which may be the front of the state's own memory."""
+    for k in range(state.size):
+        out[k] = state[k].real ** 2 + state[k].imag ** 2
+    return out

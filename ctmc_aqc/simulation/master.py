@@ -1,0 +1,194 @@
+"""`average`: the exact mean over all trajectories."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc._jit import kernel
+from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers.chain import Chain
+from ctmc_aqc.compilers.compiler import Compiler, Segments, make_sampler
+from ctmc_aqc.compilers.qdrift import QDriftSampler
+from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
+from ctmc_aqc.compilers.trotter import TrotterSampler, sweep_segments
+from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.engine import Advance, cut, engine_for
+from ctmc_aqc.simulation.ideal import ideal_state
+from ctmc_aqc.simulation.probes import Probes, mixed_expectation
+from ctmc_aqc.simulation.results import AverageResult, Estimate
+
+_COPIES = 16  # Of the blocks, held by the integrator.
+_MOST_SHUFFLED_NODES = 5
+_USE_SIMULATE = "Use simulate"
+# The mean state and the nodes' probabilities, at each probe and then at the end.
+_Means = Iterator[tuple[Array, Array]]
+
+
+def average(
+    problem: Problem,
+    schedule: Schedule,
+    compiler: Compiler,
+    *,
+    tolerance: float = 1e-8,
+    times: ArrayLike | None = None,
+    observables: Mapping[str, Any] | None = None,
+) -> AverageResult:
+    """The exact mean over all trajectories, with no sampling.
+
+    For a chain this solves the paper's master equation, ρ̇_i = −i[H_i, ρ_i] + Σ_j A_ji ρ_j, with
+    an error of `tolerance` per step; a `Ring` may have 256 stages in all. For `QDrift` and
+    `Trotter` it composes each step's channel. `times` and `observables` are as in `simulate`.
+
+    >>> result = aqc.average(aqc.problems.grover(30, 0), aqc.schedules.linear(10), aqc.Ctmc(20))
+    >>> round(result.segments.value, 4)
+    67.6717
+    """
+    tolerance = _checks.fraction("tolerance", tolerance)
+    if tolerance < 1e-12:
+        raise ValueError(f"tolerance must be at least 1e-12, got {tolerance}")
+    sampler = make_sampler(problem, schedule, compiler)
+    blocks = sampler.weights.n_nodes * getattr(sampler, "stages", 1)
+    if getattr(sampler, "stages", 1) > 1 and blocks > MOST_INTEGRATED_STATES:
+        raise _limits.LimitError(
+            f"the master equation would have {blocks:,} blocks (nodes × stages), and the limit is "
+            f"{MOST_INTEGRATED_STATES}. {_USE_SIMULATE}, or fewer stages."
+        )
+    what = f"the master equation on {problem.n_qubits} qubits"
+    _limits.check_memory(16 * _COPIES * blocks * problem._space.dim**2, what, _USE_SIMULATE)
+    probes = Probes(problem, sampler.weights, times, observables)
+    rows = []
+    with progress_bar(1 + 1e-9, "averaging") as bar:
+        if isinstance(sampler, Chain):
+            means = _chain(problem, sampler, probes.x, tolerance, bar.update)
+        else:
+            assert isinstance(sampler, QDriftSampler | TrotterSampler)
+            sampler.check_size()
+            means = _steps(problem, sampler, probes.clocks, bar.update)
+        for k in range(probes.x.size):
+            rows.append(probes.mixed(k, next(means)[0]))
+        rho, occupations = next(means)
+    ideal, scale = ideal_state(problem, schedule), problem._definition.energy_scale
+    return AverageResult(
+        problem=problem,
+        schedule=schedule,
+        compiler=compiler,
+        success_probability=Estimate(problem._ground.mixed_weight(rho), 0.0),
+        energy=Estimate(scale * mixed_expectation(problem._actions[-1], rho), 0.0),
+        fidelity=Estimate(float((ideal.conj() @ rho @ ideal).real), 0.0),
+        segments=Estimate(float(sampler.visits.sum()), 0.0),
+        ideal_success_probability=problem._ground.weight(ideal),
+        occupations=occupations,
+        _outcomes=np.maximum(rho.diagonal().real, 0),
+        _history=probes.history(rows),
+        _mean=rho,
+        _ideal=ideal.copy(),
+    )
+
+
+def _projector(state: Array) -> Array:
+    return np.outer(state, state.conj())
+
+
+def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: Advance) -> _Means:
+    dim, weights = problem._space.dim, chain.weights
+    nodes = sparse.vstack([sparse.csr_array(a.matrix()) for a in problem._node_actions], "csr")
+    rows = nodes.indptr.astype(np.int64), nodes.indices.astype(np.int64), nodes.data.astype(complex)
+
+    def blocks(y: Array) -> Array:
+        return y.view(complex).reshape(-1, dim, dim)
+
+    def flow(x: float, y: Array) -> Array:
+        total = weights.steady_total or weights.total(np.array([x]))[0]
+        out = np.zeros_like(y)
+        _commutators(*rows, chain.stages, total * weights.duration, blocks(y), blocks(out))
+        return out
+
+    start = np.outer(chain.start(), _projector(problem._space.initial()).view(float))
+    for y in chain.integrate(start, np.append(x, 1.0), tolerance, flow, advance):
+        traces = np.trace(blocks(y), axis1=1, axis2=2).real
+        yield blocks(y).sum(axis=0), traces.reshape(-1, chain.stages).sum(axis=1)
+
+
+@kernel
+def _commutators(
+    starts: Array, columns: Array, values: Array, stages: int, scale: float, rho: Array, out: Array
+) -> None:
+    """out[m] = −i · scale · [H, rho[m]], from zero. The nodes' H are stacked rows in CSR form."""
+    dim = rho.shape[1]
+    for m in range(rho.shape[0]):
+        for i in range(dim):
+            row, into = m // stages * dim + i, out[m, i]
+            for k in range(starts[row], starts[row + 1]):
+                factor, source = -1j * scale * values[k], rho[m, columns[k]]
+                for j in range(dim):
+                    into[j] += factor * source[j]
+        # rho is Hermitian, so the other half of the commutator is the adjoint of this one.
+        for corner in range(0, dim, 8):
+            for j in range(corner, dim):
+                for i in range(corner, min(corner + 8, j + 1)):
+                    both = out[m, i, j] + np.conj(out[m, j, i])
+                    out[m, i, j], out[m, j, i] = both, np.conj(both)
+
+
+def _steps(
+    problem: Problem, sampler: QDriftSampler | TrotterSampler, clocks: Array, advance: Advance
+) -> _Means:
+    if not sampler.random:
+        nodes, durations = sampler.trajectory(0, 0)
+        last = np.eye(sampler.weights.n_nodes)[nodes[-1]]
+        states = engine_for(problem).states_at(nodes, durations, clocks, advance)
+        yield from ((_projector(state), last) for state in states)
+        return
+    spectra = [np.linalg.eigh(action.matrix()) for action in problem._node_actions]
+
+    def mean(rho: Array, branches: list[tuple[float, Segments]]) -> Array:
+        total = np.zeros_like(rho)
+        for chance, segments in branches:
+            state = rho
+            for node, tau in zip(*segments, strict=True):
+                energies, vectors = spectra[node]
+                unitary = (vectors * np.exp(-1j * tau * energies)) @ vectors.conj().T
+                state = unitary @ state @ unitary.conj().T
+            total += chance * state
+        return total
+
+    rho, elapsed, waiting = _projector(problem._space.initial()), 0.0, list(clocks)
+    last = np.zeros(sampler.weights.n_nodes)
+    for branches in _branches(sampler):
+        length = branches[0][1][1].sum()
+        if branches[0][1][0].size:
+            last = np.bincount([s[0][-1] for _, s in branches], [p for p, _ in branches], last.size)
+            while waiting and waiting[0] < elapsed + length:
+                part = np.array([waiting.pop(0) - elapsed])
+                yield mean(rho, [(p, next(cut(*s, part))) for p, s in branches]), last
+        rho, elapsed = mean(rho, branches), elapsed + length
+        advance(1 / sampler.steps)
+    yield from [(rho, last)] * (len(waiting) + 1)
+
+
+def _branches(sampler: QDriftSampler | TrotterSampler) -> Iterator[list[tuple[float, Segments]]]:
+    """For each step, the ways it can go and their chances."""
+    if isinstance(sampler, QDriftSampler):
+        length = np.array([sampler.step_length])
+        for chances in sampler.probabilities():
+            yield [(p, (np.array([node]), length)) for node, p in enumerate(chances) if p > 0]
+        return
+    n = sampler.weights.n_nodes
+    if n > _MOST_SHUFFLED_NODES:
+        raise _limits.LimitError(
+            f"averaging a shuffled step over {n} nodes would take {math.factorial(n):,} orders, "
+            f"and the limit is {_MOST_SHUFFLED_NODES} nodes. {_USE_SIMULATE}."
+        )
+    orders = np.array(list(itertools.permutations(range(n))))
+    for areas in sampler.areas:
+        yield [(1 / len(orders), sweep_segments(areas[None], order[None])) for order in orders]

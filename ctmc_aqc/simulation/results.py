@@ -1,0 +1,229 @@
+"""What the three ways of running an anneal return."""
+
+from __future__ import annotations
+
+import html
+import itertools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.schedules.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NEGLIGIBLE = 1e-14
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error: 0 if it is exact, NaN if one sample cannot tell.
+
+    >>> print(aqc.Estimate(0.25341, 0.0021))
+    0.2534 ± 0.0021
+    """
+
+    value: float
+    stderr: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        if not self.stderr > 1e-10 * abs(self.value):
+            return f"{self.value:.8g}" + (" ± ?" if math.isnan(self.stderr) else "")
+        digits = max(0, 1 - math.floor(math.log10(self.stderr)))
+        return f"{self.value:.{digits}f} ± {self.stderr:.{digits}f}"
+
+    def __format__(self, spec: str) -> str:
+        numeric = spec[-1:] in tuple("efg%")
+        return f"{self.value:{spec}} ± {self.stderr:{spec}}" if numeric else format(str(self), spec)
+
+
+class Solution(NamedTuple):
+    """An outcome: its bits, `problem.decode` of them, its objective and its probability."""
+
+    bits: str
+    assignment: Any
+    energy: float
+    probability: float
+
+
+class Summary:
+    """Prints a title and rows of (name, value), as text or as a table in a notebook."""
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        width = max(len(name) for name, _ in rows)
+        return "\n".join([title, *(f"  {name:{width}}  {value}" for name, value in rows)])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        left = 'style="text-align:left"'
+        body = "".join(
+            f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(value)}</td></tr>"
+            for name, value in rows
+        )
+        return f"<p>{html.escape(title)}</p><table>{body}</table>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Summary):
+    """What `simulate`, `average` and `evolve` all report.
+
+    Attributes:
+        success_probability: The final weight on the target's whole ground space.
+        energy: The target's final mean, in the user's units.
+        fidelity: ⟨ψ|ρ|ψ⟩, with ψ the ideal final state and ρ the mean over trajectories.
+        segments: The mean number of segments in a trajectory; 0 for the ideal evolution.
+        ideal_success_probability: The success of the ideal evolution.
+    """
+
+    problem: Problem
+    schedule: Schedule
+    success_probability: Estimate
+    energy: Estimate
+    fidelity: Estimate
+    segments: Estimate
+    ideal_success_probability: float
+    _outcomes: Array  # The final distribution over the basis of the problem's space.
+    _history: dict[str, Array] | None
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def probabilities(self) -> Array:
+        """The mean probability of each of the 2ⁿ outcomes, first qubit most significant."""
+        return self.problem._space.probabilities(self._outcomes)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each of the `times` asked for.
+
+        The columns are time, s, energy ⟨H(t)⟩, ground_weight (on the ground space of H(t)) and
+        each observable's name. `simulate` adds each one's error as <name>_stderr.
+        """
+        import pandas as pd
+
+        if self._history is None:
+            raise ValueError("this result has no history; run it again with times=[...]")
+        return pd.DataFrame(self._history)
+
+    def best_solutions(self, count: int = 5) -> list[Solution]:
+        """The outcomes of lowest energy that can occur, likeliest first among equals.
+
+        For a target that is not diagonal, such as a molecule, the likeliest outcomes.
+        """
+        target = self.problem._actions[-1]
+        if target.parts or target.diagonal is None:
+            return self.most_likely(count)
+        possible = self._outcomes > _NEGLIGIBLE / self._outcomes.size
+        return self._solutions(np.where(possible, target.diagonal / target.radius, np.inf), count)
+
+    def most_likely(self, count: int = 5) -> list[Solution]:
+        """The likeliest outcomes."""
+        each, space = self._outcomes, self.problem._space
+        if space.dim <= 3:  # Grover's basis vectors are each spread over many outcomes.
+            each = each / [space.members(k)[0] for k in range(space.dim)]
+        return self._solutions(np.where(each > 0, -each / each.max(), np.inf), count)
+
+    def _solutions(self, keys: Array, count: int) -> list[Solution]:
+        count = _checks.integer("count", count)
+        problem = self.problem
+        last = np.partition(keys, min(count, keys.size) - 1)[min(count, keys.size) - 1]
+        chosen = np.flatnonzero(np.isfinite(keys) & (keys <= last + 1e-12))
+        found: list[Solution] = []
+        for index in chosen[np.lexsort((-self._outcomes[chosen], keys[chosen].round(12)))][:count]:
+            size, members = problem._space.members(int(index))
+            for state in itertools.islice(members, count - len(found)):
+                bits, chance = format(state, f"0{problem.n_qubits}b"), self._outcomes[index] / size
+                found.append(
+                    Solution(bits, problem.decode(bits), problem.energy(bits), float(chance))
+                )
+        return found
+
+    def _rows(self, compiled: bool = True) -> list[tuple[str, str]]:
+        best = self.best_solutions(1)[0]
+        ideal = f"  (ideal {self.ideal_success_probability:.6g})" * compiled
+        rows = [
+            ("success", f"{self.success_probability}{ideal}"),
+            ("energy", f"{self.energy}  (ground {self.problem.ground_energy:.10g})"),
+        ]
+        if compiled:
+            rows += [("fidelity", str(self.fidelity)), ("segments", str(self.segments))]
+        shown = best.bits if self.problem._definition.kind == "qubit" else best.assignment
+        name = "likeliest" if self.problem._actions[-1].parts else "best"
+        return [*rows, (name, f"{shown}  (energy {best.energy:.10g}, p = {best.probability:.3g})")]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SimulationResult(Result):
+    """A `Result` over sampled trajectories. `compiler`, `trajectories` and `seed` repeat it."""
+
+    compiler: Compiler
+    trajectories: int
+    seed: int
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        runs = f"{self.trajectories:,} trajector{'y' if self.trajectories == 1 else 'ies'}"
+        return f"{self.compiler} on {self.schedule}: {runs}, seed {self.seed}", self._rows()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EvolutionResult(Result):
+    """The `Result` of the ideal evolution, with its final `state`."""
+
+    tolerance: float
+    _state: Array
+
+    @property
+    def state(self) -> Array:
+        """The 2ⁿ final amplitudes."""
+        return self.problem._space.amplitudes(self._state)
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        return f"Ideal evolution on {self.schedule}", self._rows(compiled=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AverageResult(Result):
+    """The exact mean `Result` over all trajectories.
+
+    Attributes:
+        occupations: The probability of each node at the end. For a chain, tr ρ_i.
+    """
+
+    compiler: Compiler
+    occupations: Array
+    _mean: Array
+    _ideal: Array
+
+    @property
+    def density_matrix(self) -> Array:
+        """The mean final state ρ, of shape (2ⁿ, 2ⁿ)."""
+        n, space = self.problem.n_qubits, self.problem._space
+        remedy = "Read the result's other fields"
+        _limits.check_memory(16 * 4**n, f"the density matrix of {n} qubits", remedy)
+        return space.amplitudes(space.amplitudes(self._mean.T).T)
+
+    def error(self, p: float = 1) -> float:
+        """‖Δρ‖_p, the Schatten norm of ρ − |ψ⟩⟨ψ| with ψ the ideal state. `p` may be infinite."""
+        if not p >= 1:
+            raise ValueError(f"p must be at least 1, got {p}")
+        sizes = np.abs(np.linalg.eigvalsh(self._mean - np.outer(self._ideal, self._ideal.conj())))
+        return float(sizes.max() and sizes.max() * np.linalg.norm(sizes / sizes.max(), p))
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        return f"{self.compiler} on {self.schedule}: exact mean", self._rows()
