@@ -37,6 +37,17 @@ _HOMES = {
     "simulation.ideal": ["evolve"],
     "simulation.master": ["average"],
     "simulation.results": ["Estimate", "Result"],
+    "simulation.shots": ["sample"],
+    "analysis.comparison": ["compare"],
+    "analysis.cost": ["cost"],
+    "analysis.design": ["local_adiabatic", "optimize_schedule", "shortest_duration"],
+    "analysis.estimates": ["estimate_infidelity"],
+    "analysis.spectrum": ["spectrum"],
+    "analysis.tuning": ["tune"],
+    "interop.dimod_sampler": ["CtmcSampler"],
+    "interop.problem_files": ["read_problem"],
+    "interop.schedule_files": ["read_schedule"],
+    "interop.storage": ["from_json", "to_json"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

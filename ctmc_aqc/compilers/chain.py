@@ -91,7 +91,9 @@ class Chain(Sampler):
             jumps[:, diagonal, diagonal] = 0
             jumps[:, diagonal, diagonal] = -1 - jumps.sum(axis=2)
             z = y
-            for k, inverse in enumerate(np.linalg.inv(-jumps.transpose(0, 2, 1))):
+            inverses = np.linalg.inv(-jumps.transpose(0, 2, 1))
+            inverses /= inverses.sum(axis=1, keepdims=True)  # Large rates must not leak trace.
+            for k, inverse in enumerate(inverses):
                 if flow:
                     z = z + h / n * (flow(points[k - 1], z) if k else first)
                 z = inverse @ z

@@ -84,6 +84,25 @@ class RingChain(Chain):
         before = drift.cumsum(axis=1) - drift
         return self.turns + before.max(axis=1, keepdims=True) - before
 
+    def limit(self, phase: float) -> Segments:
+        """The trajectory as K → ∞, from `phase` in [0, 1) on the ring. On a grid, for estimates.
+
+        A point then runs round the ring at the speed ν − min F, past the nodes' moving edges.
+        """
+        edges = self.breaks()
+        x = fitting.subdivide(edges, (32 + 16 * self.turns * np.diff(edges)).astype(int))
+        speed = self.inflow((x[1:] + x[:-1]) / 2)[:, 0]
+        position = phase + np.append(0, (speed * np.diff(x)).cumsum())
+        past = position[:, None] - self.weights.occupation(x).cumsum(axis=1)
+        nodes, ends = [], []
+        for node, lead in enumerate(past.T):
+            laps = np.arange(np.floor(lead[0]) + 1, np.ceil(lead[-1]) + 1)
+            ends.append(np.interp(laps, lead, x))
+            nodes.append(laps * self.weights.n_nodes + node)
+        order = np.argsort(np.concatenate(nodes))
+        visited = np.concatenate(nodes)[order].astype(int) % self.weights.n_nodes
+        return merge(*self.segments(visited, np.concatenate(ends)[order]))
+
     def rates(self, x: Array) -> Array:
         passed = np.arange(1, self.stages + 1) / self.stages
         flux = self.inflow(x)[:, :, None] - self.weights.drift(x)[:, :, None] * passed

@@ -15,7 +15,7 @@ from ctmc_aqc.problems.action import Action, overlap
 _MOST_DENSE = 256
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the
 # eigensolver's accuracy otherwise.
-_SAME_DIAGONAL = 2e-14
+SAME_DIAGONAL = 2e-14
 _SAME = 1e-9
 
 
@@ -49,31 +49,46 @@ def ground_space(action: Action) -> GroundSpace:
         diagonal = np.zeros(action.dim) if action.diagonal is None else action.diagonal
         least = float(diagonal.min())
         return GroundSpace(
-            action.constant + least, mask=diagonal <= least + _SAME_DIAGONAL * action.radius
+            action.constant + least, mask=diagonal <= least + SAME_DIAGONAL * action.radius
         )
     count = action.dim if action.dim <= _MOST_DENSE else 2
     while True:
         values, vectors = lowest_levels(action, count)
         inside = values <= values[0] + _SAME * action.radius
         if not inside.all() or count == action.dim:
-            return GroundSpace(float(values[0]), vectors=vectors[inside].astype(complex))
+            return GroundSpace(
+                action.constant + float(values[0]), vectors=vectors[inside].astype(complex)
+            )
         count = min(2 * count, action.dim)
 
 
+def resolution(action: Action, count: int) -> float:
+    """Levels from `lowest_levels` that are closer than this cannot be told apart."""
+    return action.radius * (1e-13 if _is_dense(action, count) else _SAME / 5)
+
+
+def _is_dense(action: Action, count: int) -> bool:
+    return action.dim <= max(_MOST_DENSE, 16 * count)
+
+
 def lowest_levels(action: Action, count: int) -> tuple[Array, Array]:
-    """The `count` lowest eigenvalues, ascending, and their eigenvectors as rows."""
+    """The `count` lowest eigenvalues less the constant, ascending, and their vectors as rows."""
     count = min(count, action.dim)
-    dense = action.dim <= max(_MOST_DENSE, 16 * count)
+    dense = _is_dense(action, count)
     _limits.check_memory(
         action.dtype.itemsize * action.dim * (3 * action.dim if dense else 5 * count + 30),
         f"finding {count} levels among {action.dim:,} states",
         "Use fewer qubits or levels",
     )
+    if not action.parts and action.diagonal is not None:
+        lowest = np.argsort(action.diagonal, kind="stable")[:count]
+        vectors = np.zeros((count, action.dim))
+        vectors[np.arange(count), lowest] = 1
+        return action.diagonal[lowest], vectors
     if dense:
         values, columns = linalg.eigh(action.matrix(), subset_by_index=(0, count - 1))
-        return values + action.constant, np.ascontiguousarray(columns.T)
-    values, vectors = _lanczos(action, count)
-    return values + action.constant, vectors
+        return values, np.ascontiguousarray(columns.T)
+    return _lanczos(action, count)
 
 
 def _lanczos(action: Action, count: int) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ import numpy as np
 from ctmc_aqc import _limits
 from ctmc_aqc.problems import conversion, states
 from ctmc_aqc.problems.action import Action
-from ctmc_aqc.problems.levels import GroundSpace, ground_space
+from ctmc_aqc.problems.levels import SAME_DIAGONAL, GroundSpace, ground_space
 from ctmc_aqc.problems.nodes import Nodes, make_nodes
 from ctmc_aqc.problems.operators import Operator, Paulis, Projector
 from ctmc_aqc.problems.space import FullSpace, Space, make_space
@@ -205,6 +205,14 @@ class Problem:
     def _cache(self) -> dict[Any, Any]:
         """For what higher layers derive from the problem alone. It is not pickled."""
         return {}
+
+    def _reaches(self, energy: float, ground_energy: float) -> bool:
+        """Whether an outcome's `energy` is the ground energy, but for rounding."""
+        target = self._definition.operators[-1]
+        spread = (
+            target.one_norm * self._definition.energy_scale if isinstance(target, Paulis) else 1
+        )
+        return energy <= ground_energy + SAME_DIAGONAL * spread + 4e-16 * abs(ground_energy)
 
     def _bits(self, bits: Any) -> list[int]:
         n = self.n_qubits

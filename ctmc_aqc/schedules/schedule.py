@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
+from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.schedules import fitting
 
@@ -78,6 +80,13 @@ class Schedule(ABC):
     def s(self, t: ArrayLike) -> Any:
         """The anneal's progress s(t). For general weights, the last weight's share of their sum."""
         return self._at(self._position, t)[()]
+
+    def with_duration(self, duration: float) -> Schedule:
+        """The same shape, stretched in time."""
+        return self._stretched(_checks.positive("duration", duration))
+
+    def _stretched(self, duration: float) -> Schedule:
+        return dataclasses.replace(self, duration=duration)  # type: ignore[type-var]
 
     def _at(self, function: Any, t: ArrayLike) -> Array:
         times = np.asarray(t, dtype=float)

@@ -58,6 +58,10 @@ class Table(Schedule):
             return super()._position(x)
         return np.interp(x, self._grid[0], self.positions)
 
+    def _stretched(self, duration: float) -> Schedule:
+        times = [t * (duration / self.duration) for t in self.times[:-1]]
+        return Table((*times, duration), self.rows, self.positions)
+
     def __repr__(self) -> str:
         if self.rows == ((1, 0), (0, 1)):
             return f"linear({self.duration:g})"

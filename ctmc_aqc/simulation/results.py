@@ -121,6 +121,15 @@ class Result(Summary):
             raise ValueError("this result has no history; run it again with times=[...]")
         return pd.DataFrame(self._history)
 
+    def time_to_solution(self, confidence: float = 0.99) -> float:
+        """The total anneal time, over repeats, to see a ground state with this `confidence`."""
+        confidence, p = _checks.fraction("confidence", confidence), self.success_probability.value
+        if p >= confidence:
+            return self.schedule.duration
+        return (
+            self.schedule.duration * math.log1p(-confidence) / math.log1p(-p) if p > 0 else math.inf
+        )
+
     def best_solutions(self, count: int = 5) -> list[Solution]:
         """The outcomes of lowest energy that can occur, likeliest first among equals.
 

@@ -1,0 +1,1 @@
+"""Bounds, costs, tuning, spectra, schedule design, comparisons and plots."""

@@ -1,0 +1,182 @@
+"""Schedules made for a problem."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy import optimize
+from scipy.interpolate import CubicHermiteSpline
+
+from ctmc_aqc import _checks
+from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.analysis.spectrum import GapCurve, default_points
+from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
+from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.schedules import fitting, piecewise_linear
+from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.ideal import SWEEPS, Integrator, evolve, final_energy
+
+_SPEED_STEP = 0.02  # ṡ changes by at most this share from one straight piece to the next.
+_GAP_TOLERANCE = 0.01  # Of the squared gap, at a test point that is then used as well.
+_DURATION_STEP = 1.1
+
+
+def local_adiabatic(problem: Problem, duration: float) -> Schedule:
+    """The anneal with ṡ proportional to the squared gap of `spectrum`: slow where it is small.
+
+    On Grover this is the Roland–Cerf schedule. The gap is computed once for a problem.
+
+    >>> schedule = aqc.local_adiabatic(aqc.problems.grover(6, 0), 30)
+    >>> round(aqc.evolve(aqc.problems.grover(6, 0), schedule).success_probability.value, 3)
+    0.943
+    """
+    duration = _checks.positive("duration", duration)
+    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+    if "local" not in problem._cache:
+        problem._cache["local"] = _local_shape(problem)
+    return problem._cache["local"].with_duration(duration)
+
+
+def _local_shape(problem: Problem) -> Schedule:
+    with progress_bar(80, "spectrum") as bar:
+        curve = GapCurve(problem, None, bar)
+        where = curve.minimum(default_points(problem))
+        least = curve.gap(where)
+        if least <= max(curve.resolution, 1e-11):
+            raise ValueError(
+                f"the gap closes at s = {where:.6g}, so no anneal is adiabatic there; change the "
+                "driver or the initial state, or try optimize_schedule"
+            )
+
+        # The squared gap is smooth through an avoided crossing: for Grover, it is a parabola.
+        def squared_gap(s: list[float]) -> CubicHermiteSpline:
+            gaps = np.array([curve.gap(x) for x in s])
+            return CubicHermiteSpline(s, gaps**2, 2 * gaps * [curve.slope(x) for x in s])
+
+        nodes = sorted({where, *(s for s in curve.known if abs(s - where) > 1e-5), 0.0, 1.0})
+        pending = list(itertools.pairwise(nodes))
+        while pending:
+            a, b = pending.pop()
+            if b - a > 1e-5:
+                nodes.append(middle := (a + b) / 2)
+                if abs(squared_gap([a, b])(middle) / curve.gap(middle) ** 2 - 1) > _GAP_TOLERANCE:
+                    pending += [(a, middle), (middle, b)]
+        spline = squared_gap(sorted(nodes))
+
+    def slowness(s: Array) -> Array:
+        return 1 / np.maximum(spline(s), least**2)
+
+    s = np.array(sorted({0.0, where, 1.0, *np.linspace(0, 1, 17)}))
+    s = s[(np.abs(s - where) > 1e-9) | (s == where) | (s % 1 == 0)]
+    while (
+        coarse := (np.abs(np.diff(np.log(slowness(s)))) > _SPEED_STEP) & (np.diff(s) > 1e-14)
+    ).any():
+        s = fitting.subdivide(s, 1 + coarse)
+    spans = np.diff(s) * (slowness(s[1:]) + 4 * slowness((s[1:] + s[:-1]) / 2) + slowness(s[:-1]))
+    t = np.append(0, np.maximum(spans, 1e-13 * spans.sum()).cumsum())
+    return piecewise_linear(zip((t / t[-1]).tolist(), s.tolist(), strict=True))
+
+
+def optimize_schedule(
+    problem: Problem,
+    duration: float,
+    *,
+    knots: int = 8,
+    seed: int | None = None,
+    objective: str = "success",
+    monotone: bool = False,
+    starts: int = 6,
+) -> Schedule:
+    """Search for the piecewise linear anneal from s = 0 to 1 with the best ideal evolution.
+
+    The search is local, from the linear anneal and from random ones, so it never does worse
+    than linear but may miss the best.
+
+    Args:
+        problem: With two Hamiltonians.
+        duration: The anneal's length.
+        knots: How many free values of s, evenly spaced in time.
+        seed: For the random starts.
+        objective: "success" or "energy".
+        monotone: Keep s from ever going back.
+        starts: How many local searches.
+
+    >>> problem = aqc.problems.grover(4, 0)
+    >>> aqc.evolve(problem, aqc.optimize_schedule(problem, 10, seed=0)).success_probability.value > 0.9
+    True
+    """
+    if objective not in ("success", "energy"):
+        raise ValueError(f"objective must be 'success' or 'energy', got {objective!r}")
+    knots, starts = _checks.integer("knots", knots), _checks.integer("starts", starts)
+    rng = np.random.default_rng(_checks.resolve_seed(seed))
+    x = np.linspace(0, 1, knots + 2)
+    times = x * _checks.positive("duration", duration)
+
+    def through(values: Array) -> Schedule:
+        return piecewise_linear(zip(times.tolist(), values.tolist(), strict=True))
+
+    def filled(inner: Array) -> Array:
+        return np.concatenate([[0], np.clip(np.sort(inner) if monotone else inner, 0, 1), [1]])
+
+    # On a fixed grid every exponential's angle is linear in the knots, and the loss is smooth.
+    base, *units = (node_weights(problem, through(v)) for v in [0 * x, *np.eye(x.size), 0 * x + 1])
+    counts = np.maximum(*(Integrator(problem, w).first_counts(1e-7) for w in (base, units.pop())))
+    grid = fitting.subdivide(x, counts.astype(int))
+    rest = sweep_areas(base, grid, SWEEPS)
+    slopes = np.stack([sweep_areas(unit, grid, SWEEPS) - rest for unit in units], axis=-1)
+    engine, target = engine_for(problem), problem._actions[-1]
+    energy, scale = final_energy(problem), problem._definition.energy_scale
+
+    def loss(inner: Array) -> float:
+        state = engine.final(*sweep_segments(rest + slopes @ filled(inner)))
+        if objective == "energy":
+            return (energy(state) / scale - target.constant) / (target.radius or 1)
+        return -float(np.log(problem._ground.weight(state) + 1e-300))
+
+    found = []
+    with progress_bar(starts, "optimising") as bar:
+        for k in range(starts):
+            first = np.sort(rng.random(knots)) if k else x[1:-1]
+            found.append(optimize.minimize(loss, first, method="L-BFGS-B", bounds=[(0, 1)] * knots))
+            bar.update()
+    return through(filled(min(found, key=lambda result: result.fun).x))
+
+
+def shortest_duration(
+    problem: Problem, schedule: Schedule, success: float, *, longest: float | None = None
+) -> float:
+    """The least duration at which the ideal evolution, on this schedule's shape, reaches `success`.
+
+    Success oscillates, so durations are scanned upwards in steps of 10% before refining. The
+    scan gives up at `longest`, by default 10,000 times the schedule's own duration.
+
+    >>> round(aqc.shortest_duration(aqc.problems.grover(4, 0), aqc.schedules.linear(1), 0.9))
+    45
+    """
+    success, weights = _checks.fraction("success", success), node_weights(problem, schedule)
+    longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)
+
+    def surplus(duration: float) -> float:
+        result = evolve(problem, schedule.with_duration(duration), tolerance=1e-6)
+        return result.success_probability.value - success
+
+    shortfall = success - problem._ground.weight(problem._space.initial())
+    if shortfall <= 0:
+        return 0.0
+    # The state turns no faster than its norm, so nothing shorter than this can succeed.
+    radii = np.array([action.radius for action in problem._node_actions])
+    speed = float(weights.areas(np.ones(1))[0] @ radii) / schedule.duration
+    low, best = min(longest, shortfall / (2 * speed + 1e-300)), -shortfall
+    while low < longest:
+        high = min(longest, low * _DURATION_STEP)
+        if (best := max(best, surplus(high))) >= 0:
+            return float(optimize.brentq(surplus, low, high, rtol=1e-6))
+        low = high
+    raise ValueError(
+        f"success {success:g} is not reached by duration {longest:g}; the best was "
+        f"{best + success:.6g}. Raise longest=, or change the schedule."
+    )
