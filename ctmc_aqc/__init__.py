@@ -8,8 +8,82 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ctmc_aqc import problems, schedules
+    from ctmc_aqc._limits import LimitError
+    from ctmc_aqc.analysis import bounds, plot
+    from ctmc_aqc.analysis.comparison import compare
+    from ctmc_aqc.analysis.cost import cost
+    from ctmc_aqc.analysis.design import local_adiabatic, optimize_schedule, shortest_duration
+    from ctmc_aqc.analysis.estimates import estimate_infidelity
+    from ctmc_aqc.analysis.spectrum import spectrum
+    from ctmc_aqc.analysis.tuning import tune
+    from ctmc_aqc.circuits.builder import segment_moments, to_circuit
+    from ctmc_aqc.circuits.export import write_circuit
+    from ctmc_aqc.compilers.chain import occupation
+    from ctmc_aqc.compilers.compiler import Compiler
+    from ctmc_aqc.compilers.ctmc import Ctmc
+    from ctmc_aqc.compilers.markov import MarkovChain
+    from ctmc_aqc.compilers.qdrift import QDrift
+    from ctmc_aqc.compilers.rates import check_rates
+    from ctmc_aqc.compilers.ring import Ring
+    from ctmc_aqc.compilers.trajectory import Trajectory, sample_trajectory
+    from ctmc_aqc.compilers.trotter import Trotter
+    from ctmc_aqc.interop.dimod_sampler import CtmcSampler
+    from ctmc_aqc.interop.problem_files import read_problem
+    from ctmc_aqc.interop.schedule_files import read_schedule
+    from ctmc_aqc.interop.storage import from_json, to_json
+    from ctmc_aqc.problems.problem import Problem
+    from ctmc_aqc.schedules.schedule import Schedule
+    from ctmc_aqc.simulation.engine import final_state
+    from ctmc_aqc.simulation.ensemble import simulate
+    from ctmc_aqc.simulation.ideal import evolve
+    from ctmc_aqc.simulation.master import average
+    from ctmc_aqc.simulation.results import Estimate, Result
+    from ctmc_aqc.simulation.shots import sample
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Compiler",
+    "Ctmc",
+    "CtmcSampler",
+    "Estimate",
+    "LimitError",
+    "MarkovChain",
+    "Problem",
+    "QDrift",
+    "Result",
+    "Ring",
+    "Schedule",
+    "Trajectory",
+    "Trotter",
+    "average",
+    "bounds",
+    "check_rates",
+    "compare",
+    "cost",
+    "estimate_infidelity",
+    "evolve",
+    "final_state",
+    "from_json",
+    "local_adiabatic",
+    "occupation",
+    "optimize_schedule",
+    "plot",
+    "problems",
+    "read_problem",
+    "read_schedule",
+    "sample",
+    "sample_trajectory",
+    "schedules",
+    "segment_moments",
+    "shortest_duration",
+    "simulate",
+    "spectrum",
+    "to_circuit",
+    "to_json",
+    "tune",
+    "write_circuit",
+]
 
 _NAMESPACES = {
     "bounds": "analysis.bounds",
@@ -64,4 +138,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*_NAMESPACES, *_HOME_OF]
+    return __all__

@@ -118,7 +118,8 @@ def two_node_bound(
     """A bound on ‖Δρ‖_p, for every p, with two nodes and ΔH = H₁ − H₂.
 
     The "sup" form is 4T sup(w₁w₂) ‖ΔH‖²/λ. The tighter "integral" form is
-    4‖ΔH‖² ∫∫ exp(−∫λ) w₁w₂, with the raised rate λ(t) in the windows. `centred` is as in `theorem_1`.
+    4‖ΔH‖² ∫∫ exp(−∫λ) w₁w₂, with the raised rate λ(t) in the windows. For `centred`, see
+    `theorem_1`.
     """
     rate, weights = _checks.non_negative("rate", rate), node_weights(problem, schedule)
     if form not in ("integral", "sup"):

@@ -34,7 +34,8 @@ def cost(
 ) -> Cost:
     """The expected size of `to_circuit(..., gateset=gateset)`, for a problem of any size.
 
-    >>> aqc.cost(aqc.problems.grover(4, 0), aqc.schedules.linear(10), aqc.Trotter(10)).two_qubit_gates
+    >>> problem, schedule = aqc.problems.grover(4, 0), aqc.schedules.linear(10)
+    >>> aqc.cost(problem, schedule, aqc.Trotter(10)).two_qubit_gates
     294.0
     """
     visits = make_sampler(problem, schedule, compiler).visits

@@ -106,7 +106,8 @@ def optimize_schedule(
         starts: How many local searches.
 
     >>> problem = aqc.problems.grover(4, 0)
-    >>> aqc.evolve(problem, aqc.optimize_schedule(problem, 10, seed=0)).success_probability.value > 0.9
+    >>> schedule = aqc.optimize_schedule(problem, 10, seed=0)
+    >>> aqc.evolve(problem, schedule).success_probability.value > 0.9
     True
     """
     if objective not in ("success", "energy"):

@@ -31,7 +31,8 @@ def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler
       formula that it becomes as K → ∞.
 
     >>> problem, schedule = aqc.problems.grover(4, 0), aqc.schedules.linear(10)
-    >>> ctmc, qdrift = (aqc.estimate_infidelity(problem, schedule, c) for c in (aqc.Ctmc(100), aqc.QDrift(500)))
+    >>> ctmc = aqc.estimate_infidelity(problem, schedule, aqc.Ctmc(100))
+    >>> qdrift = aqc.estimate_infidelity(problem, schedule, aqc.QDrift(500))
     >>> round(ctmc / qdrift, 9)
     1.0
     """

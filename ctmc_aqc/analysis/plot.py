@@ -44,7 +44,7 @@ def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None =
                     t, values, linewidth=0.9, label=label, markevery=0.1, **_style(k, marked=True)
                 )
         for k, (start, end, _) in enumerate(report.windows):
-            label = None if k else "mended window"
+            label = "" if k else "mended window"
             ax.axvspan(start, end, facecolor="0.93", edgecolor="0.55", hatch="//", label=label)
         ax.axhline(0, color="0.3", linewidth=0.6)
     title = repr(schedule) + ("" if rate is None else f", λ = {rate:g}")
@@ -153,7 +153,11 @@ def comparison(
         width = 0.8 / groups.ngroups
         for k, (compiler, rows) in enumerate(groups):
             places = [names.index(name) - 0.4 + (k + 0.5) * width for name in rows["schedule"]]
-            style = {"hatch": _HATCHES[k % len(_HATCHES)], "edgecolor": "black", "color": f"C{k}"}
+            style: Any = {
+                "hatch": _HATCHES[k % len(_HATCHES)],
+                "edgecolor": "black",
+                "color": f"C{k}",
+            }
             label = _literal(compiler) if several else None
             bars = ax.bar(
                 places, rows[y], width, yerr=errors[rows.index], label=label, alpha=0.6, **style

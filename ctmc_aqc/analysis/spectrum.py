@@ -63,7 +63,8 @@ class GapCurve:
         dim = problem._space.dim
         if dim > _MOST_STATES:
             raise _limits.LimitError(
-                f"the spectrum would be over {dim:,} states, and the limit is 2**20. Use fewer qubits."
+                f"the spectrum would be over {dim:,} states, and the limit is 2**20. "
+                "Use fewer qubits."
             )
         self.d = problem._ground.degeneracy
         if self.d == dim:

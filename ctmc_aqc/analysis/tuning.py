@@ -131,7 +131,7 @@ class _Search:
         aim = _AIM * self.target
         if kind is Ctmc:
             constant = estimates.ctmc_constant(self.problem, self.schedule)
-            return lambda rate: Ctmc(_rounded(rate)), constant / aim
+            return lambda rate: Ctmc(rounded(rate)), constant / aim
         constant = estimates.qdrift_constant(self.problem, self.schedule)
         return lambda steps: QDrift(max(1, math.ceil(steps))), constant / aim
 
@@ -180,7 +180,7 @@ class _Search:
             low, high = (low, middle) if bias(middle) <= aim else (middle, high)
         frequency = high
         while True:
-            frequency = _rounded(frequency * _EQUAL_COST)
+            frequency = rounded(frequency * _EQUAL_COST)
             room = aim - bias(frequency)
             if room > 0.05 * aim:
                 needed = estimates.ring_noise(self.problem, chain(frequency)) / room
@@ -209,9 +209,7 @@ class _Search:
             action = norms.max() * weights.clock(np.ones(1))[0]
             found.append(QDrift(max(1, math.ceil(2 * action**2 / self.target))))
         if kind is Ctmc or (kind is None and self.has_chain()):
-            found.append(
-                Ctmc(_rounded(bounds.sufficient_rate(problem, self.schedule, self.target)))
-            )
+            found.append(Ctmc(rounded(bounds.sufficient_rate(problem, self.schedule, self.target))))
         best = found[0] if kind else min(found, key=self.price)
         warnings.warn(
             f"{too_large}, so {best} comes from a proved bound, which asks for far more gates "
@@ -221,7 +219,7 @@ class _Search:
         return best
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """Up, to three digits."""
     if value <= 0:
         return 0.0

@@ -25,7 +25,7 @@ def projector_steps(projector: Projector, n_qubits: int, *, lower: bool) -> list
 
 
 def _controlled_phase(qubits: Sequence[int]) -> list[Step]:
-    """exp(iτ|1…1⟩⟨1…1|): a controlled Z rotation of the last qubit, and half the phase on the rest."""
+    """exp(iτ|1…1⟩⟨1…1|): a controlled Z rotation of the last qubit, then τ/2 on the rest."""
     steps = []
     for k in reversed(range(len(qubits))):
         steps += _controlled_rotation(qubits[:k], qubits[k], 0.5 ** (len(qubits) - k))

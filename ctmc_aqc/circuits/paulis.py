@@ -64,7 +64,7 @@ def parity_walk(
 
 
 def gray_code(qubits: Sequence[int]) -> list[tuple[int, frozenset[int]]]:
-    """Every subset of `qubits`, each one qubit from the last, with its mask (first qubit on top)."""
+    """Every subset of `qubits`, each one qubit from the last, with its mask (first on top)."""
     n = len(qubits)
     codes = (k ^ k >> 1 for k in range(2**n))
     return [(m, frozenset(q for j, q in enumerate(qubits) if m >> (n - 1 - j) & 1)) for m in codes]

@@ -80,7 +80,7 @@ class Chain(Sampler):
         self, y: Array, x: float, h: float, tolerance: float, flow: Flow | None
     ) -> tuple[Array | None, float]:
         """The next y (None if `h` is too long), and the factor by which to change the step."""
-        first = flow(x, y) if flow else None
+        first = flow(x, y) if flow else 0.0
         row: list[Array] = []
         error = previous = np.inf
         for n in range(1, _HIGHEST_ORDER + 1):

@@ -66,7 +66,8 @@ class BalancedChain(Chain):
         self.rate = rate
         self.windows = find_windows(weights, rate)
         # Each node's windows in turn, closed by one that never starts.
-        spans, firsts = [], []
+        spans: list[tuple[float, float]] = []
+        firsts = []
         for node in range(weights.n_nodes):
             firsts.append(len(spans))
             spans += [*(w[:2] for w in self.windows if w.node == node), (np.inf, np.inf)]

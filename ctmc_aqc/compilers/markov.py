@@ -148,7 +148,8 @@ class UserChain(Chain):
 
     def draw(self, rng: np.random.Generator) -> Segments:
         node = int(rng.choice(self.weights.n_nodes, p=self.start()))
-        nodes, ends, x = [node], [], 0.0
+        nodes, x = [node], 0.0
+        ends: list[float] = []
         while True:
             checkpoint()
             cell = int(self._edges.searchsorted(x, side="right")) - 1

@@ -87,8 +87,8 @@ def sample_trajectory(
 
     >>> problem, schedule = aqc.problems.grover(3, 5), aqc.schedules.linear(10)
     >>> trajectory = aqc.sample_trajectory(problem, schedule, aqc.Ctmc(rate=5), seed=1)
-    >>> int(trajectory.nodes[0]), int(trajectory.nodes[-1]), round(sum(trajectory.durations.tolist()), 9)
-    (0, 1, 10.0)
+    >>> trajectory.nodes[[0, -1]].tolist(), float(trajectory.durations.sum().round(9))
+    ([0, 1], 10.0)
     """
     seed, index = _checks.resolve_seed(seed), _checks.integer("index", index, 0)
     sampler = make_sampler(problem, schedule, compiler)

@@ -82,7 +82,7 @@ def diagonalize(group: Paulis) -> tuple[list[Clifford], list[tuple[tuple[int, ..
     while x.any():
         flips = x.sum(axis=1)
         row = int(np.where(flips > 0, flips, len(support) + 1).argmin())
-        a, *others = np.flatnonzero(x[row])
+        a, *others = np.flatnonzero(x[row]).tolist()
         for b in others:
             negated ^= x[:, a] & z[:, b] & (x[:, b] == z[:, a])
             x[:, b] ^= x[:, a]

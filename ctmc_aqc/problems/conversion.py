@@ -103,7 +103,7 @@ def _expand(projector: Projector, n: int) -> Paulis:
     if n > _MOST_PROJECTOR_QUBITS:
         raise _limits.LimitError(
             f"Grover's projectors on {n} qubits have 2**{n} Pauli strings, and are written out "
-            f"only up to {_MOST_PROJECTOR_QUBITS} qubits. Compiling and simulating need no PauliSum."
+            f"only up to {_MOST_PROJECTOR_QUBITS} qubits. Nothing else needs a PauliSum."
         )
     values = np.ones(2**n)
     values[list(projector.marked or [0])] = 0

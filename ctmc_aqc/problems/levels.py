@@ -29,7 +29,7 @@ class GroundSpace:
 
     @property
     def degeneracy(self) -> int:
-        return int(np.count_nonzero(self.mask)) if self.vectors is None else len(self.vectors)
+        return int(np.asarray(self.mask).sum()) if self.vectors is None else len(self.vectors)
 
     def weight(self, state: Array) -> float:
         """The probability of finding `state` in this space."""

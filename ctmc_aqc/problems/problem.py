@@ -206,7 +206,7 @@ class Problem:
         """For what higher layers derive from the problem alone. It is not pickled."""
         return {}
 
-    def _reaches(self, energy: float, ground_energy: float) -> bool:
+    def _reaches(self, energy: Any, ground_energy: float) -> Any:
         """Whether an outcome's `energy` is the ground energy, but for rounding."""
         target = self._definition.operators[-1]
         spread = (

@@ -51,7 +51,7 @@ def fill(out: Array, state: State) -> None:
         out[:] = state
         return
     top, bottom = (
-        reduce(np.kron, [_FACTORS[c] for c in part], np.ones(1))
+        reduce(lambda v, c: np.outer(v, _FACTORS[c]).ravel(), part, np.ones(1))
         for part in (state[: len(state) // 2], state[len(state) // 2 :])
     )
     np.multiply.outer(top.astype(complex), bottom, out=out.reshape(top.size, bottom.size))

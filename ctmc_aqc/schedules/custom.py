@@ -49,10 +49,10 @@ class Custom(Schedule):
     def _values(self, x: Array) -> Array:
         columns = []
         for source in self._formulas:
-            exact = isinstance(source, Formula)
-            values = source(x)[0] if exact else source(x)[:, 0]
-            # A weight that vanishes must come out as exactly zero.
-            floor = 0.0 if exact else fitting.TOLERANCE * np.abs(source.c[-1]).max()
+            if isinstance(source, Formula):
+                values, floor = source(x)[0], 0.0
+            else:  # A weight that vanishes must come out as exactly zero.
+                values, floor = source(x)[:, 0], fitting.TOLERANCE * np.abs(source.c[-1]).max()
             columns.append(np.where(values <= floor, 0.0, values))
         if self.anneal:
             s = np.where(columns[0] > 1 - 2e-15, 1.0, columns[0])
@@ -127,7 +127,7 @@ def _build(given: list[Any], duration: float, kinks: Iterable[float], *, anneal:
     functions = [_checked(name, source) for name, source in zip(names, given, strict=True)]
     fits = []
     for name, source, function in zip(names, given, functions, strict=True):
-        landmarks = Formula(source).landmarks() if isinstance(source, str) else []
+        landmarks = Formula(source).landmarks() if isinstance(source, str) else np.empty(0)
         try:
             fits.append(fitting.fit(function, np.concatenate([seeds, landmarks]), _PROBES))
         except fitting.JumpError as jump:

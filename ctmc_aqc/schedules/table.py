@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -130,7 +131,7 @@ def from_table(
         raise ValueError(f"a schedule needs at least two points, got {len(grid)}")
     if grid[0] != 0:
         raise ValueError(f"the first time must be 0, got {grid[0]}")
-    for earlier, later in zip(grid, grid[1:], strict=False):
+    for earlier, later in itertools.pairwise(grid):
         if later - earlier <= 1e-14 * abs(grid[-1]):
             raise ValueError(
                 f"times must increase, so that s has no jump and the duration is positive, "

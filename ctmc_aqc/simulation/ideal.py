@@ -94,7 +94,7 @@ class Integrator:
                 states = run(counts)
                 change = max(map(_distance, states, coarse))
                 del coarse
-                # The error falls as the sixth power of the step. Counting on the fourth is the margin.
+                # The error falls as step⁶. Counting on step⁴ is the margin.
                 error = change / (ratio**4 - 1)
                 if error <= tolerance:
                     return states, counts
@@ -170,7 +170,7 @@ def evolve(
 
 
 def ideal_state(problem: Problem, schedule: Schedule) -> Array:
-    """The final state in the problem's space. The latest is kept, as tuning asks again and again."""
+    """The final state in the problem's space. The latest is kept, for tuning's sake."""
     kept = problem._cache.get("ideal")
     if kept is None or kept[0] != schedule:
         problem._cache["ideal"] = kept = None

@@ -1,0 +1,5 @@
+import sys
+
+from ctmc_aqc.cli import main
+
+sys.exit(main())

@@ -1,0 +1,229 @@
+"""The four commands. Results go to standard output, and everything else to standard error."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ctmc_aqc as aqc
+from ctmc_aqc import _checks, _files
+from ctmc_aqc.cli import inputs
+from ctmc_aqc.simulation.ensemble import check_memory
+
+_PICTURES = (".png", ".pdf", ".svg")
+_SAVED_SOLUTIONS = 100
+_PRINTED_ROWS = 21
+
+
+def note(message: str) -> None:
+    print(f"ctmc-aqc: {message}", file=sys.stderr)
+
+
+def run(options: Namespace) -> None:
+    _check_outputs(options, (".json", ".csv"))
+    problem = inputs.problem(options)
+    check_memory(problem, _checks.integer("trajectories", options.trajectories))
+    schedule, compiler = _anneal(options, problem)
+    with inputs.executor(options.scheduler) as executor:
+        result = aqc.simulate(problem, schedule, compiler, executor=executor, **_ensemble(options))
+    if options.json:
+        estimates = ("success_probability", "energy", "fidelity", "segments")
+        _print_json(
+            {name: getattr(result, name)._asdict() for name in estimates}
+            | {
+                "ideal_success_probability": result.ideal_success_probability,
+                "ground_energy": problem.ground_energy,
+                "seed": result.seed,
+                "trajectories": result.trajectories,
+                "qubits": problem.n_qubits,
+                "duration": schedule.duration,
+                "schedule": repr(schedule),
+                "compiler": {"name": type(compiler).__name__, **vars(compiler)},
+                "best_solutions": [solution._asdict() for solution in result.best_solutions()],
+            }
+        )
+    else:
+        print(result)
+    if options.output and options.output.lower().endswith(".csv"):
+        _write_csv(_solution_table(result), options.output)
+    elif options.output:
+        with _files.replacing(options.output) as scratch:
+            scratch.write_text(aqc.to_json(result), encoding="utf-8")
+    _draw(options, lambda: aqc.plot.outcomes(result))
+
+
+def compile(options: Namespace) -> None:
+    from ctmc_aqc.circuits import builder, export
+    from ctmc_aqc.compilers.compiler import make_sampler
+
+    _check_outputs(options, (".qasm", ".json"))
+    gateset, problem = export.gateset_for(options.output, options.gateset), inputs.problem(options)
+    schedule, compiler = _anneal(options, problem)
+    builder.check_operations(problem, make_sampler(problem, schedule, compiler).visits, gateset)
+    trajectory = aqc.sample_trajectory(problem, schedule, compiler, options.seed)
+    circuit = aqc.write_circuit(
+        trajectory, options.output, measure=options.measure, gateset=gateset
+    )
+    widths = [len(op.qubits) for op in circuit.all_operations()]
+    print(
+        f"{options.output}: {problem.n_qubits} qubits, {len(trajectory):,} segments, "
+        f"{len(widths):,} operations ({widths.count(2):,} on two qubits), depth {len(circuit):,}, "
+        f"seed {options.seed}"
+    )
+    _draw(options, lambda: aqc.plot.trajectory(trajectory))
+
+
+def spectrum(options: Namespace) -> None:
+    import pandas as pd
+
+    _check_outputs(options, (".csv",))
+    found = aqc.spectrum(inputs.problem(options), levels=options.levels, points=options.points)
+    levels = {f"E{k}": values for k, values in enumerate(found.levels.T)}
+    table = pd.DataFrame({"s": found.s, **levels, "gap": found.gap})
+    if options.json:
+        _print_json({name: np.asarray(value).tolist() for name, value in vars(found).items()})
+    else:
+        wanted = [*np.linspace(0, 1, _PRINTED_ROWS), found.min_gap_s]
+        shown = table.iloc[np.unique([np.abs(found.s - s).argmin() for s in wanted])]
+        print(
+            shown.to_string(index=False, float_format="{:.6f}".format, max_cols=10),
+            found,
+            sep="\n\n",
+        )
+    if options.output:
+        _write_csv(table, options.output)
+    _draw(options, lambda: aqc.plot.spectrum(found))
+
+
+def compare(options: Namespace) -> None:
+    import pandas as pd
+
+    _check_outputs(options, (".csv",))
+    shapes = list(dict.fromkeys(options.schedule or ["linear", "smoothstep", "local"]))
+    methods = list(dict.fromkeys(options.compiler or _implied_compilers(options) or ["ring"]))
+    inputs.check_compilers(options, methods)
+    options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
+    check_memory(problem, _checks.integer("trajectories", options.trajectories))
+    made = [inputs.schedules(options, problem, shapes, t) for t in options.duration or [None]]
+    parts = []
+    with inputs.executor(options.scheduler) as executor:
+        for k, shape in enumerate(shapes):
+            for schedule in (row[k] for row in made):
+                compilers = {
+                    name: None
+                    if name == "ideal"
+                    else inputs.compiler(options, problem, schedule, name)[0]
+                    for name in methods
+                }
+                part = aqc.compare(
+                    problem, {shape: schedule}, compilers, executor=executor, **_ensemble(options)
+                )
+                parts.append(part)
+    table = pd.concat(parts, ignore_index=True)
+    if options.json:
+        _print_json(table.to_dict("records"))
+    else:
+        print(_comparison_text(table), f"seed {options.seed}", sep="\n")
+    if options.output:
+        _write_csv(table, options.output)
+    _draw(options, lambda: aqc.plot.comparison(table))
+
+
+def _implied_compilers(options: Namespace) -> list[str]:
+    owners = {"ctmc": options.rate, "ring": options.frequency}
+    return [name for name, value in owners.items() if value is not None]
+
+
+def _anneal(options: Namespace, problem: Any) -> tuple[Any, Any]:
+    name = options.compiler or [*_implied_compilers(options), "ctmc"][0]
+    inputs.check_compilers(options, [name])
+    options.seed = _checks.resolve_seed(options.seed)
+    (schedule,) = inputs.schedules(
+        options, problem, [options.schedule or "linear"], options.duration
+    )
+    compiler, how = inputs.compiler(options, problem, schedule, name)
+    if how:
+        note(how)
+    return schedule, compiler
+
+
+def _ensemble(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("trajectories", "seed", "threads")}
+
+
+def _comparison_text(table: Any) -> str:
+    shown = table[["schedule", "compiler"]].assign(T=table["duration"].map("{:g}".format))
+    for name in ("success", "fidelity"):
+        pairs = zip(table[name].round(7), table[f"{name}_stderr"], strict=True)
+        shown[name] = [str(aqc.Estimate(*pair)) for pair in pairs]
+    shown.insert(4, "ideal", table["ideal_success"].map("{:.4f}".format))
+    for name, column in (("segments", "segments"), ("CZ gates", "two_qubit_gates")):
+        shown[name] = ["-" if math.isnan(n) else f"{n:,.0f}" for n in table[column]]
+    return shown.to_string(index=False)
+
+
+def _solution_table(result: Any) -> Any:
+    import pandas as pd
+
+    solutions = result.best_solutions(_SAVED_SOLUTIONS)
+    values = [
+        s.assignment if isinstance(s.assignment, dict) else {"item": s.assignment}
+        for s in solutions
+    ]
+    rows = [
+        [s.bits, s.energy, s.probability, *v.values()]
+        for s, v in zip(solutions, values, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["bits", "energy", "probability", *map(str, values[0])])
+
+
+def _check_outputs(options: Namespace, suffixes: tuple[str, ...]) -> None:
+    """Before the work, so that a mistyped path loses none of it."""
+    for option, path, allowed in (
+        ("--output", options.output, suffixes),
+        ("--plot", options.plot, _PICTURES),
+    ):
+        if path is not None:
+            if Path(path).suffix.lower() not in allowed:
+                raise ValueError(f"{option} must end in {' or '.join(allowed)}, got {path!r}")
+            _files.check_writable(path)
+            read = [
+                options.problem,
+                getattr(options, "protocol", None),
+                *np.ravel(getattr(options, "schedule", None) or []),
+            ]
+            if any(name and Path(name).resolve() == Path(path).resolve() for name in read):
+                raise ValueError(f"{option} would overwrite the input file {path}")
+
+
+def _write_csv(table: Any, path: str) -> None:
+    from ctmc_aqc.interop.spreadsheet import write_csv
+
+    write_csv(table, path)
+
+
+def _draw(options: Namespace, picture: Callable[[], Any]) -> None:
+    if options.plot:
+        import matplotlib
+
+        matplotlib.use("agg")
+        with _files.replacing(options.plot) as scratch:
+            picture().figure.savefig(scratch, dpi=150)
+
+
+def _print_json(value: Any) -> None:
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {str(key): plain(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(plain(value), indent=2))

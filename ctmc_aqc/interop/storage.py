@@ -1,0 +1,234 @@
+"""`to_json` and `from_json`, on Cirq's JSON protocol. docs/files.md describes the format.
+
+A stored trajectory names nodes by number, and a stored result lists its arrays in the basis of the
+problem's space. A change to either order needs a new `VERSION`, and a migration here.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cirq
+import numpy as np
+
+from ctmc_aqc import _checks, problems, schedules
+from ctmc_aqc.compilers.ctmc import Ctmc
+from ctmc_aqc.compilers.markov import MarkovChain
+from ctmc_aqc.compilers.qdrift import QDrift
+from ctmc_aqc.compilers.ring import Ring
+from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.compilers.trotter import Trotter
+from ctmc_aqc.problems import states
+from ctmc_aqc.problems.operators import Paulis, Projector
+from ctmc_aqc.problems.problem import Definition, Problem
+from ctmc_aqc.schedules.custom import Custom
+from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
+from ctmc_aqc.schedules.table import Table
+from ctmc_aqc.simulation.results import AverageResult, Estimate, EvolutionResult, SimulationResult
+from ctmc_aqc.simulation.shots import SampleResult
+
+VERSION = 1
+_PREFIX = "ctmc_aqc."
+# Stored field by field, under their own names without a leading underscore.
+_DATACLASSES: tuple[type, ...] = (
+    *(Ctmc, Ring, QDrift, Trotter, Trajectory, Smoothstep, RolandCerf),
+    *(SimulationResult, EvolutionResult, AverageResult, SampleResult),
+)
+
+
+def to_json(value: Any) -> str:
+    """A problem, schedule, compiler, trajectory or result, or lists and dicts of them, as JSON.
+
+    Every number comes back from `from_json` exact to the last bit.
+
+    >>> problem = aqc.problems.ising({("a", 1): 0.1}, {})
+    >>> aqc.from_json(aqc.to_json(problem)) == problem
+    True
+    """
+    document = {"cirq_type": f"{_PREFIX}Document", "version": VERSION, "value": _encode(value)}
+    return cirq.to_json(document, indent=None)
+
+
+def from_json(text: str) -> Any:
+    """The value that `to_json` stored. Nothing in the text is run or unpickled."""
+    try:
+        head = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"the text is not valid JSON: {error}") from None
+    if not isinstance(head, dict) or head.get("cirq_type") != f"{_PREFIX}Document":
+        raise ValueError("this JSON was not written by to_json; for a circuit use cirq.read_json")
+    if head.get("version") != VERSION:
+        raise ValueError(
+            f"this JSON has format version {head.get('version')!r}, and this release reads "
+            f"version {VERSION}; upgrade ctmc-aqc"
+        )
+    resolvers: list[Any] = [_resolve]
+    try:
+        return cirq.read_json(json_text=text, resolvers=resolvers)
+    except (TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise ValueError(f"the stored value is damaged: {error}") from error
+
+
+def _record(name: str, **fields: Any) -> dict[str, Any]:
+    return {"cirq_type": _PREFIX + name, **fields}
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return _record("Float", text=repr(value))
+    if value is None or isinstance(value, bool | int | float | str | cirq.Qid):
+        if isinstance(value, cirq.Qid) and _qubit_class(type(value).__name__) is not type(value):
+            raise TypeError(f"the qubit {value!r} cannot be stored; use one of Cirq's own kinds")
+        return value
+    if isinstance(value, list):
+        return [_encode(item) for item in value]
+    if isinstance(value, Estimate):
+        return _record("Estimate", value=_encode(value.value), stderr=_encode(value.stderr))
+    if isinstance(value, tuple | frozenset):
+        name = "Tuple" if isinstance(value, tuple) else "FrozenSet"
+        return _record(name, items=_encode(list(value)))
+    if isinstance(value, dict):
+        return _record("Dict", items=_encode([list(pair) for pair in value.items()]))
+    if isinstance(value, np.ndarray) and value.dtype in (float, complex, np.int64):
+        flat = np.ascontiguousarray(value).ravel()
+        numbers = (flat.view(float) if value.dtype == complex else flat).tolist()
+        numbers = numbers if np.isfinite(flat).all() else _encode(numbers)
+        return _record("Array", dtype=value.dtype.name, shape=list(value.shape), values=numbers)
+    if type(value) in _DATACLASSES:
+        fields = {f.name.lstrip("_"): getattr(value, f.name) for f in dataclasses.fields(value)}
+        return _record(type(value).__name__, **{name: _encode(v) for name, v in fields.items()})
+    return _encode_special(value)
+
+
+def _encode_special(value: Any) -> Any:
+    if isinstance(value, Problem):
+        return _encode_problem(value._definition)
+    if isinstance(value, Table):
+        return _record("Table", times=value.times, weights=value.rows, s=value.positions)
+    if isinstance(value, Custom):
+        if not all(isinstance(source, str) for source in value.sources):
+            raise TypeError(
+                "a schedule made from a Python function cannot be stored; write it as text for "
+                "from_expression or from_weights, or give its points to piecewise_linear"
+            )
+        return _record(
+            "Formulas", texts=value.sources, duration=value.duration, anneal=value.anneal
+        )
+    if isinstance(value, MarkovChain):
+        raise TypeError(
+            "a MarkovChain holds a Python function, which cannot be stored; store its segments, "
+            "as aqc.Trajectory(problem, trajectory.nodes, trajectory.durations), or a result's "
+            "fields"
+        )
+    raise TypeError(
+        f"a {type(value).__name__} cannot be stored; to_json takes problems, schedules, compilers, "
+        "trajectories and results, with labels that are numbers, text, qubits or tuples of them"
+    )
+
+
+def _encode_problem(definition: Definition) -> Any:
+    target, state = definition.operators[-1], _encode(definition.initial_state)
+    if isinstance(target, Projector):
+        return _record(
+            "Grover", n_qubits=definition.n_qubits, marked=target.marked, initial_state=state
+        )
+    return _record(
+        "Problem",
+        hamiltonians=[op.items() for op in definition.operators if isinstance(op, Paulis)],
+        n_qubits=definition.n_qubits,
+        initial_state=state,
+        kind=definition.kind,
+        labels=definition.labels and _encode(list(definition.labels)),
+        qubits=definition.qubits and _encode(list(definition.qubits)),
+        energy_scale=definition.energy_scale,
+    )
+
+
+def _problem(
+    hamiltonians: list[Any],
+    n_qubits: int,
+    initial_state: Any,
+    kind: Any,
+    labels: list[Any] | None,
+    qubits: list[Any] | None,
+    energy_scale: float,
+) -> Problem:
+    # The kernels check no index, so everything is checked here.
+    n = _checks.integer("n_qubits", n_qubits)
+    state = states.checked_state(initial_state, n)
+    for string, _ in (term for terms in hamiltonians for term in terms):
+        valid = all(type(q) is int and 0 <= q < n and p in ("X", "Y", "Z") for q, p in string)
+        if not valid or len(dict(string)) < len(string):
+            raise TypeError(f"{string!r} is not a Pauli string on {n} qubits")
+    if not hamiltonians or kind not in ("spin", "binary", "qubit"):
+        raise TypeError(f"a problem needs Hamiltonians and a known kind, got the kind {kind!r}")
+    if any(
+        names is not None and not len(set(names)) == len(names) == n for names in (labels, qubits)
+    ):
+        raise TypeError(f"a problem of {n} qubits needs {n} distinct labels")
+    operators = tuple(
+        Paulis.collect((tuple(map(tuple, s)), _checks.real("a coefficient", c)) for s, c in terms)
+        for terms in hamiltonians
+    )
+    names = (tuple(values) if values else None for values in (labels, qubits))
+    scale = _checks.positive("energy_scale", energy_scale)
+    return Problem._from(Definition(operators, n, state, kind, next(names), next(names), scale))
+
+
+def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
+    if dtype == "complex128":
+        return np.array(values, dtype=float).view(complex).reshape(shape)
+    return np.array(values, dtype={"float64": float, "int64": np.int64}[dtype]).reshape(shape)
+
+
+def _dataclass(kind: Any) -> Callable[..., Any]:
+    def build(**stored: Any) -> Any:
+        value = kind(**{f.name: stored[f.name.lstrip("_")] for f in dataclasses.fields(kind)})
+        for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
+            if name in stored and stored[name].shape != (value.problem._space.dim,) * rank:
+                raise TypeError(f"{name} has the wrong shape {stored[name].shape}")
+        return value
+
+    return build
+
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    **{kind.__name__: _dataclass(kind) for kind in _DATACLASSES},
+    "Document": lambda version, value: value,
+    "Float": lambda text: float(text),
+    "Estimate": Estimate,
+    "Tuple": lambda items: tuple(items),
+    "FrozenSet": lambda items: frozenset(items),
+    "Dict": lambda items: dict(items),
+    "Array": _array,
+    "Problem": _problem,
+    "Grover": lambda n_qubits, marked, initial_state: problems.grover(
+        n_qubits, marked
+    ).with_initial_state(initial_state),
+    "Table": schedules.from_table,
+    "Smoothstep": schedules.smoothstep,
+    "RolandCerf": schedules.roland_cerf,
+    "Formulas": lambda texts, duration, anneal: (
+        schedules.from_expression(texts[0], duration)
+        if anneal
+        else schedules.from_weights(texts, duration)
+    ),
+}
+
+
+def _qubit_class(name: str) -> Any:
+    kind = getattr(cirq, name, None)
+    return kind if isinstance(kind, type) and issubclass(kind, cirq.Qid) else None
+
+
+def _resolve(cirq_type: str) -> Any:
+    """Our records and Cirq's qubits, and nothing else."""
+    if cirq_type.startswith(_PREFIX):
+        return _BUILDERS.get(cirq_type.removeprefix(_PREFIX))
+    return _qubit_class(cirq_type)
