@@ -81,7 +81,11 @@ class BalancedChain(Chain):
         )
 
     def draw(self, rng: np.random.Generator) -> Segments:
-        return self.segments(*_walk(rng, self.rate, *self._tables))
+        # The count's standard deviation is below 2√ticks, so this much room is never used up.
+        room = int(self.visits.sum() + 30 * math.sqrt(self.rate)) + len(self.windows) + 64
+        nodes, ends = np.empty(room, dtype=np.int64), np.empty(room)
+        count = _walk(rng, self.rate, *self._tables, nodes, ends)
+        return self.segments(nodes[:count], ends[:count])
 
     def breaks(self) -> Array:
         return window_breaks(self.weights.curve.x, [w[:2] for w in self.windows])
@@ -133,8 +137,10 @@ def _walk(
     start: Array,
     spans: Array,
     firsts: Array,
-) -> tuple[Array, Array]:
-    """Nodes, and the x at which each is left. `p` and `a` are in `kernel_layout`.
+    nodes: Array,
+    ends: Array,
+) -> int:
+    """Fill in nodes and the x at which each is left, and count them. See `kernel_layout`.
 
     Outside the current node's windows, a Poisson clock ticks, each tick draws a node from a⁺,
     and self-jumps are rejected. That rate is exact, not an envelope. Inside a window the node
@@ -145,9 +151,11 @@ def _walk(
     while node + 1 < start.size and u >= start[node]:
         u -= start[node]
         node += 1
-    nodes, ends = [node], [1.0]
-    x, piece = 0.0, 0
+    nodes[0] = node
+    x, piece, last = 0.0, 0, 0
     while x < 1.0:
+        if last + 1 == nodes.size:
+            raise RuntimeError("a trajectory has far more segments than its rates allow")
         while spans[window[node], 1] <= x:
             window[node] += 1
         opens, closes = spans[window[node], 0], spans[window[node], 1]
@@ -173,6 +181,7 @@ def _walk(
             if stays:
                 continue
             x = low  # Still inside the window, where a⁺ is that of the falling weight's piece.
+            window[node] += 1  # No jump leads back into it.
         piece = piece_of(edges, x, piece)
         total = 0.0
         for j in range(sums.size):
@@ -182,11 +191,10 @@ def _walk(
         chosen = 0
         for j in range(sums.size - 1):
             chosen += u >= sums[j]
-        if chosen != node and total > 0:
+        if total > 0:
+            # Written whether or not it is a jump, which no processor could predict.
+            ends[last], nodes[last + 1] = x, chosen
+            last += chosen != node
             node = chosen
-            ends[-1] = x
-            nodes.append(node)
-            ends.append(1.0)
-        elif x >= opens:  # Only rounding proposes a node inside its own window: move on.
-            x = closes
-    return np.array(nodes), np.array(ends)
+    ends[last] = 1.0
+    return last + 1

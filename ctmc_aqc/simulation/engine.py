@@ -20,6 +20,7 @@ Advance = Callable[[float], object]  # Told each share of a trajectory as it get
 
 _WORK_PER_CALL = 2**24  # Amplitudes updated between looks at Ctrl-C: some tens of milliseconds.
 _FEWEST_BITS = 5
+_MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt, for each run.
 
 
 class Engine:
@@ -34,6 +35,7 @@ class Engine:
         self._numbers: list[float] = []
         self._pairs = [np.empty((0, 2), dtype=np.int64)]
         self._n_pairs = 0
+        self._initial: Array | None = None
         starts, actions = [0], problem._node_actions
         for term, action in zip(terms, actions, strict=True):
             self._add_node(term, action)
@@ -121,9 +123,14 @@ class Engine:
         memory = np.empty(2 * self._size + 8)
         skip = -memory.ctypes.data % 64 // 8
         state = memory[skip : skip + 2 * self._size]
+        if self._initial is not None:
+            state[:] = self._initial
+            return state
         state[2 * self.dim :] = 0
         self._space.fill_initial(state.view(complex)[: self.dim])
         kernels.repack(state, True, self._twisted, 0.0)
+        if self._size <= _MOST_KEPT:
+            self._initial = state.copy()
         return state
 
     def run(

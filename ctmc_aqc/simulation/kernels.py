@@ -27,6 +27,7 @@ STRING = 2  # float · i^c · (−1)^|· & b| flipping the bits a.
 PAIRS = 3  # float · (|i⟩⟨j| + |j⟩⟨i|), or if c, float · i(|i⟩⟨j| − |j⟩⟨i|), for pairs[a:b].
 RANK_ONE = 4  # float · |u⟩⟨u|, with u at numbers[a : a + b].
 
+_BLOCK = 4096  # Doubles that fit the first-level cache.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
 _ROUNDER = 1.5 * 2.0**52  # Adding and subtracting this rounds to an integer.
@@ -129,14 +130,15 @@ def _field(state: Array, numbers: Array, offset: int, n: int, tau: float, tangen
         if abs(scale) > 1e-200:
             break
         repeats += 1  # Near quarter turns the tangents would overflow: turn in several goes.
-    block = min(state.size, 512)
+    block = min(state.size, _BLOCK)
     for _ in range(repeats):
         for end in range(block, state.size + 1, block):
             _five_bits(state, end - block, end, tangents, scale)
             bit = 5
             while bit + 3 <= n and end & (16 << bit) - 1 == 0:
                 t0, t1, t2 = tangents[bit], tangents[bit + 1], tangents[bit + 2]
-                _three_bits(state, end - (16 << bit), 2 << bit, t0, t1, t2)
+                for start in range(end - max(block, 16 << bit), end, 16 << bit):
+                    _three_bits(state, start, 2 << bit, t0, t1, t2)
                 bit += 3
         left = (n - 5) % 3
         if left > 0:

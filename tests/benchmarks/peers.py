@@ -1,0 +1,148 @@
+"""The same work in other simulators. Each builder returns a function that runs it."""
+
+import itertools
+
+import cirq
+import numpy as np
+import qsimcirq
+import qulacs
+import qutip
+from qulacs.circuit import QuantumCircuitOptimizer
+
+import ctmc_aqc as aqc
+
+
+def qulacs_circuit(trajectory, make_gate):
+    """Qulacs counts qubits from the least significant bit, and rotates by exp(+iθP/2)."""
+    problem = trajectory.problem
+    n = problem.n_qubits
+    nodes = [
+        [
+            (
+                [n - 1 - q.x for q in s],
+                [" XYZ".index(str(p)) for p in s.values()],
+                s.coefficient.real,
+            )
+            for s in hamiltonian
+            if len(s)
+        ]
+        for hamiltonian in problem.node_hamiltonians
+    ]
+    circuit = qulacs.QuantumCircuit(n)
+    for k, letter in enumerate(problem.initial_state):
+        if letter != "0":
+            circuit.add_gate({"1": qulacs.gate.X, "+": qulacs.gate.H}[letter](n - 1 - k))
+    for node, tau in trajectory:
+        for qubits, paulis, coefficient in nodes[node]:
+            circuit.add_gate(make_gate(qubits, paulis, -2 * tau * coefficient))
+    return circuit
+
+
+def qulacs_runner(circuit):
+    state = qulacs.QuantumState(circuit.get_qubit_count())
+
+    def run():
+        state.set_zero_state()
+        circuit.update_quantum_state(state)
+        return state.get_vector()
+
+    return run
+
+
+def qulacs_rotations(trajectory):
+    return qulacs_runner(qulacs_circuit(trajectory, qulacs.gate.PauliRotation))
+
+
+def qulacs_ising(trajectory, setting):
+    def gate(qubits, paulis, angle):
+        if len(qubits) == 1:
+            return (qulacs.gate.RX if paulis == [1] else qulacs.gate.RZ)(qubits[0], angle)
+        if setting == "diagonal gates":
+            return qulacs.gate.DiagonalMatrix(
+                qubits, np.exp(0.5j * angle * np.array([1, -1, -1, 1]))
+            )
+        return qulacs.gate.PauliRotation(qubits, paulis, angle)
+
+    circuit = qulacs_circuit(trajectory, gate)
+    if setting == "light fusion":
+        QuantumCircuitOptimizer().optimize_light(circuit)
+    return qulacs_runner(circuit)
+
+
+def qsim_ising(trajectory, setting):
+    """Straight on qsim's compiled core: its Python wrapper walks the circuit on every call."""
+    circuit = qsimcirq.QSimCircuit(aqc.to_circuit(trajectory))
+    options = qsimcirq.QSimOptions(max_fused_gate_size=int(setting[-1]), cpu_threads=1).as_dict()
+    options |= {"c": circuit.translate_cirq_to_qsim(trajectory.problem.qubits)[0], "s": 0}
+    return lambda: qsimcirq.qsim_simd.qsim_simulate_fullstate(options, 0).view(np.complex64)
+
+
+# Name: the builder, the settings to choose from, and how closely the state must agree.
+CIRCUIT_SIMULATORS = {
+    "Qulacs": (qulacs_ising, ["Pauli rotations", "diagonal gates", "light fusion"], 1e-9),
+    "qsim": (qsim_ising, ["fusing 2", "fusing 3", "fusing 4", "fusing 5"], 1e-2),
+}
+
+
+def qutip_solvers(problem, duration):
+    """Method: tolerance ↦ final state. The operators are built beforehand."""
+    driver, target = (
+        qutip.Qobj(h.sparse_matrix(problem.qubits).tocsr()) for h in problem.hamiltonians
+    )
+    start = qutip.Qobj(np.full(2**problem.n_qubits, 2 ** (-problem.n_qubits / 2)))
+
+    def solver(method, layout):
+        terms = (
+            [driver.to(layout), lambda t: 1 - t / duration],
+            [target.to(layout), lambda t: t / duration],
+        )
+        hamiltonian = qutip.QobjEvo(list(terms))
+
+        def solve(tolerance):
+            options = {
+                "method": method,
+                "atol": tolerance / 100,
+                "rtol": tolerance,
+                "nsteps": 10**7,
+            }
+            return qutip.sesolve(
+                hamiltonian, start, [0, duration], options=options
+            ).final_state.full()[:, 0]
+
+        return solve
+
+    methods = itertools.product(["adams", "dop853", "vern7", "vern9"], ["csr", "dia"])
+    return {f"{method}, {layout}": solver(method, layout) for method, layout in methods}
+
+
+def plain_circuit(trajectory, h, J):
+    qubits = trajectory.problem.qubits
+    operations = [cirq.H(q) for q in qubits]
+    for node, tau in trajectory:
+        if node == 0:
+            operations += cirq.rx(-2 * tau).on_each(qubits)
+            continue
+        operations += [cirq.rz(2 * tau * field).on(q) for q, field in zip(qubits, h, strict=True)]
+        for (a, b), coupling in J.items():
+            gate = cirq.ZZPowGate(exponent=2 * tau * coupling / np.pi, global_shift=-0.5)
+            operations.append(gate.on(qubits[a], qubits[b]))
+    return cirq.Circuit(operations)
+
+
+def molecule_like(n):
+    """A Jordan–Wigner Hamiltonian with every spin-conserving one- and two-electron term.
+
+    Its integrals are random, with a real molecule's symmetries but for its point group.
+    """
+    import openfermion
+
+    rng, m = np.random.default_rng(n), n // 2
+    one = rng.normal(0, 0.05, (m, m))
+    factors = rng.normal(0, 0.05, (m, m, m))
+    factors += factors.transpose(0, 2, 1)
+    integrals = (
+        one + one.T + np.diag(np.linspace(-1.5, 0.5, m)),
+        np.einsum("kps,kqr->pqrs", factors, factors),
+    )
+    one, two = openfermion.chem.molecular_data.spinorb_from_spatial(*integrals)
+    return openfermion.jordan_wigner(openfermion.InteractionOperator(0.0, one, two / 2))

@@ -1,0 +1,275 @@
+"""Every speed comparison of docs/performance.md, as ratios in one run.
+
+    python tests/benchmarks/speed.py [simulate evolve molecule sampling circuit threads ...]
+
+Needs the `bench` extra and an otherwise idle machine. Outputs are checked to agree.
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "QULACS_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import itertools
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import cirq
+import numpy as np
+import peers
+
+import ctmc_aqc as aqc
+from ctmc_aqc._jit import kernel
+from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.simd import lanes, load, store
+
+SCHEDULE = aqc.schedules.linear(10)
+ROOT = Path(__file__).parents[2]
+
+
+def ring(n):
+    """Fields, and couplings at distance 1 and 3, uniform in [−1, 1]."""
+    rng = np.random.default_rng(n)
+    pairs = [(k, (k + d) % n) for d in (1, 3) for k in range(n)]
+    return rng.uniform(-1, 1, n).tolist(), {pair: rng.uniform(-1, 1) for pair in pairs}
+
+
+def best_time(work, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def in_turns(ours, theirs, rounds=5):
+    """The best of alternating runs, so that a slow spell of the machine hits both sides."""
+    return np.min([(best_time(ours, 1), best_time(theirs, 1)) for _ in range(rounds)], axis=0)
+
+
+def pretty(seconds):
+    unit, name = (1, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
+    return f"{seconds / unit:.3g} {name}"
+
+
+def report(work, ours, peer, theirs, target, at_most=False):
+    ratio = ours / theirs if at_most else theirs / ours
+    met = ratio <= target if at_most else ratio >= target
+    shown = f"{ratio:.3g}× the time" if at_most else f"**{ratio:.3g}×**"
+    goal = f"{'≤ ' * at_most}{target}×{'' if met else ', missed'}"
+    print(f"| {work} | {pretty(ours)} | {peer}: {pretty(theirs)} | {shown} | {goal} |", flush=True)
+
+
+def simulate():
+    """Our time is a whole call on a fresh problem, with its ideal evolution, per trajectory."""
+    cases = (8, 1000, 200, 25), (12, 1000, 200, 15), (16, 200, 200, 5), (20, 200, 20, 2)
+    aqc.simulate(aqc.problems.ising(*ring(8)), SCHEDULE, aqc.Ctmc(10), trajectories=2)
+    for n, rate, count, target in cases:
+        compiler, problem = aqc.Ctmc(rate), aqc.problems.ising(*ring(n))
+        trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
+        name, theirs = fastest_peer(trajectory)
+
+        def ours():
+            problem = aqc.problems.ising(*ring(n))
+            aqc.simulate(problem, SCHEDULE, compiler, trajectories=count, seed=0, threads=1)
+
+        mine, peer = in_turns(ours, theirs, 3 if n < 20 else 1)
+        peer *= aqc.cost(problem, SCHEDULE, compiler).segments / len(trajectory)
+        report(f"`simulate`, {n} qubits, λ = {rate}", mine / count, name, peer, target)
+
+
+def fastest_peer(trajectory):
+    """Every simulator and setting races on a stretch from the middle. The winner gets it all."""
+    size = len(trajectory) // 2, max(10, 2**22 >> trajectory.problem.n_qubits)
+    part = slice(size[0], sum(size))
+    short = aqc.Trajectory(trajectory.problem, trajectory.nodes[part], trajectory.durations[part])
+    times = {
+        (name, setting): best_time(prepare(short, setting), 2)
+        for name, (prepare, settings, _) in peers.CIRCUIT_SIMULATORS.items()
+        for setting in settings
+    }
+    name, setting = min(times, key=times.get)
+    prepare, _, tolerance = peers.CIRCUIT_SIMULATORS[name]
+    run = prepare(trajectory, setting)
+    assert np.linalg.norm(run() - aqc.final_state(trajectory)) < tolerance, name
+    return f"{name} ({setting})", run
+
+
+def qulacs():
+    """Qulacs on the same gates as our circuit, unfused."""
+    problem, compiler = aqc.problems.ising(*ring(12)), aqc.Ctmc(200)
+    trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
+    theirs = peers.qulacs_ising(trajectory, "Pauli rotations")
+    assert np.linalg.norm(theirs() - aqc.final_state(trajectory)) < 1e-9
+    mine, peer = in_turns(
+        lambda: aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)), theirs
+    )
+    report("one trajectory, 12 qubits, λ = 200", mine, "Qulacs (same gates)", peer, 8)
+
+
+def evolve():
+    for n, target in ((12, 5), (16, 10)):
+        h, J = ring(n)
+        exact = aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-11).state
+
+        def ours(h=h, J=J):
+            return aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-6).state
+
+        assert np.linalg.norm(ours() - exact) < 1e-6
+        times = {}
+        for method, solve in peers.qutip_solvers(aqc.problems.ising(h, J), 10).items():
+            # The loosest tolerance that gets there, found with hindsight and not charged for.
+            for tolerance in 10.0 ** -np.arange(6, 14, 0.5):
+                if np.linalg.norm(solve(tolerance) - exact) < 1e-6:
+                    times[method] = best_time(lambda: solve(tolerance), 2)
+                    break
+        method = min(times, key=times.get)
+        report(
+            f"`evolve` to 1e-6, {n} qubits",
+            best_time(ours),
+            f"QuTiP ({method})",
+            times[method],
+            target,
+        )
+
+
+def molecule():
+    for n in (8, 12):
+        problem = aqc.problems.ground_state(peers.molecule_like(n), "1" * (n // 2) + "0" * (n // 2))
+        compiler = aqc.Ctmc(200)
+        trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
+        run = peers.qulacs_rotations(trajectory)
+        assert abs(abs(np.vdot(run(), aqc.final_state(trajectory))) - 1) < 1e-9
+        ours = best_time(
+            lambda: aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0))
+        )
+        work = f"molecule, {n} qubits, {len(problem.hamiltonians[1]):,} strings"
+        report(work, ours, "Qulacs", best_time(run), 3)
+
+
+def sampling():
+    problem, rng = aqc.problems.ising(*ring(8)), np.random.default_rng(0)
+    ours, theirs = in_turns(
+        lambda: aqc.sample_trajectory(problem, SCHEDULE, aqc.Ctmc(10**5), 0),
+        lambda: (rng.standard_exponential(10**6), rng.random(10**6)),
+        20,
+    )
+    report("sampling 10⁶ ticks", ours, "NumPy", theirs, 4, at_most=True)
+
+
+def circuit():
+    h, J = ring(12)
+    trajectory = aqc.sample_trajectory(aqc.problems.ising(h, J), SCHEDULE, aqc.Ctmc(1250), 0)
+    ours, theirs = aqc.to_circuit(trajectory), peers.plain_circuit(trajectory, h, J)
+    states = [cirq.final_state_vector(c, dtype=complex) for c in (ours, theirs)]
+    assert np.linalg.norm(states[0] - states[1]) < 1e-9
+    count = sum(1 for _ in ours.all_operations())
+    del ours, theirs
+    mine, peer = in_turns(
+        lambda: aqc.to_circuit(trajectory), lambda: peers.plain_circuit(trajectory, h, J)
+    )
+    report(f"`to_circuit`, {count:,} operations", mine, "`cirq.Circuit(ops)`", peer, 2)
+
+
+def threads():
+    problem = aqc.problems.ising(*ring(12))
+    one, two = (
+        best_time(lambda n=n: aqc.simulate(problem, SCHEDULE, aqc.Ctmc(1000), seed=0, threads=n))
+        for n in (1, 2)
+    )
+    report("`simulate` on two threads, 12 qubits", two, "one thread", one, 1.7)
+
+
+def scaling():
+    problem = aqc.problems.ising(*ring(8))
+    short, long = (
+        best_time(
+            lambda r=r: aqc.simulate(problem, SCHEDULE, aqc.Ctmc(r), trajectories=20, threads=1)
+        )
+        for r in (10**4, 10**5)
+    )
+    report("ten times the segments", long, "3 × 10⁴ segments", short, 12, at_most=True)
+
+
+def master():
+    problem = aqc.problems.ising(*ring(8))
+    aqc.average(aqc.problems.grover(2, 0), SCHEDULE, aqc.Ctmc(1))
+    seconds = best_time(lambda: aqc.average(problem, SCHEDULE, aqc.Ctmc(200)), 1)
+    print(f"\n`average`, 8 qubits, λT = 2000: {pretty(seconds)}")
+
+
+def in_new_process(code, **environment):
+    """Seconds, and the peak resident memory in GiB."""
+    code += "\nprint([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
+    return time.perf_counter() - start, int(output.split()[-1]) / 2**20
+
+
+def memory():
+    start = "import ctmc_aqc as aqc\np = aqc.problems.ising(*{})\ns = aqc.schedules.linear({})\n"
+    for name, call in (
+        ("final_state", "aqc.final_state(aqc.sample_trajectory(p, s, aqc.Ctmc(500), 0))"),
+        ("simulate", "aqc.simulate(p, s, aqc.Ctmc(500), trajectories=1, seed=0)"),
+    ):
+        peak = in_new_process(start.format(ring(26), 0.05) + call)[1]
+        print(f"\n`{name}`, one 26-qubit trajectory: {peak:.2f} GiB, for a state of 1 GiB")
+    peaks = [
+        in_new_process(
+            start.format(ring(14), 1) + f"aqc.simulate(p, s, aqc.Ctmc(5), trajectories={n})"
+        )[1]
+        for n in (200, 20_000)
+    ]
+    print(f"\n200 and 20,000 trajectories of 14 qubits: {peaks[0]:.3f} and {peaks[1]:.3f} GiB")
+
+
+def startup():
+    code = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    print(f"\nThe README's example: {pretty(first)} the first time, then {pretty(later)}")
+
+
+@kernel
+def multiply_adds(out, count):
+    """Twelve independent chains of four-wide multiply-adds, all in registers."""
+    a, b, c, d = load(out, 0), load(out, 4), load(out, 8), load(out, 12)
+    e, f, g, h = load(out, 16), load(out, 20), load(out, 24), load(out, 28)
+    i, j, k, m = load(out, 32), load(out, 36), load(out, 40), load(out, 44)
+    x = lanes(out[48], out[49], out[50], out[51])
+    for _ in range(count):
+        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
+        g, h, i, j, k, m = g * x + x, h * x + x, i * x + x, j * x + x, k * x + x, m * x + x
+    store(out, 0, a + b + c + d + e + f + g + h + i + j + k + m)
+
+
+def limits():
+    peak = 12e7 / best_time(lambda: multiply_adds(np.full(52, 0.5), 10**7), 5)
+    print(f"\nThe core does {peak / 1e9:.2f} × 10⁹ four-wide multiply-adds per second.\n")
+    print("| Qubits | Kernel | Per segment | Share of the arithmetic peak | In streaming passes |")
+    print("|---|---|---|---|---|")
+    for n, (node, name) in itertools.product((8, 12, 16, 20, 24), enumerate(["X sweep", "phases"])):
+        engine = engine_for(aqc.problems.ising(*ring(n)))
+        state, count = engine.start(), max(2, 2**24 >> n)
+        segments = np.full(count, node), np.full(count, 0.003)
+        seconds = best_time(lambda: engine.run(state, *segments), 5) / count
+        # Four-wide operations that the method needs: one per number and bit; or 16 per 4 phases.
+        needed = 2**n * (n / 2, 4)[node]
+        stream = best_time(lambda: np.multiply(state, 1.0, out=state), 5)
+        passes = f"{seconds / stream:.1f}" if n >= 16 else "–"
+        print(f"| {n} | {name} | {pretty(seconds)} | {needed / peak / seconds:.0%} | {passes} |")
+
+
+if __name__ == "__main__":
+    parts = simulate, qulacs, evolve, molecule, sampling, circuit, threads, scaling
+    parts += master, memory, startup, limits
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| Work | ctmc-aqc | Against | Ratio | Target |\n|---|---|---|---|---|")
+    for part in parts:
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
