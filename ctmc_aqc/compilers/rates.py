@@ -90,7 +90,7 @@ def find_windows(weights: NodeWeights, rate: float) -> list[Window]:
     corners = np.concatenate([[0.0], weights.kinks, [1.0]])
     # Where a weight vanishes flatly its polynomial is only noise, so close in on those points.
     vanishing = corners[(weights.occupation(corners) < 1e-12).any(axis=1)]
-    approach = (vanishing[:, None] - 8.0 ** -np.arange(1, 16)).ravel()
+    approach = (vanishing[:, None] - 8.0 ** -np.arange(1, 15)).ravel()
     windows = []
     for node in range(weights.n_nodes):
         roots = fitting.roots(fitting.component(curve, node))

@@ -54,7 +54,7 @@ def fit(
             continue
         corners = _corners(function, curve.x, max(least_jump * scale, 100 * tolerance))
         if corners.size:
-            edges = merge_points(np.concatenate([edges, corners]))
+            edges = merge_points(np.concatenate([edges, corners, kinks(curve)]))
             again = _fit_to_probes(function, edges, 4 * tolerance, grid, expected)
             if again is not None and again.x.size < curve.x.size and _agree(again, curve, scale):
                 return again
@@ -184,7 +184,7 @@ def _corners(function: Function, edges: Array, least_jump: float) -> Array:
         return function(np.clip(centre + offset, 0, 1))
 
     # A steep but continuous rise shrinks with the window. A jump does not.
-    near, far = (np.abs(at(h) - at(-h)).max(axis=1) for h in (2.0**-41, 2.0**-33))
+    near, far = (np.ptp([at(-h), at(0), at(h)], axis=0).max(axis=1) for h in (2.0**-41, 2.0**-33))
     jumps = np.flatnonzero((near > least_jump) & (near > 0.9 * far))
     if jumps.size:
         raise JumpError(float(centre[jumps[0]]), float(near[jumps[0]]))

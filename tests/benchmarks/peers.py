@@ -74,7 +74,8 @@ def qsim_ising(trajectory, setting):
     circuit = qsimcirq.QSimCircuit(aqc.to_circuit(trajectory))
     options = qsimcirq.QSimOptions(max_fused_gate_size=int(setting[-1]), cpu_threads=1).as_dict()
     options |= {"c": circuit.translate_cirq_to_qsim(trajectory.problem.qubits)[0], "s": 0}
-    return lambda: qsimcirq.qsim_simd.qsim_simulate_fullstate(options, 0).view(np.complex64)
+    core = qsimcirq.QSimSimulator()._sim_module  # The build for this processor.
+    return lambda: core.qsim_simulate_fullstate(options, 0).view(np.complex64)
 
 
 # Name: the builder, the settings to choose from, and how closely the state must agree.

@@ -1,0 +1,55 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import ctmc_aqc as aqc
+from tests.helpers import LINEAR, REVERSE
+
+SHAPES = {"linear": LINEAR, r"_cost $\oops$": aqc.schedules.smoothstep(1)}
+
+
+def test_rows_repeat_the_single_calls(four_spins):
+    table = aqc.compare(
+        four_spins, SHAPES, [None, aqc.Ctmc(20), aqc.Trotter], durations=[5, 10], seed=4
+    )
+    assert len(table) == 12
+    ideal, ctmc, tuned = table.query("schedule == 'linear' and duration == 10").itertuples()
+    assert (ideal.compiler, ideal.success, ideal.fidelity) == ("ideal", pytest.approx(0.2792977), 1)
+    assert np.isnan(ideal.two_qubit_gates)
+    result = aqc.simulate(four_spins, LINEAR, aqc.Ctmc(20), seed=4)
+    assert (ctmc.success, ctmc.success_stderr) == result.success_probability
+    assert ctmc.two_qubit_gates == aqc.cost(four_spins, LINEAR, aqc.Ctmc(20)).two_qubit_gates
+    assert tuned.fidelity >= 0.99
+    assert tuned.settings.startswith("Trotter(steps=")
+
+
+def test_every_plot_takes_returns_and_labels_axes(four_spins):
+    result = aqc.simulate(
+        four_spins, LINEAR, aqc.Ctmc(20), trajectories=9, times=[0, 5, 10], seed=0
+    )
+    table = aqc.compare(four_spins, SHAPES, [None, aqc.Trotter(9)], durations=[5, 10])
+    for draw, arguments in [
+        (aqc.plot.schedule, (REVERSE, 0.5)),
+        (aqc.plot.trajectory, (aqc.sample_trajectory(four_spins, LINEAR, aqc.Ctmc(3), 0),)),
+        (aqc.plot.spectrum, (aqc.spectrum(four_spins, levels=4),)),
+        (aqc.plot.evolution, (result,)),
+        (aqc.plot.outcomes, (result,)),
+        (aqc.plot.comparison, (table,)),
+        (aqc.plot.comparison, (table, "energy", "two_qubit_gates")),
+        (aqc.plot.comparison, (table.query("duration == 5"),)),
+    ]:
+        figure, ax = plt.subplots()
+        assert draw(*arguments, ax=ax) is ax
+        assert all([ax.get_xlabel(), ax.get_ylabel(), ax.get_legend(), ax.has_data()])
+        figure.canvas.draw()  # Fails if a schedule's name reached the maths parser.
+        plt.close(figure)
+
+
+def test_plots_show_the_data(four_spins):
+    result = aqc.evolve(four_spins, LINEAR)
+    heights = [bar.get_height() for bar in aqc.plot.outcomes(result, 16).patches]
+    assert heights[0] == pytest.approx(result.success_probability.value)
+    assert sum(heights) == pytest.approx(1)
+    (window,) = aqc.plot.schedule(LINEAR, 0.5).patches
+    assert (window.get_x(), window.get_width()) == pytest.approx((8, 2))
+    plt.close("all")

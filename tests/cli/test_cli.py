@@ -1,0 +1,140 @@
+import json
+import subprocess
+import sys
+
+import cirq
+import pandas as pd
+import pytest
+
+import ctmc_aqc as aqc
+from ctmc_aqc.cli import main
+
+GRAPH = "3 2\n1 2 1\n2 3 0.5\n"
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch, write):
+    monkeypatch.chdir(tmp_path)
+    write(GRAPH, "graph.txt")
+    write("3 1\n1 2 x\n", "bad.txt")
+    write("s,A,B\n0,1,0\n1,0,1\n", "table.csv")
+
+    def run(command, code=0):
+        assert main(command.split()) == code
+        return capsys.readouterr()
+
+    return run
+
+
+def test_help_does_not_import_cirq():
+    command = [sys.executable, "-X", "importtime", "-m", "ctmc_aqc", "run", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--infidelity" in done.stdout
+    assert "cirq" not in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_run_says_what_it_chose_and_repeats_from_its_seed(cli):
+    out, err = cli("run grover:4:3,9 --schedule roland-cerf --duration 12 --json --trajectories 20")
+    report = json.loads(out)
+    assert f"chose rate λ = {report['compiler']['rate']:g} for infidelity 0.01" in err
+    problem, schedule = aqc.problems.grover(4, [3, 9]), aqc.schedules.roland_cerf(12, 4, 2)
+    compiler = aqc.Ctmc(report["compiler"]["rate"])
+    assert aqc.estimate_infidelity(problem, schedule, compiler) == pytest.approx(0.01, rel=0.01)
+    result = aqc.simulate(problem, schedule, compiler, trajectories=20, seed=report["seed"])
+    for name in ("success_probability", "fidelity", "segments"):
+        assert report[name] == getattr(result, name)._asdict()
+    assert (report["ground_energy"], report["best_solutions"][0]["assignment"]) in ((0, 3), (0, 9))
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("--rate 5 --trajectories 1", {"name": "Ctmc", "rate": 5}),
+        ("--infidelity 0.1", {"name": "Ctmc"}),
+        ("--compiler ring --schedule local", {"name": "Ring"}),
+        ("--frequency 2 --stages 9 --schedule sin(pi*x/2)^2", {"name": "Ring", "stages": 9}),
+        ("--compiler qdrift --steps 9 --schedule smoothstep:2", {"name": "QDrift", "steps": 9}),
+        (
+            "--compiler trotter --order 4 --shuffle --schedule optimized",
+            {"order": 4, "shuffle": True},
+        ),
+        (
+            "--compiler cheapest --schedule table.csv --protocol 0:1,1:0.4,2:1 --initial-state 000",
+            {},
+        ),
+    ],
+)
+def test_compilers_and_schedules(cli, options, expected):
+    report = json.loads(
+        cli(f"run graph.txt --json --seed 1 {options}").out, parse_constant=pytest.fail
+    )
+    assert expected.items() <= report["compiler"].items()
+    assert report["ground_energy"] == -1.5
+
+
+def test_run_saves_its_result(cli, tmp_path):
+    out = cli("run graph.txt --rate 50 --output r.json --plot r.png").out
+    assert out == f"{aqc.from_json((tmp_path / 'r.json').read_text())}\n"
+    assert (tmp_path / "r.png").read_bytes().startswith(b"\x89PNG")
+    cli("run r.json --rate 50 --output r.csv")
+    assert pd.read_csv(tmp_path / "r.csv")["energy"].tolist()[:3] == [-1.5, -1.5, -1]
+
+
+def test_compile_writes_the_seeded_circuit(cli, tmp_path):
+    assert (
+        "seed 4" in cli("compile graph.txt --rate 3 --seed 4 --measure -o c.json --plot c.svg").out
+    )
+    trajectory = aqc.sample_trajectory(
+        aqc.read_problem("graph.txt"), aqc.schedules.linear(10), aqc.Ctmc(3), 4
+    )
+    assert cirq.read_json(tmp_path / "c.json") == aqc.to_circuit(trajectory, measure=True)
+    cli("compile grover:5 --compiler ring -o c.qasm")
+    assert "OPENQASM 2.0;" in (tmp_path / "c.qasm").read_text()
+
+
+def test_spectrum_and_compare_print_write_and_draw(cli, tmp_path):
+    assert "0.125 at s = 0.5" in cli("spectrum grover:6 -o s.csv --plot s.png").out
+    assert pd.read_csv(tmp_path / "s.csv")["gap"].min() == pytest.approx(0.125)
+    assert json.loads(cli("spectrum grover:6 --json").out)["min_gap"] == pytest.approx(0.125)
+    assert "smoothstep" in cli("compare graph.txt --plot c.pdf").out
+    cli(
+        "compare grover:6 --schedule linear roland-cerf --duration 30 150 --compiler ideal -o c.csv"
+    )
+    assert pd.read_csv(tmp_path / "c.csv")["success"].tolist() == pytest.approx(
+        [0.303197, 0.842406, 0.942635, 0.999756], abs=1e-6
+    )
+    assert (tmp_path / "c.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run missing.txt", "missing.txt: No such file"),
+        ("run .", "Is a directory"),
+        ("run bad.txt", "bad.txt, line 2: a weight must be a number"),
+        ("run grover:3:8", "less than 2**3"),
+        ("run grover:x", "expected grover:N"),
+        ("run graph.txt --duration 0", "duration must be finite and greater than 0"),
+        ("run graph.txt --rate nan", "rate must be finite"),
+        ("run graph.txt --rate 1e15", "segments, and the limit is 50,000,000"),
+        ("run graph.txt --rate 5 --strict", "node 0 from t = 9.8 to 10"),
+        ("run graph.txt --rate 5 --infidelity 0.1", "either --infidelity or"),
+        ("run graph.txt --steps 5", "--steps needs --compiler qdrift or trotter"),
+        ("run graph.txt --stages 5 --compiler ring", "both --frequency and --stages"),
+        ("run graph.txt --schedule 2*x", "s must lie in [0, 1]"),
+        ("run graph.txt --schedule exit(1)", "is not allowed"),
+        ("run graph.txt --schedule liner", "no schedule or file called 'liner'"),
+        ("run graph.txt --schedule table.csv", "needs a duration"),
+        ("run graph.txt --plot nowhere/p.png", "there is no folder"),
+        ("run graph.txt --schedule table.csv -o table.csv", "would overwrite the input"),
+        ("compile graph.txt -o c.txt", "must end in .qasm or .json"),
+        ("compile graph.txt --rate 1e6 -o c.qasm", "operations, and the limit is 5,000,000"),
+    ],
+)
+def test_bad_input_is_one_line_and_writes_nothing(cli, tmp_path, command, message):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    out, err = cli(command, code=1)
+    assert message in err
+    assert (out, err.count("\n")) == ("", 1)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -1,0 +1,56 @@
+import sys
+import unittest
+
+import dimod
+import dimod.testing
+import pytest
+
+import ctmc_aqc as aqc
+
+
+@dimod.testing.load_sampler_bqm_tests(aqc.CtmcSampler)
+class TestDimodsSuite(unittest.TestCase):
+    def test_api(self):
+        dimod.testing.assert_sampler_api(aqc.CtmcSampler())
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+def test_asymmetric_ground_states_are_found(vartype):
+    bqm = dimod.BQM(
+        {"z": 1.0, ("a", 1): -1.5, 3: 0.8}, {("z", 3): 0.5, (("a", 1), 3): -0.1}, 2.0, vartype
+    )
+    best = dimod.ExactSolver().sample(bqm).first
+    found = aqc.CtmcSampler().sample(bqm, num_reads=400, seed=0, schedule=aqc.schedules.linear(30))
+    assert (found.first.sample, found.first.energy) == (best.sample, best.energy)
+    p = aqc.evolve(aqc.problems.from_bqm(bqm), aqc.schedules.linear(30)).success_probability.value
+    assert (found.record.energy == best.energy).mean() >= p - 0.01 - 4.5 * (
+        p * (1 - p) / 400
+    ) ** 0.5
+
+
+def test_reads_follow_the_mean_distribution():
+    bqm = dimod.BQM.from_ising({0: 0.5, 1: -0.2}, {(0, 1): 0.3})
+    options = {"schedule": aqc.schedules.linear(3), "compiler": aqc.Ctmc(3)}
+    energies = aqc.CtmcSampler().sample(bqm, num_reads=3000, seed=0, **options).record.energy
+    exact = aqc.average(aqc.problems.from_bqm(bqm), **options).energy.value
+    assert abs(energies.mean() - exact) < 4.5 * energies.std() / 3000**0.5
+
+
+def test_inside_composites():
+    sampler = dimod.TruncateComposite(dimod.TrackingComposite(aqc.CtmcSampler()), 1)
+    options = {"num_reads": 9, "seed": 5, "compiler": aqc.Ring(2, 512), "normalize": True}
+    found = sampler.sample_qubo({(0, 0): -100, (0, 1): 300, (1, 1): -200}, **options)
+    assert (len(found), found.first.sample, found.first.energy) == (1, {0: 0, 1: 1}, -200)
+    with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning):
+        sampler.sample_ising({0: 1}, {}, beta=3)
+
+
+def test_a_missing_extra_gives_the_install_command(monkeypatch, write):
+    monkeypatch.setitem(sys.modules, "dimod", None)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.delitem(sys.modules, "ctmc_aqc.interop.dimod_sampler")
+    monkeypatch.delitem(vars(aqc), "CtmcSampler")
+    with pytest.raises(ImportError, match=r"pip install '\.\[dimod\]'"):
+        _ = aqc.CtmcSampler
+    with pytest.raises(ImportError, match=r"pip install '\.\[excel\]'"):
+        aqc.read_schedule(write(b"PK\x03\x04"), 1)

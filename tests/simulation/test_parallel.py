@@ -1,0 +1,109 @@
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import ctmc_aqc as aqc
+from ctmc_aqc.cli import main
+from tests.helpers import LINEAR, hopping_chain, random_ising
+
+pytestmark = pytest.mark.xdist_group("workers")
+MOLECULE = aqc.problems.ground_state(hopping_chain(6), "111000")
+
+
+def fingerprint(problem=MOLECULE, compiler=None, trajectories=101, **options):
+    schedule = aqc.schedules.from_function(lambda x: x * x, 5)
+    result = aqc.simulate(
+        problem,
+        schedule,
+        compiler or aqc.Ctmc(40),
+        trajectories=trajectories,
+        seed=3,
+        times=[2],
+        **options,
+    )
+    arrays = result.probabilities, result.history.to_numpy()
+    return result.success_probability, result.energy, result.fidelity, [a.tobytes() for a in arrays]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_threads_and_executors_give_the_same_bits():
+    expected = fingerprint(threads=1)
+    assert fingerprint(threads=3) == expected
+    with ThreadPoolExecutor(2) as pool:
+        assert fingerprint(executor=pool) == expected
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert fingerprint(executor=pool) == expected
+        pool.submit(os._exit, 1).exception()
+        with pytest.warns(UserWarning, match="a worker died"):
+            assert fingerprint(executor=pool) == expected
+
+
+def test_dask_gives_the_same_bits(client, capsys):
+    assert fingerprint(executor=client) == fingerprint(threads=1)
+    tables = [
+        aqc.compare(MOLECULE, [LINEAR], [aqc.Ring(2, 8)], seed=1, executor=e)
+        for e in (client, None)
+    ]
+    assert tables[0].equals(tables[1])
+    command = ["run", "grover:5", "--rate", "20", "--seed", "1", "--json"]
+    assert main(command) == 0
+    local = capsys.readouterr().out
+    assert main([*command, "--scheduler", client.scheduler.address]) == 0
+    assert capsys.readouterr().out == local
+
+
+def test_a_worker_killed_mid_run_changes_nothing(client):
+    victim = next(iter(client.run(os.getpid).values()))
+
+    class Killer:
+        """The client, but it kills a worker once some chunks are done and others are out."""
+
+        nthreads, submitted = client.nthreads, 0
+
+        def submit(self, *args, **options):
+            self.submitted += 1
+            if self.submitted == 12:
+                os.kill(victim, signal.SIGKILL)
+            return client.submit(*args, **options)
+
+    killer, job = Killer(), (random_ising(10, 0), aqc.Ctmc(1000))
+    assert fingerprint(*job, executor=killer) == fingerprint(*job)
+    assert killer.submitted > 12
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_the_threads(threads):
+    """The job would take days, so returning at all shows that it stopped."""
+    problem = random_ising(16, 0)
+    aqc.simulate(problem, aqc.schedules.linear(0.1), aqc.Ctmc(1), trajectories=1)
+    if threading.current_thread() is not threading.main_thread():
+        pytest.skip("signals reach only the main thread")
+    threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        aqc.simulate(problem, aqc.schedules.linear(0.1), aqc.Ctmc(1e8), threads=threads)
+    time.sleep(0.1)
+    assert not [t for t in threading.enumerate() if t.name.startswith("ThreadPoolExecutor")]
+
+
+def test_memory_does_not_grow_with_the_trajectories():
+    problem, schedule, peaks = random_ising(14, 0), aqc.schedules.linear(0.1), []
+    for count in (2, 100, 1000):
+        tracemalloc.start()
+        aqc.simulate(problem, schedule, aqc.Ctmc(1), trajectories=count, threads=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < peaks[1] + np.dtype(complex).itemsize * 2**14
