@@ -23,7 +23,7 @@ def test_the_wheel_runs_outside_the_checkout_with_no_folder_to_cache_in(tmp_path
         "XDG_CACHE_HOME": blocked,
         "NUMBA_CACHE_DIR": "",
     }
-    code = "import ctmc_aqc.cli as c; print(c.__file__); raise SystemExit(c.main(['spectrum', 'grover:4']))"
+    code = "import ctmc_aqc.cli as c; print(c.__file__); exit(c.main(['spectrum', 'grover:4']))"
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=tmp_path,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -57,7 +58,7 @@ def read_problem(
     """
     if format is not None and format not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, got {format!r}")
-    source = Source(os.fspath(path), read_bytes(path))
+    source = Source(os.fspath(path), read_bytes(path), dimacs=True)
     format = format or _detect(source)
     try:
         if format == "openfermion":
@@ -86,7 +87,7 @@ def _negated(problem: Problem, everything: bool) -> Problem:
 
 
 def _detect(source: Source) -> str:
-    if source.text.lstrip().startswith("{"):
+    if re.search(r"(?m)^\s*\{\s*(\"|\}|$)", source.text[:4096]):
         keys = json_formats.load(source).keys()
         for key, format in (
             ("variable_ids", "bqpjson"),

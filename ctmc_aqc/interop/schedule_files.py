@@ -117,6 +117,7 @@ def _columns(source: Source) -> tuple[list[int], dict[str, Array]]:
     if len(rows) < 2:
         raise source.error(None, "a schedule needs at least two rows of numbers")
     width = len(rows[0].fields)
+    source.expect(rows[0], [max(width, 2)], "at least two columns of numbers")
     places = _named_columns(source, width, rows[0].line)
     if places is None:
         if width not in (2, 3, 4):
@@ -152,8 +153,8 @@ def _named_columns(source: Source, width: int, before: int) -> dict[str, tuple[i
         if len(names) != width or any(len(found[column]) != 1 for column in needed):
             raise source.error(
                 row.line,
-                f"the header must name {width} columns, with s, A(s) and B(s), or t and s, once "
-                f"each, got {', '.join(row.fields)}",
+                f"the header must name the {width} columns below it, with s, A(s) and B(s), or t "
+                f"and s, once each, got {', '.join(row.fields)}",
             )
         return {c: (found[c][0], _unit(source, row, c, names[found[c][0]])) for c in needed}
     return None

@@ -23,7 +23,11 @@ _MARKS = [
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 or 1.234
-_COMMENT = re.compile(r"""\s*["']?([#%]|//|c(?=$|[\s,;"]))""", re.IGNORECASE)
+_HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"  # Not a spreadsheet's error cell.
+_COMMENT = re.compile(rf"""\s*["']?({_HASH}|%|//)""")
+_DIMACS_COMMENT = re.compile(r"""\s*["']?c($|[\s,;"])""", re.IGNORECASE)
+# The minus sign, and full-width letters, digits and punctuation.
+_PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 _QUOTED = re.compile(r'"([^"]*)"')
 
 
@@ -53,12 +57,15 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 class Source:
     """A file's text, and errors that point into it."""
 
-    def __init__(self, name: str, data: bytes = b"", rows: list[Row] | None = None) -> None:
-        self.name, self.guessed_encoding = name, False
+    def __init__(
+        self, name: str, data: bytes = b"", rows: list[Row] | None = None, *, dimacs: bool = False
+    ) -> None:
+        """With `dimacs`, a line that starts with the word c is a comment, not a column's name."""
+        self.name, self.guessed_encoding, self._dimacs = name, False, dimacs
         self.text = re.sub(r"\r\r?\n|\r", "\n", self._decode(data)).lstrip("\ufeff").rstrip("\x1a")
         if "\0" in self.text:
             raise self.error(None, "this is not a text file")
-        self.lines = self.text.replace("\u2212", "-").split("\n")
+        self.lines = self.text.translate(_PLAIN).split("\n")
         if rows is not None:
             self.rows = rows
 
@@ -85,7 +92,9 @@ class Source:
         """The fields of each line that is not blank or a comment."""
         rows = []
         for number, line in enumerate(self.lines, 1):
-            if not _COMMENT.match(line) and (fields := _split(re.split(r"(?:^|\s)#", line)[0])):
+            if _COMMENT.match(line) or (self._dimacs and _DIMACS_COMMENT.match(line)):
+                continue
+            if fields := _split(re.split(rf"\s{_HASH}", line)[0]):
                 rows.append(Row(number, fields))
         return rows
 

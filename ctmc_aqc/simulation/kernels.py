@@ -73,7 +73,7 @@ def run(
 
 @inlined
 def _sine_cosine(x: Any, terms: int) -> tuple[Any, Any]:
-    """Taylor series, exact to rounding: 5 terms for |x| ≤ 0.16, and 8 for |x| ≤ π/4."""
+    """Taylor series. `terms` must be a constant, so that the loop unrolls."""
     square = x * x
     sine, cosine = square * _SINE[terms - 1], square * _COSINE[terms] + _COSINE[terms - 1]
     for k in range(terms - 2, 0, -1):
@@ -89,16 +89,23 @@ def _turn(state: Array, at: int, sine: Any, cosine: Any) -> None:
 
 
 @inlined
+def _small_phases(state: Array, tables: Array, offset: int, tau: float, terms: int) -> None:
+    for b in range(0, state.size // 2, 4):
+        sine, cosine = _sine_cosine(load(tables, offset + b) * tau, terms)
+        _turn(state, 2 * b, sine, cosine)
+
+
+@inlined
 def _phases(state: Array, tables: Array, offset: int, tau: float, largest: float) -> None:
-    """ψ_b ← exp(−iτE_b) ψ_b."""
-    if largest <= 0.16:
-        for b in range(0, state.size // 2, 4):
-            sine, cosine = _sine_cosine(load(tables, offset + b) * tau, 5)
-            _turn(state, 2 * b, sine, cosine)
+    """ψ_b ← exp(−iτE_b) ψ_b, with the fewest terms that are exact to rounding up to `largest`."""
+    if largest <= 0.05:
+        _small_phases(state, tables, offset, tau, 4)
+    elif largest <= 0.16:
+        _small_phases(state, tables, offset, tau, 5)
+    elif largest <= 0.32:
+        _small_phases(state, tables, offset, tau, 6)
     elif largest <= math.pi / 4:
-        for b in range(0, state.size // 2, 4):
-            sine, cosine = _sine_cosine(load(tables, offset + b) * tau, 8)
-            _turn(state, 2 * b, sine, cosine)
+        _small_phases(state, tables, offset, tau, 8)
     else:
         # Take out whole turns, evaluate at a quarter of what is left, and double twice.
         for b in range(0, state.size // 2, 4):

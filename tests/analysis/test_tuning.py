@@ -5,7 +5,14 @@ import pytest
 
 import ctmc_aqc as aqc
 from tests.helpers import (
-    LINEAR, PAUSED, THREE, assert_within_errors, four_spins, hopping_chain, random_ising, three_nodes,
+    LINEAR,
+    PAUSED,
+    THREE,
+    assert_within_errors,
+    four_spins,
+    hopping_chain,
+    random_ising,
+    three_nodes,
 )  # fmt: skip
 
 

@@ -1,7 +1,5 @@
 """The same work in other simulators. Each builder returns a function that runs it."""
 
-import itertools
-
 import cirq
 import numpy as np
 import qsimcirq
@@ -70,6 +68,14 @@ def qulacs_ising(trajectory, setting):
 
 
 def qsim_ising(trajectory, setting):
+    circuit = aqc.to_circuit(trajectory)
+    options = qsimcirq.QSimOptions(max_fused_gate_size=int(setting[-1]), cpu_threads=1)
+    simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=1)
+    simulator.simulate(circuit)  # So that translating the circuit is not timed.
+    return lambda: simulator.simulate(circuit).final_state_vector
+
+
+def qsim_core_ising(trajectory, setting):
     """Straight on qsim's compiled core: its Python wrapper walks the circuit on every call."""
     circuit = qsimcirq.QSimCircuit(aqc.to_circuit(trajectory))
     options = qsimcirq.QSimOptions(max_fused_gate_size=int(setting[-1]), cpu_threads=1).as_dict()
@@ -82,38 +88,29 @@ def qsim_ising(trajectory, setting):
 CIRCUIT_SIMULATORS = {
     "Qulacs": (qulacs_ising, ["Pauli rotations", "diagonal gates", "light fusion"], 1e-9),
     "qsim": (qsim_ising, ["fusing 2", "fusing 3", "fusing 4", "fusing 5"], 1e-2),
+    "qsim's core": (qsim_core_ising, ["fusing 2", "fusing 3", "fusing 4", "fusing 5"], 1e-2),
 }
 
 
-def qutip_solvers(problem, duration):
-    """Method: tolerance ↦ final state. The operators are built beforehand."""
+def qutip_solver(problem, duration):
+    """(method, matrix layout, tolerance) ↦ a run. The operators are built beforehand."""
     driver, target = (
         qutip.Qobj(h.sparse_matrix(problem.qubits).tocsr()) for h in problem.hamiltonians
     )
     start = qutip.Qobj(np.full(2**problem.n_qubits, 2 ** (-problem.n_qubits / 2)))
 
-    def solver(method, layout):
+    def solver(method, layout, tolerance):
         terms = (
             [driver.to(layout), lambda t: 1 - t / duration],
             [target.to(layout), lambda t: t / duration],
         )
         hamiltonian = qutip.QobjEvo(list(terms))
+        options = {"method": method, "atol": tolerance / 100, "rtol": tolerance, "nsteps": 10**7}
+        return lambda: qutip.sesolve(
+            hamiltonian, start, [0, duration], options=options
+        ).final_state.full()[:, 0]
 
-        def solve(tolerance):
-            options = {
-                "method": method,
-                "atol": tolerance / 100,
-                "rtol": tolerance,
-                "nsteps": 10**7,
-            }
-            return qutip.sesolve(
-                hamiltonian, start, [0, duration], options=options
-            ).final_state.full()[:, 0]
-
-        return solve
-
-    methods = itertools.product(["adams", "dop853", "vern7", "vern9"], ["csr", "dia"])
-    return {f"{method}, {layout}": solver(method, layout) for method, layout in methods}
+    return solver
 
 
 def plain_circuit(trajectory, h, J):
@@ -128,22 +125,3 @@ def plain_circuit(trajectory, h, J):
             gate = cirq.ZZPowGate(exponent=2 * tau * coupling / np.pi, global_shift=-0.5)
             operations.append(gate.on(qubits[a], qubits[b]))
     return cirq.Circuit(operations)
-
-
-def molecule_like(n):
-    """A Jordan–Wigner Hamiltonian with every spin-conserving one- and two-electron term.
-
-    Its integrals are random, with a real molecule's symmetries but for its point group.
-    """
-    import openfermion
-
-    rng, m = np.random.default_rng(n), n // 2
-    one = rng.normal(0, 0.05, (m, m))
-    factors = rng.normal(0, 0.05, (m, m, m))
-    factors += factors.transpose(0, 2, 1)
-    integrals = (
-        one + one.T + np.diag(np.linspace(-1.5, 0.5, m)),
-        np.einsum("kps,kqr->pqrs", factors, factors),
-    )
-    one, two = openfermion.chem.molecular_data.spinorb_from_spatial(*integrals)
-    return openfermion.jordan_wigner(openfermion.InteractionOperator(0.0, one, two / 2))

@@ -12,6 +12,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "QULACS_NUM_THREADS"
 
 import itertools
 import platform
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -47,9 +48,9 @@ def best_time(work, repeats=3):
     return min(times)
 
 
-def in_turns(ours, theirs, rounds=5):
+def in_turns(*works, rounds=5):
     """The best of alternating runs, so that a slow spell of the machine hits both sides."""
-    return np.min([(best_time(ours, 1), best_time(theirs, 1)) for _ in range(rounds)], axis=0)
+    return np.min([[best_time(work, 1) for work in works] for _ in range(rounds)], axis=0)
 
 
 def pretty(seconds):
@@ -72,26 +73,29 @@ def simulate():
     for n, rate, count, target in cases:
         compiler, problem = aqc.Ctmc(rate), aqc.problems.ising(*ring(n))
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
-        name, theirs = fastest_peer(trajectory)
+        rivals = [
+            fastest_peer(trajectory, names) for names in (["Qulacs", "qsim"], ["qsim's core"])
+        ]
 
         def ours():
             problem = aqc.problems.ising(*ring(n))
             aqc.simulate(problem, SCHEDULE, compiler, trajectories=count, seed=0, threads=1)
 
-        mine, peer = in_turns(ours, theirs, 3 if n < 20 else 1)
-        peer *= aqc.cost(problem, SCHEDULE, compiler).segments / len(trajectory)
-        report(f"`simulate`, {n} qubits, λ = {rate}", mine / count, name, peer, target)
+        mine, *theirs = in_turns(ours, *(run for _, run in rivals), rounds=3 if n < 20 else 1)
+        scale = aqc.cost(problem, SCHEDULE, compiler).segments / len(trajectory)
+        for (name, _), peer in zip(rivals, theirs, strict=True):
+            report(f"`simulate`, {n} qubits, λ = {rate}", mine / count, name, peer * scale, target)
 
 
-def fastest_peer(trajectory):
+def fastest_peer(trajectory, names):
     """Every simulator and setting races on a stretch from the middle. The winner gets it all."""
-    size = len(trajectory) // 2, max(10, 2**22 >> trajectory.problem.n_qubits)
+    size = len(trajectory) // 2, max(10, 2**21 >> trajectory.problem.n_qubits)
     part = slice(size[0], sum(size))
     short = aqc.Trajectory(trajectory.problem, trajectory.nodes[part], trajectory.durations[part])
     times = {
-        (name, setting): best_time(prepare(short, setting), 2)
-        for name, (prepare, settings, _) in peers.CIRCUIT_SIMULATORS.items()
-        for setting in settings
+        (name, setting): best_time(peers.CIRCUIT_SIMULATORS[name][0](short, setting), 2)
+        for name in names
+        for setting in peers.CIRCUIT_SIMULATORS[name][1]
     }
     name, setting = min(times, key=times.get)
     prepare, _, tolerance = peers.CIRCUIT_SIMULATORS[name]
@@ -113,34 +117,36 @@ def qulacs():
 
 
 def evolve():
+    methods = list(itertools.product(["adams", "dop853", "vern7", "vern9"], ["csr", "dia"]))
     for n, target in ((12, 5), (16, 10)):
         h, J = ring(n)
         exact = aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-11).state
 
-        def ours(h=h, J=J):
+        def ours():
             return aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-6).state
 
         assert np.linalg.norm(ours() - exact) < 1e-6
-        times = {}
-        for method, solve in peers.qutip_solvers(aqc.problems.ising(h, J), 10).items():
+        solve, runs = peers.qutip_solver(aqc.problems.ising(h, J), 10), {}
+        for method in methods:
             # The loosest tolerance that gets there, found with hindsight and not charged for.
-            for tolerance in 10.0 ** -np.arange(6, 14, 0.5):
-                if np.linalg.norm(solve(tolerance) - exact) < 1e-6:
-                    times[method] = best_time(lambda: solve(tolerance), 2)
+            for tolerance in 10.0 ** -np.arange(5, 14, 0.5):
+                run = solve(*method, tolerance)
+                if np.linalg.norm(run() - exact) < 1e-6:
+                    runs[method] = best_time(run, 2), run
                     break
-        method = min(times, key=times.get)
+        methods = sorted(runs, key=lambda method: runs[method][0])[:3]  # These go on to 16 qubits.
+        mine, peer = in_turns(ours, runs[methods[0]][1], rounds=3)
         report(
-            f"`evolve` to 1e-6, {n} qubits",
-            best_time(ours),
-            f"QuTiP ({method})",
-            times[method],
-            target,
+            f"`evolve` to 1e-6, {n} qubits", mine, f"QuTiP ({', '.join(methods[0])})", peer, target
         )
 
 
 def molecule():
+    hydrogen_chain = runpy.run_path(str(ROOT / "examples/hydrogen.py"))["hydrogen_chain"]
     for n in (8, 12):
-        problem = aqc.problems.ground_state(peers.molecule_like(n), "1" * (n // 2) + "0" * (n // 2))
+        problem = aqc.problems.ground_state(
+            hydrogen_chain(n // 2, 1.0), "1" * (n // 2) + "0" * (n // 2)
+        )
         compiler = aqc.Ctmc(200)
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
         run = peers.qulacs_rotations(trajectory)
@@ -148,7 +154,7 @@ def molecule():
         ours = best_time(
             lambda: aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0))
         )
-        work = f"molecule, {n} qubits, {len(problem.hamiltonians[1]):,} strings"
+        work = f"H{n // 2} chain, {n} qubits, {len(problem.hamiltonians[1]):,} strings"
         report(work, ours, "Qulacs", best_time(run), 3)
 
 
@@ -157,7 +163,7 @@ def sampling():
     ours, theirs = in_turns(
         lambda: aqc.sample_trajectory(problem, SCHEDULE, aqc.Ctmc(10**5), 0),
         lambda: (rng.standard_exponential(10**6), rng.random(10**6)),
-        20,
+        rounds=20,
     )
     report("sampling 10⁶ ticks", ours, "NumPy", theirs, 4, at_most=True)
 
@@ -201,6 +207,22 @@ def master():
     aqc.average(aqc.problems.grover(2, 0), SCHEDULE, aqc.Ctmc(1))
     seconds = best_time(lambda: aqc.average(problem, SCHEDULE, aqc.Ctmc(200)), 1)
     print(f"\n`average`, 8 qubits, λT = 2000: {pretty(seconds)}")
+
+
+def design():
+    h = [0.02, 0.9, -0.71, 0.9]
+    J = dict(
+        zip(
+            itertools.combinations(range(4), 2),
+            [-0.38, -0.15, 0.66, -0.18, 0.1, -0.94],
+            strict=True,
+        )
+    )
+    seconds = best_time(lambda: aqc.optimize_schedule(aqc.problems.ising(h, J), 10, seed=0), 2)
+    print(f"\n`optimize_schedule`, 4 spins: {pretty(seconds)}")
+    for n in (12, 16, 20):
+        seconds = best_time(lambda: aqc.spectrum(aqc.problems.ising(*ring(n))), 1)
+        print(f"\n`spectrum`, {n} qubits: {pretty(seconds)}", flush=True)
 
 
 def in_new_process(code, **environment):
@@ -249,7 +271,7 @@ def multiply_adds(out, count):
 
 
 def limits():
-    peak = 12e7 / best_time(lambda: multiply_adds(np.full(52, 0.5), 10**7), 5)
+    peak = 12e7 / best_time(lambda: multiply_adds(np.full(52, 0.5), 10**7), 30)
     print(f"\nThe core does {peak / 1e9:.2f} × 10⁹ four-wide multiply-adds per second.\n")
     print("| Qubits | Kernel | Per segment | Share of the arithmetic peak | In streaming passes |")
     print("|---|---|---|---|---|")
@@ -257,7 +279,7 @@ def limits():
         engine = engine_for(aqc.problems.ising(*ring(n)))
         state, count = engine.start(), max(2, 2**24 >> n)
         segments = np.full(count, node), np.full(count, 0.003)
-        seconds = best_time(lambda: engine.run(state, *segments), 5) / count
+        seconds = best_time(lambda: engine.run(state, *segments), 30) / count
         # Four-wide operations that the method needs: one per number and bit; or 16 per 4 phases.
         needed = 2**n * (n / 2, 4)[node]
         stream = best_time(lambda: np.multiply(state, 1.0, out=state), 5)
@@ -267,7 +289,7 @@ def limits():
 
 if __name__ == "__main__":
     parts = simulate, qulacs, evolve, molecule, sampling, circuit, threads, scaling
-    parts += master, memory, startup, limits
+    parts += master, design, memory, startup, limits
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| Work | ctmc-aqc | Against | Ratio | Target |\n|---|---|---|---|---|")
     for part in parts:

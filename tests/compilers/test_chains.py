@@ -7,7 +7,13 @@ import pytest
 
 import ctmc_aqc as aqc
 from tests.helpers import (
-    LINEAR, PAUSED, REVERSE, THREE, assert_occupation, assert_within_errors, three_nodes,
+    LINEAR,
+    PAUSED,
+    REVERSE,
+    THREE,
+    assert_occupation,
+    assert_within_errors,
+    three_nodes,
 )  # fmt: skip
 
 S = aqc.schedules

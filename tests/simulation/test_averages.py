@@ -7,7 +7,14 @@ import qutip
 
 import ctmc_aqc as aqc
 from tests.helpers import (
-    LINEAR, PAUSED, SIGMAS, THREE, assert_within_errors, four_spins, hopping_chain, matrices,
+    LINEAR,
+    PAUSED,
+    SIGMAS,
+    THREE,
+    assert_within_errors,
+    four_spins,
+    hopping_chain,
+    matrices,
     three_nodes,
 )  # fmt: skip
 

@@ -9,7 +9,15 @@ import ctmc_aqc as aqc
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.simulation.ideal import Integrator
 from tests.helpers import (
-    LINEAR, PAUSED, REVERSE, THREE, dense_evolution, matrices, problems, random_ising, three_nodes,
+    LINEAR,
+    PAUSED,
+    REVERSE,
+    THREE,
+    dense_evolution,
+    matrices,
+    problems,
+    random_ising,
+    three_nodes,
 )  # fmt: skip
 
 S = aqc.schedules

@@ -17,7 +17,7 @@ def test_every_blocking_of_the_sweep_matches_cirq(n):
     assert np.linalg.norm(aqc.final_state(trajectory) - expected) < 1e-13
 
 
-@pytest.mark.parametrize("largest", [1e-9, 0.159, 0.161, 0.785, 0.786, 3.2, 100, 1e6])
+@pytest.mark.parametrize("largest", [1e-9, 0.05, 0.159, 0.161, 0.32, 0.785, 0.786, 3.2, 100, 1e6])
 def test_phases_are_right_to_the_last_digits(largest):
     problem = aqc.problems.ising(2.0 ** -np.arange(1, 11), {})
     energies = np.array([problem.energy(b) for b in range(1024)])
