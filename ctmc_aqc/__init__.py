@@ -3,7 +3,7 @@
 Names load on first use, because importing Cirq takes seconds and `ctmc-aqc --help` should not.
 """
 
-import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -84,6 +84,9 @@ __all__ = [
     "tune",
     "write_circuit",
 ]
+
+if importlib.util.find_spec("dimod") is None:
+    __all__.remove("CtmcSampler")  # So that `import *` and completion work without the extra.
 
 _NAMESPACES = {
     "bounds": "analysis.bounds",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import cirq
@@ -40,6 +41,13 @@ def write_circuit(
         if scratch.suffix.lower() == ".json":
             cirq.to_json(circuit, scratch, indent=None, separators=(",", ":"))
         else:
-            text = circuit.to_qasm(precision=17, qubit_order=trajectory.problem.qubits)
-            scratch.write_text(text, encoding="utf-8")
+            scratch.write_text(_qasm(circuit, trajectory.problem.qubits), encoding="utf-8")
     return circuit
+
+
+def _qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
+    if not all(str(qubit).isprintable() for qubit in qubits):
+        # Cirq lists the names in a comment, which a line break would turn into code.
+        line = cirq.LineQubit.range(len(qubits))
+        return _qasm(circuit.transform_qubits(dict(zip(qubits, line, strict=True))), line)
+    return circuit.to_qasm(precision=17, qubit_order=qubits)

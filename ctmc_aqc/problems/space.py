@@ -21,6 +21,7 @@ from ctmc_aqc.problems.operators import Operator, Paulis, Projector, masks, phas
 
 TOO_LARGE = "Use fewer qubits (compiling to circuits has no such limit)"
 _MOST_SECTOR_QUBITS = 62
+_MOST_SECTOR_STATES = 2**22  # They are found by search, and a larger one takes too long to refuse.
 
 
 class Space(ABC):
@@ -212,21 +213,27 @@ def _connected(blocks: list[Paulis], initial: states.State, n_qubits: int) -> Ar
     def check(size: int) -> None:
         # Each state has up to one matrix element per block, held twice with its indices.
         what = f"a connected space of at least {size:,} states of {n_qubits} qubits"
+        if size > _MOST_SECTOR_STATES:
+            raise _limits.LimitError(f"the anneal has {what}, and the limit is 2**22. {TOO_LARGE}.")
         _limits.check_memory(size * (64 + 16 * len(blocks)), what, TOO_LARGE)
 
     if isinstance(initial, str):
         check(2 ** (initial.count("+") + initial.count("-")))
-    known = states.support(initial)[0]
-    done = [np.empty(0, dtype=np.int64) for _ in blocks]
+    known = found = states.support(initial)[0]  # Sorted, and in the order found.
+    done = [0] * len(blocks)
     # Each block goes on from all that the others have found, so the set grows geometrically.
-    while any(seen.size < known.size for seen in done):
+    while min(done, default=found.size) < found.size:
         for k, block in enumerate(blocks):
-            fresh = np.setdiff1d(known, done[k], assume_unique=True)
+            fresh, done[k] = found[done[k] :], found.size
             flip, values = _block_column(block, fresh, n_qubits)
-            done[k] = known
-            new = np.setdiff1d(fresh[values != 0] ^ flip, known, assume_unique=True)
-            if new.size:
-                known = np.sort(np.concatenate([known, new]))
+            reached = np.sort(fresh[values != 0] ^ flip)
+            places = np.searchsorted(known, reached)
+            new = known[np.minimum(places, known.size - 1)] != reached
+            if new.any():
+                known, found = (
+                    np.insert(known, places[new], reached[new]),
+                    np.append(found, reached[new]),
+                )
                 if known.size == 2**n_qubits:
                     return None
                 check(known.size)

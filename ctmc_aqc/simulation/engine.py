@@ -20,6 +20,7 @@ Advance = Callable[[float], object]  # Told each share of a trajectory as it get
 
 _WORK_PER_CALL = 2**24  # Amplitudes updated between looks at Ctrl-C: some tens of milliseconds.
 _FEWEST_BITS = 5
+_LARGEST_ANGLE = 1e12
 _MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt, for each run.
 
 
@@ -195,6 +196,14 @@ def final_state(trajectory: Trajectory) -> Array:
     problem = trajectory.problem
     what = f"the state of {problem.n_qubits} qubits"
     _limits.check_memory(16 * 2**problem.n_qubits, what, "Use simulate, which may need less")
-    with progress_bar(1, "simulating") as bar:
+    radii = np.array([action.radius for action in problem._node_actions])
+    if (
+        angle := np.abs(trajectory.durations * radii[trajectory.nodes]).max(initial=0)
+    ) > _LARGEST_ANGLE:
+        raise ValueError(
+            f"a segment turns by up to {angle:.3g} radians, and past {_LARGEST_ANGLE:g} rounding "
+            "decides its phase; normalise the coefficients or shorten the duration"
+        )
+    with progress_bar(1 + 1e-9, "simulating") as bar:
         state = engine_for(problem).final(trajectory.nodes, trajectory.durations, bar.update)
     return problem._space.amplitudes(state)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
+from ctmc_aqc.problems.operators import Operator, Projector
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
@@ -64,7 +66,7 @@ class Integrator:
     def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
         """The state at each stop, and then at the end."""
         per_step = SWEEPS.size * max(1, self._weights.n_nodes - 1)
-        if counts.sum() * per_step > 20 * _limits.limit("SEGMENTS"):
+        if not counts.sum() * per_step <= 20 * _limits.limit("SEGMENTS"):  # Never held at once.
             remedy = "Shorten the duration, normalise the coefficients"
             _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
         grid = fitting.subdivide(self._edges, counts.astype(int))
@@ -98,7 +100,7 @@ class Integrator:
                 error = change / (ratio**4 - 1)
                 if error <= tolerance:
                     return states, counts
-                if previous / 2 < change < 1e-16 * 1e3 * (counts.sum() + self._angles.sum()):
+                if previous / 2 < change < 1e-13 * (counts.sum() + self._angles.sum()):
                     raise ValueError(
                         f"rounding keeps the state error near {change:.1g} on this long an "
                         f"evolution, above the tolerance {tolerance:g}; raise the tolerance"
@@ -106,14 +108,14 @@ class Integrator:
                 ratio, previous = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3)), change
 
 
-def _local_norm(term: Any, n_qubits: int) -> float:
-    if not hasattr(term, "terms"):
+def _local_norm(term: Operator, n_qubits: int) -> float:
+    if isinstance(term, Projector):
         return 1.0
-    squares = np.zeros(n_qubits)
+    norms = [0.0] * n_qubits
     for string, coefficient in term.terms:
         for qubit, _ in string:
-            squares[qubit] += coefficient * coefficient
-    return 2 * float(np.sqrt(squares.max()))
+            norms[qubit] = math.hypot(norms[qubit], coefficient)
+    return 2 * max(norms)
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import pickle
 import threading
@@ -10,6 +11,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, Protocol
 
 from ctmc_aqc._progress import stop_on
@@ -107,17 +109,16 @@ def _on_executor(job: Job, chunks: Iterable[range], pool: Executor) -> Iterator[
 
 
 def _serialized(job: Job) -> bytes:
+    # cloudpickle comes with Dask, and can send a generator that was defined in a notebook.
+    with suppress(ImportError):
+        return importlib.import_module("cloudpickle").dumps(job)
     try:
         return pickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
-        try:
-            import cloudpickle
-        except ImportError:
-            raise TypeError(
-                f"the job cannot be sent to workers ({error}); define the generator at the top "
-                "level of a module, or install cloudpickle"
-            ) from error
-        return cloudpickle.dumps(job)
+        raise TypeError(
+            f"the job cannot be sent to workers ({error}); define the generator at the top "
+            "level of a module, or install cloudpickle"
+        ) from error
 
 
 def _run(job: Job, chunk: range) -> Any:

@@ -39,6 +39,8 @@ class Estimate(NamedTuple):
         if not self.stderr > 1e-10 * abs(self.value):
             return f"{self.value:.8g}" + (" ± ?" if math.isnan(self.stderr) else "")
         digits = max(0, 1 - math.floor(math.log10(self.stderr)))
+        if digits > 10:
+            return f"{self.value:.8g} ± {self.stderr:.1e}"
         return f"{self.value:.{digits}f} ± {self.stderr:.{digits}f}"
 
     def __format__(self, spec: str) -> str:

@@ -68,6 +68,12 @@ def test_grovers_controlled_phase(n, most):
     cirq.testing.assert_allclose_up_to_global_phase(state, aqc.final_state(trajectory), atol=1e-12)
 
 
+def test_a_qubits_name_stays_text_in_qasm(tmp_path):
+    problem = aqc.Problem([cirq.Z(cirq.NamedQubit("a]\nqreg extra[1];//"))])
+    aqc.write_circuit(aqc.Trajectory(problem, [0], [1]), tmp_path / "c.qasm")
+    assert qiskit.qasm2.load(tmp_path / "c.qasm").num_qubits == 1
+
+
 def test_a_coupling_costs_two_gates(four_spins):
     assert (
         two_qubit_gates(aqc.to_circuit(aqc.Trajectory(four_spins, [1], [0.3]), gateset="cz")) == 12

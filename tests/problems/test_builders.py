@@ -149,6 +149,10 @@ Q0 = cirq.LineQubit(0)
         (lambda: aqc.Problem([cirq.X(Q0)], initial_state=[1, 1]), "norm 1"),
         (lambda: aqc.Problem([cirq.X(Q0)], qubits=[cirq.LineQubit(1)]), "not among"),
         (lambda: aqc.Problem([np.eye(2)]), "must be a cirq.PauliSum"),
+        (
+            lambda: P.ground_state(hopping_chain(40), "+" * 39 + "0").ground_energy,
+            r"limit is 2\*\*22",
+        ),
         (lambda: P.ising([1] * 50, {}).ground_energy, "50 qubits would need .* GiB"),
     ],
 )

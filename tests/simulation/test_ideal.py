@@ -124,6 +124,11 @@ def test_observables_along_the_anneal(problem, schedule):
 def test_hopeless_requests_are_refused(four_spins):
     with pytest.raises(aqc.LimitError, match="ideal evolution would have"):
         aqc.evolve(four_spins, S.linear(1e12))
+    huge = aqc.problems.ising([1e300, 1], {})
+    with pytest.raises(aqc.LimitError, match="normalise the coefficients"):
+        aqc.evolve(huge, LINEAR)
+    with pytest.raises(ValueError, match="rounding decides"):
+        aqc.final_state(aqc.Trajectory(huge, [1], [1.0]))
     with pytest.raises(ValueError, match="ascending"):
         aqc.evolve(four_spins, LINEAR, times=[2, 1])
     with pytest.raises(ValueError, match="times="):

@@ -54,6 +54,9 @@ def test_threads_and_executors_give_the_same_bits():
 
 def test_dask_gives_the_same_bits(client, capsys):
     assert fingerprint(executor=client) == fingerprint(threads=1)
+    chain = aqc.MarkovChain(lambda t: [[0, 3], [3, 0]])
+    job = random_ising(2, 0), aqc.schedules.constant([1, 1], 1), chain
+    assert aqc.simulate(*job, seed=1, executor=client).energy == aqc.simulate(*job, seed=1).energy
     tables = [
         aqc.compare(MOLECULE, [LINEAR], [aqc.Ring(2, 8)], seed=1, executor=e)
         for e in (client, None)
