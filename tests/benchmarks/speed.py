@@ -92,12 +92,9 @@ def fastest_peer(trajectory, names):
     size = len(trajectory) // 2, max(10, 2**21 >> trajectory.problem.n_qubits)
     part = slice(size[0], sum(size))
     short = aqc.Trajectory(trajectory.problem, trajectory.nodes[part], trajectory.durations[part])
-    times = {
-        (name, setting): best_time(peers.CIRCUIT_SIMULATORS[name][0](short, setting), 2)
-        for name in names
-        for setting in peers.CIRCUIT_SIMULATORS[name][1]
-    }
-    name, setting = min(times, key=times.get)
+    entries = [(name, s) for name in names for s in peers.CIRCUIT_SIMULATORS[name][1]]
+    runs = [peers.CIRCUIT_SIMULATORS[name][0](short, setting) for name, setting in entries]
+    name, setting = entries[in_turns(*runs).argmin()]
     prepare, _, tolerance = peers.CIRCUIT_SIMULATORS[name]
     run = prepare(trajectory, setting)
     assert np.linalg.norm(run() - aqc.final_state(trajectory)) < tolerance, name
