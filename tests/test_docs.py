@@ -25,7 +25,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples" / "data", tmp_path / "examples" / "data")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     yield tmp_path
     plt.close("all")
@@ -92,10 +92,11 @@ def test_the_noise_example_finds_a_best_rate_between_the_extremes(scratch):
 def test_a_notebook_is_stored_with_output_and_runs(path, scratch, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
-    for _ in ("as stored", "as run now"):
+
+    def pictures():
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-        assert any("image/png" in output.get("data", {}) for output in outputs)
-        if _ == "as stored":
-            NotebookClient(
-                notebook, resources={"metadata": {"path": scratch / "examples"}}
-            ).execute()
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    stored = pictures()
+    NotebookClient(notebook, resources={"metadata": {"path": scratch / "examples"}}).execute()
+    assert pictures() == stored > 0

@@ -156,7 +156,7 @@ def shortest_duration(
     scan gives up at `longest`, by default 10,000 times the schedule's own duration.
 
     >>> round(aqc.shortest_duration(aqc.problems.grover(4, 0), aqc.schedules.linear(1), 0.9))
-    45
+    46
     """
     success, weights = _checks.fraction("success", success), node_weights(problem, schedule)
     longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)

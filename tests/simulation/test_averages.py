@@ -1,5 +1,8 @@
 """`simulate` and `average`, against the reference table and against each other."""
 
+import gc
+import tracemalloc
+
 import cirq
 import numpy as np
 import pytest
@@ -15,6 +18,7 @@ from tests.helpers import (
     four_spins,
     hopping_chain,
     matrices,
+    random_ising,
     three_nodes,
 )  # fmt: skip
 
@@ -133,3 +137,14 @@ def test_jobs_past_a_limit_are_refused():
         aqc.average(aqc.problems.ising([1] * 14, {}), LINEAR, aqc.Ctmc(1))
     with pytest.raises(aqc.LimitError, match="8,192 blocks"):
         aqc.average(four_spins(), LINEAR, aqc.Ring(1, 4096))
+
+
+def test_memory_does_not_grow_with_the_trajectories():
+    problem, schedule, peaks = random_ising(14, 0), aqc.schedules.linear(0.1), []
+    for count in (2, 100, 1000):
+        gc.collect()
+        tracemalloc.start()
+        aqc.simulate(problem, schedule, aqc.Ctmc(1), trajectories=count, threads=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < peaks[1] + np.dtype(complex).itemsize * 2**14

@@ -3,10 +3,8 @@ import os
 import signal
 import threading
 import time
-import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -100,13 +98,3 @@ def test_ctrl_c_stops_the_threads(threads):
         aqc.simulate(problem, aqc.schedules.linear(0.1), aqc.Ctmc(1e8), threads=threads)
     time.sleep(0.1)
     assert not [t for t in threading.enumerate() if t.name.startswith("ThreadPoolExecutor")]
-
-
-def test_memory_does_not_grow_with_the_trajectories():
-    problem, schedule, peaks = random_ising(14, 0), aqc.schedules.linear(0.1), []
-    for count in (2, 100, 1000):
-        tracemalloc.start()
-        aqc.simulate(problem, schedule, aqc.Ctmc(1), trajectories=count, threads=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < peaks[1] + np.dtype(complex).itemsize * 2**14
