@@ -34,7 +34,7 @@ CHAINS = [
     aqc.Ctmc(200),
     aqc.Ring(0.05, 1),
     aqc.Ring(0.4, 7),
-    aqc.Ring(0.7, 2000),
+    aqc.Ring(0.7, 400),
 ]
 
 
