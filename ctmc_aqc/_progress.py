@@ -16,7 +16,7 @@ def progress_bar(total: float, label: str) -> Any:
     """A bar on standard error that appears once work is slow, on a terminal or in Jupyter."""
     notebook = "ipykernel" in sys.modules
     return tqdm(
-        total=total,
+        total=total * (1 + 1e-9),  # Shares may sum to a hair more, which tqdm warns about.
         desc=label,
         delay=10.0 if notebook else 1.0,
         leave=False,

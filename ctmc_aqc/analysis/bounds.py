@@ -23,7 +23,7 @@ from ctmc_aqc.compilers.rates import find_windows
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.action import combine
 from ctmc_aqc.problems.commuting import eigenvalue_range
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.problems.space import FullSpace
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
@@ -67,7 +67,7 @@ def norms(problem: Problem, *, centred: bool = True) -> Array:
     >>> aqc.bounds.norms(aqc.problems.grover(30, 0)).tolist()
     [0.5, 0.5]
     """
-    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+    check_problem(problem)
     if "ranges" not in problem._cache:
         problem._cache["ranges"] = np.array([eigenvalue_range(t) for t in problem._nodes.terms])
     ranges = problem._cache["ranges"]

@@ -14,7 +14,7 @@ from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.spectrum import GapCurve, default_points
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import engine_for
@@ -35,7 +35,7 @@ def local_adiabatic(problem: Problem, duration: float) -> Schedule:
     0.943
     """
     duration = _checks.positive("duration", duration)
-    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+    check_problem(problem)
     if "local" not in problem._cache:
         problem._cache["local"] = _local_shape(problem)
     return problem._cache["local"].with_duration(duration)

@@ -87,7 +87,7 @@ def _variances(problem: Problem, weights: NodeWeights) -> tuple[Array, Array, Ar
     integrator, actions = Integrator(problem, weights, x), problem._node_actions
     shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
     rows = []
-    with progress_bar(1 + 1e-9, "estimating the infidelity") as bar:
+    with progress_bar(1, "estimating the infidelity") as bar:
         states = integrator.states(integrator.first_counts(1e-7), bar.update)
         for p, state in zip(shares, states, strict=False):
             mean = sum(

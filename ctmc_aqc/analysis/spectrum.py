@@ -15,7 +15,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.problems.action import combine, overlap
 from ctmc_aqc.problems.levels import lowest_levels, resolution
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.simulation.results import Summary
 
 _MOST_STATES = 2**20
@@ -57,7 +57,7 @@ class GapCurve:
     """The levels and their slopes, computed where asked and remembered."""
 
     def __init__(self, problem: Problem, levels: int | None, bar: Any) -> None:
-        _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+        check_problem(problem)
         if (count := len(problem._definition.operators)) != 2:
             raise ValueError(f"H(s) needs a problem with two Hamiltonians, got {count}")
         dim = problem._space.dim

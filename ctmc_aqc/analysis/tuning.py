@@ -72,19 +72,20 @@ def tune(
     node_weights(problem, schedule)
     orders = [order] if order is not None else [2] if kind else [2, 4, 1]
     search = _Search(problem, schedule, target, np.random.default_rng(_checks.resolve_seed(seed)))
+    kinds: list[type[Compiler]] = [kind] if kind else [Trotter, QDrift]
+    if kind is None and search.has_chain():
+        kinds += [Ring, Ctmc]
     if not is_tunable(problem):
-        return search.proved(kind, Trotter(1, orders[0], shuffle))
+        return search.proved(kinds, Trotter(1, orders[0], shuffle))
     found: list[Compiler] = []
-    if kind in (None, Trotter):
+    if Trotter in kinds:
         for n in orders:
             found += search.trotter(n, shuffle, min(map(search.price, found), default=None))
-    if kind is Ring or (kind is None and search.has_chain()):
+    if Ring in kinds:
         found.append(search.ring())
-    for other in (QDrift, Ctmc) if kind is None else (kind,):
-        if other in (QDrift, Ctmc) and (kind or other is QDrift or search.has_chain()):
-            make, start = search.family(other)
-            if not found or search.price(make(start / 2)) < min(map(search.price, found)):
-                found.append(search.scaled(make, start))
+    for make, start in (search.family(other) for other in (QDrift, Ctmc) if other in kinds):
+        if not found or search.price(make(start / 2)) < min(map(search.price, found)):
+            found.append(search.scaled(make, start))
     return found[0] if len(found) == 1 else min(found, key=search.price)
 
 
@@ -189,28 +190,28 @@ class _Search:
                     if tried <= MOST_STAGES and self.measure(Ring(frequency, tried))[0]:
                         return Ring(frequency, tried)
 
-    def proved(self, kind: type[Compiler] | None, trotter: Trotter) -> Compiler:
+    def proved(self, kinds: list[type[Compiler]], trotter: Trotter) -> Compiler:
         """The bounds for qDRIFT and Trotter are derived in docs/method.md."""
         problem, weights = self.problem, node_weights(self.problem, self.schedule)
         too_large = f"{problem.n_qubits} qubits are too many to tune by simulation"
-        if kind is Ring:
+        if kinds == [Ring]:
             raise _limits.LimitError(
                 f"{too_large}, and no bound is proved for Ring. Give its frequency and stages, "
                 "from a smaller instance, or choose another compiler."
             )
         norms = bounds.norms(problem)
         found: list[Compiler] = []
-        if kind in (None, Trotter):
+        if Trotter in kinds:
             action = sum(bounds.peak(weights, row) for row in np.diag(norms)) * weights.duration
             squares = {1: 1.0, 2: 0.5, 4: 2.25}[trotter.order]
             steps = math.ceil(squares * action**2 / (2 * math.sqrt(self.target)))
             found.append(Trotter(max(1, steps), trotter.order, trotter.shuffle))
-        if kind in (None, QDrift):
+        if QDrift in kinds:
             action = norms.max() * weights.clock(np.ones(1))[0]
             found.append(QDrift(max(1, math.ceil(2 * action**2 / self.target))))
-        if kind is Ctmc or (kind is None and self.has_chain()):
+        if Ctmc in kinds:
             found.append(Ctmc(rounded(bounds.sufficient_rate(problem, self.schedule, self.target))))
-        best = found[0] if kind else min(found, key=self.price)
+        best = found[0] if len(found) == 1 else min(found, key=self.price)
         warnings.warn(
             f"{too_large}, so {best} comes from a proved bound, which asks for far more gates "
             "than are needed",

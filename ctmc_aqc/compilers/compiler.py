@@ -12,7 +12,7 @@ import numpy as np
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.schedule import Schedule
 
 Segments = tuple[Array, Array]  # Nodes and durations.
@@ -66,7 +66,7 @@ class Sampler(ABC):
 
 def make_sampler(problem: Problem, schedule: Schedule, compiler: Compiler) -> Sampler:
     """The sampler, reused while a user draws one trajectory after another."""
-    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+    check_problem(problem)
     _checks.instance("schedule", schedule, Schedule, "aqc.schedules.linear(10)")
     _checks.instance("compiler", compiler, Compiler, "aqc.Ctmc(rate=200)")
     kept = problem._cache.get("samplers", {})

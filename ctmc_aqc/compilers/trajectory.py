@@ -11,7 +11,7 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler, make_sampler
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.schedule import Schedule
 
 
@@ -36,7 +36,7 @@ class Trajectory:
     index: int = 0
 
     def __post_init__(self) -> None:
-        _checks.instance("problem", self.problem, Problem, "aqc.problems.ising(h, J)")
+        check_problem(self.problem)
         nodes, durations = np.asarray(self.nodes), _checks.frozen(self.durations)
         if nodes.ndim != 1 or nodes.shape != durations.shape:
             raise ValueError(

@@ -9,7 +9,7 @@ from scipy.interpolate import PPoly
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 
@@ -108,7 +108,7 @@ class NodeWeights:
 
 
 def node_weights(problem: Problem, schedule: Schedule) -> NodeWeights:
-    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
+    check_problem(problem)
     return NodeWeights(schedule, problem)
 
 

@@ -72,7 +72,7 @@ class CtmcSampler(dimod.Sampler):
         sampler, engine = make_sampler(problem, schedule, compiler), engine_for(problem)
         sampler.check_size()
         reads = []
-        with progress_bar(num_reads * (1 + 1e-9), "sampling") as bar:
+        with progress_bar(num_reads, "sampling") as bar:
             for k, u in enumerate(np.random.default_rng(seed).random(num_reads)):
                 if k == 0 or sampler.random:
                     state = engine.final(*sampler.trajectory(seed, k), bar.update)

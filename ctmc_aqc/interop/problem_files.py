@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import re
 from collections.abc import Callable
@@ -72,18 +71,10 @@ def read_problem(
             raise
         raise type(error)(f"{source.name}: {error}") from None
     if maximize and format not in _ALREADY_MAXIMISED:
-        problem = _negated(problem, everything=format == "openfermion")
+        if not isinstance(problem._definition.operators[-1], Paulis):
+            raise ValueError("a Grover problem has no objective to maximize")
+        problem = Problem._from(problem._definition.scaled(-1, everything=format == "openfermion"))
     return problem.normalized() if normalize else problem
-
-
-def _negated(problem: Problem, everything: bool) -> Problem:
-    operators = problem._definition.operators
-    if not isinstance(operators[-1], Paulis):
-        raise ValueError("a Grover problem has no objective to maximize")
-    kept = 0 if everything else len(operators) - 1
-    negated = [op.scaled(-1) for op in operators[kept:] if isinstance(op, Paulis)]
-    changed = dataclasses.replace(problem._definition, operators=(*operators[:kept], *negated))
-    return Problem._from(changed)
 
 
 def _detect(source: Source) -> str:

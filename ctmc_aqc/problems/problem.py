@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _checks, _limits
 from ctmc_aqc.problems import conversion, states
 from ctmc_aqc.problems.action import Action
 from ctmc_aqc.problems.levels import SAME_DIAGONAL, GroundSpace, ground_space
@@ -37,6 +37,12 @@ class Definition:
     labels: tuple[Hashable, ...] | None = None  # None: the qubits are the labels.
     qubits: tuple[cirq.Qid, ...] | None = None  # None: LineQubits, made when asked for.
     energy_scale: float = 1.0  # The user's energies are this times the eigenvalues.
+
+    def scaled(self, factor: float, *, everything: bool) -> Definition:
+        """With the target, or `everything`, multiplied by `factor`. Not for Grover."""
+        kept = 0 if everything else len(self.operators) - 1
+        scaled = [op.scaled(factor) for op in self.operators[kept:] if isinstance(op, Paulis)]
+        return dataclasses.replace(self, operators=(*self.operators[:kept], *scaled))
 
 
 class Problem:
@@ -171,12 +177,8 @@ class Problem:
         if isinstance(target, Projector) or not target.terms:
             return self
         scale = 2.0 ** round(math.log2(max(abs(c) for _, c in target.terms)))
-        kept = 0 if old.kind == "qubit" else len(old.operators) - 1
-        scaled = [op.scaled(1 / scale) for op in old.operators[kept:] if isinstance(op, Paulis)]
-        operators = (*old.operators[:kept], *scaled)
-        return Problem._from(
-            dataclasses.replace(old, operators=operators, energy_scale=old.energy_scale * scale)
-        )
+        scaled = old.scaled(1 / scale, everything=old.kind == "qubit")
+        return Problem._from(dataclasses.replace(scaled, energy_scale=old.energy_scale * scale))
 
     @cached_property
     def _nodes(self) -> Nodes:
@@ -250,6 +252,10 @@ class Problem:
             return f"<Problem: Grover, {self.n_qubits} qubits, {len(target.marked or ())} marked>"
         what = {"spin": "spins", "binary": "binary variables"}.get(self._definition.kind, "qubits")
         return f"<Problem: {self.n_qubits} {what}, {len(target.terms)} terms>"
+
+
+def check_problem(problem: Any) -> None:
+    _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
 
 
 def starting_state(given: Any, first: Paulis, n_qubits: int) -> states.State:

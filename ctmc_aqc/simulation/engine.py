@@ -204,6 +204,6 @@ def final_state(trajectory: Trajectory) -> Array:
             f"a segment turns by up to {angle:.3g} radians, and past {_LARGEST_ANGLE:g} rounding "
             "decides its phase; normalise the coefficients or shorten the duration"
         )
-    with progress_bar(1 + 1e-9, "simulating") as bar:
+    with progress_bar(1, "simulating") as bar:
         state = engine_for(problem).final(trajectory.nodes, trajectory.durations, bar.update)
     return problem._space.amplitudes(state)

@@ -126,7 +126,7 @@ def simulate(
     size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
     chunks = (range(k, min(k + size, count)) for k in range(0, count, size))
     with (
-        progress_bar(count * (1 + 1e-9), "simulating") as bar,
+        progress_bar(count, "simulating") as bar,
         closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
     ):
         sums = next(parts)

@@ -67,7 +67,7 @@ def average(
     _limits.check_memory(16 * _COPIES * blocks * problem._space.dim**2, what, _USE_SIMULATE)
     probes = Probes(problem, sampler.weights, times, observables)
     rows = []
-    with progress_bar(1 + 1e-9, "averaging") as bar:
+    with progress_bar(1, "averaging") as bar:
         if isinstance(sampler, Chain):
             means = _chain(problem, sampler, probes.x, tolerance, bar.update)
         else:
