@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.interpolate import CubicHermiteSpline
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.spectrum import GapCurve, default_points
@@ -126,6 +126,8 @@ def optimize_schedule(
     # On a fixed grid every exponential's angle is linear in the knots, and the loss is smooth.
     base, *units = (node_weights(problem, through(v)) for v in [0 * x, *np.eye(x.size), 0 * x + 1])
     counts = np.maximum(*(Integrator(problem, w).first_counts(1e-7) for w in (base, units.pop())))
+    size = 16 * counts.sum() * SWEEPS.size * base.n_nodes * (x.size + 2)
+    _limits.check_memory(size, "the search", "Shorten the duration, use fewer knots")
     grid = fitting.subdivide(x, counts.astype(int))
     rest = sweep_areas(base, grid, SWEEPS)
     slopes = np.stack([sweep_areas(unit, grid, SWEEPS) - rest for unit in units], axis=-1)

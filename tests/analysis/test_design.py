@@ -124,6 +124,11 @@ def test_how_grovers_duration_grows(local, power):
     assert np.polyfit(sizes, np.log2(durations), 1)[0] == pytest.approx(power, abs=0.05)
 
 
+def test_a_search_past_the_memory_limit_is_refused(four_spins):
+    with pytest.raises(aqc.LimitError, match="the search would need"):
+        aqc.optimize_schedule(four_spins, 1e12)
+
+
 def test_an_unreachable_success_says_how_far_it_got(four_spins):
     with pytest.raises(ValueError, match="not reached by duration 10; the best was 0.279"):
         aqc.shortest_duration(four_spins, LINEAR, 0.9, longest=10)
