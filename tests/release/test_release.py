@@ -1,0 +1,113 @@
+"""Programs written against a release keep working, and what they stored keeps its meaning."""
+
+import base64
+import importlib
+import json
+import pickle
+from functools import reduce
+from pathlib import Path
+
+import pytest
+
+import ctmc_aqc as aqc
+from tests.release import observations
+
+RELEASE = json.loads(Path(__file__).with_name("0.1.0.json").read_text(encoding="utf-8"))
+ROUNDING = 1e-10
+IDEAL = 2e-8  # Fidelity refers to the ideal state, which is promised to 1e-8.
+
+
+def assert_kept(now, then, where="", tolerance=ROUNDING):
+    """Every key that was there still is, with its value."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert key in now, f"{where}: {key} is gone"
+            loose = "fidelity" in key or "ideal" in key or now.get("compiler") == "ideal"
+            assert_kept(now[key], value, f"{where}/{key}", IDEAL if loose else tolerance)
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for k, value in enumerate(then):
+            assert_kept(now[k], value, f"{where}/{k}", tolerance)
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=tolerance, abs=tolerance, nan_ok=True), where
+    else:
+        assert now == then, where
+
+
+def assert_same_calls(now, then, where):
+    """Old arguments keep their place and default, and new ones are optional."""
+    places = {name: (k, kind, default) for k, (name, kind, default) in enumerate(now)}
+    for k, (name, kind, default) in enumerate(then):
+        assert name in places, f"{where}: {name} is gone"
+        place, new_kind, new_default = places.pop(name)
+        assert new_kind == kind, f"{where}: {name}"
+        assert place == k or kind in ("KEYWORD_ONLY", "VAR_KEYWORD"), f"{where}: {name} moved"
+        assert default in (None, new_default), f"{where}: {name} has another default"
+    for name, (_, kind, default) in places.items():
+        assert default is not None or kind.startswith("VAR"), f"{where}: {name} is now required"
+
+
+def test_every_name_keeps_its_path_and_arguments():
+    names = observations.names()
+    for name, then in RELEASE["names"].items():
+        assert name in names
+        module, attribute = then["home"].split(":")
+        offered = getattr(importlib.import_module(module), attribute)
+        if name.split(".")[0] in aqc.__all__:
+            assert offered is reduce(getattr, name.split("."), aqc)
+        assert_same_calls(names[name]["arguments"], then["arguments"], name)
+        for member, arguments in then.get("members", {}).items():
+            assert member in names[name]["members"], f"{name}.{member} is gone"
+            assert_same_calls(names[name]["members"][member], arguments, f"{name}.{member}")
+
+
+def test_every_flag_is_still_taken():
+    flags = observations.flags()
+    for flag, then in RELEASE["flags"].items():
+        now = flags.pop(flag)
+        assert now["takes"] == then["takes"], flag
+        assert now["required"] <= then["required"], flag
+        assert now["choices"] is None or set(then["choices"]) <= set(now["choices"]), flag
+    commands = {flag.split()[0] for flag in RELEASE["flags"]}
+    assert [f for f, new in flags.items() if new["required"] and f.split()[0] in commands] == []
+
+
+def test_the_commands_json_keeps_its_keys_and_values():
+    assert_kept(observations.printed(), RELEASE["printed"])
+
+
+@pytest.mark.parametrize("name", RELEASE["behaviour"])
+def test_seeds_give_the_same_trajectories_and_results(name):
+    assert_kept(observations.behaviour(observations.problems()[name]), RELEASE["behaviour"][name])
+
+
+def test_a_users_chain_gives_the_same_trajectories():
+    assert_kept(observations.own_chain(), RELEASE["own chain"])
+
+
+@pytest.mark.parametrize("name", RELEASE["stored"])
+def test_stored_values_keep_their_meaning(name):
+    stored = RELEASE["stored"][name]
+    opened = aqc.from_json(stored["json"])
+    copies = [opened, aqc.from_json(aqc.to_json(opened))]
+    if "pickle" in stored:
+        copies.append(pickle.loads(base64.b64decode(stored["pickle"])))
+    for values in copies:
+        for value, meaning in zip(values, stored["meaning"], strict=False):
+            assert value.problem == observations.problems()[name]
+            assert_kept(observations.meaning(value), meaning)
+
+
+@pytest.mark.parametrize(
+    "now",
+    [
+        [["b", "POSITIONAL_OR_KEYWORD", "0"], ["a", "POSITIONAL_OR_KEYWORD", "1"]],
+        [["a", "POSITIONAL_OR_KEYWORD", "2"]],
+        [["a", "KEYWORD_ONLY", "1"]],
+        [["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "KEYWORD_ONLY", None]],
+        [],
+    ],
+)
+def test_a_broken_call_would_be_noticed(now):
+    with pytest.raises(AssertionError):
+        assert_same_calls(now, [["a", "POSITIONAL_OR_KEYWORD", "1"]], "f")
