@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import ctmc_aqc as aqc
-from ctmc_aqc.analysis.cost import Cost
+from ctmc_aqc.analysis.cost import Cost, SampledCost
 from ctmc_aqc.analysis.spectrum import Spectrum
 from ctmc_aqc.compilers.rates import RateReport
 from ctmc_aqc.simulation import results
@@ -14,7 +14,7 @@ from ctmc_aqc.simulation.shots import SampleResult
 
 RETURNED = [
     *(results.SimulationResult, results.EvolutionResult, results.AverageResult, SampleResult),
-    *(results.Solution, RateReport, Cost, Spectrum),
+    *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
 NOT_CONSTRUCTED = [*RETURNED, aqc.Result, aqc.Schedule, aqc.Compiler, aqc.bounds.Plan]
 

@@ -17,16 +17,16 @@ from scipy.interpolate import PPoly
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
-from ctmc_aqc.compilers.compiler import make_sampler
+from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.rates import find_windows
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.action import combine
-from ctmc_aqc.problems.commuting import eigenvalue_range
-from ctmc_aqc.problems.problem import Problem, check_problem
-from ctmc_aqc.problems.space import FullSpace
+from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.spaces.action import combine
+from ctmc_aqc.spaces.full import FullSpace
 
 __all__ = [
     "ConditionError",
@@ -68,9 +68,7 @@ def norms(problem: Problem, *, centred: bool = True) -> Array:
     [0.5, 0.5]
     """
     check_problem(problem)
-    if "ranges" not in problem._cache:
-        problem._cache["ranges"] = np.array([eigenvalue_range(t) for t in problem._nodes.terms])
-    ranges = problem._cache["ranges"]
+    ranges = _ranges(problem)
     return np.ptp(ranges, axis=1) / 2 if centred else np.abs(ranges).max(axis=1)
 
 
@@ -81,7 +79,8 @@ def error_bound(problem: Problem, schedule: Schedule, rate: float) -> float:
     >>> round(aqc.bounds.error_bound(problem, schedule, 1000), 5)
     0.00667
     """
-    rate, weights = _checks.non_negative("rate", rate), node_weights(problem, schedule)
+    rate = _checks.non_negative("rate", rate)
+    weights = node_weights(problem, schedule)
     if weights.n_nodes == 1:
         return 0.0
     found = [_TRIVIAL]
@@ -94,7 +93,8 @@ def error_bound(problem: Problem, schedule: Schedule, rate: float) -> float:
 
 def sufficient_rate(problem: Problem, schedule: Schedule, error: float) -> float:
     """The least λ at which `error_bound` proves infidelity ≤ `error`, by 1 − F ≤ ‖Δρ‖₁/2."""
-    allowed, weights = 2 * _checks.fraction("error", error), node_weights(problem, schedule)
+    allowed = 2 * _checks.fraction("error", error)
+    weights = node_weights(problem, schedule)
     if error_bound(problem, schedule, 0.0) <= allowed:
         return 0.0
     largest = _largest_norm(problem, weights)
@@ -121,7 +121,8 @@ def two_node_bound(
     4‖ΔH‖² ∫∫ exp(−∫λ) w₁w₂, with the raised rate λ(t) in the windows. For `centred`, see
     `theorem_1`.
     """
-    rate, weights = _checks.non_negative("rate", rate), node_weights(problem, schedule)
+    rate = _checks.non_negative("rate", rate)
+    weights = node_weights(problem, schedule)
     if form not in ("integral", "sup"):
         raise ValueError(f"form must be 'integral' or 'sup', got {form!r}")
     if weights.n_nodes != 2:
@@ -152,7 +153,8 @@ def many_node_bound(problem: Problem, schedule: Schedule, rate: float, *, p: flo
 
     Here C = max‖H_i‖, D = max‖H_i − H‖ ≤ 2C and κ = Q^(1 − 1/p) ‖w‖_p, which is 1 for p = 1.
     """
-    rate, weights = _checks.non_negative("rate", rate), node_weights(problem, schedule)
+    rate = _checks.non_negative("rate", rate)
+    weights = node_weights(problem, schedule)
     if not p >= 1:
         raise ValueError(f"p must be at least 1, got {p}")
     highest = weights.curve(fitting.extreme_points(weights.curve)).max(axis=0)
@@ -169,7 +171,8 @@ def expected_gates(
     """The paper's Ḡ, where a segment costs α + βCτ gates. The first segment is counted too."""
     sampler = make_sampler(problem, schedule, Ctmc(rate))
     length = norms(problem).max() * sampler.weights.clock(np.ones(1))[0]
-    alpha, beta = _checks.non_negative("alpha", alpha), _checks.non_negative("beta", beta)
+    alpha = _checks.non_negative("alpha", alpha)
+    beta = _checks.non_negative("beta", beta)
     return float(alpha * sampler.visits.sum() + beta * length)
 
 
@@ -204,11 +207,13 @@ def corollary(
     >>> aqc.bounds.corollary([1, 1], duration=1, error=0.5)
     Plan(rate=36.0, gates=19.0, segment_error=0.0)
     """
-    sizes, duration = _checked_norms(term_norms), _checks.positive("duration", duration)
+    sizes = _checked_norms(term_norms)
+    duration = _checks.positive("duration", duration)
     total = float(sizes.sum())
     rate = _perfect_rate(total, duration, error)
     segments = 1 + rate * duration * (1 - float(sizes @ sizes) / total**2)
-    alpha, beta = _checks.non_negative("alpha", alpha), _checks.non_negative("beta", beta)
+    alpha = _checks.non_negative("alpha", alpha)
+    beta = _checks.non_negative("beta", beta)
     return Plan(rate, alpha * segments + beta * total * duration)
 
 
@@ -219,10 +224,8 @@ def theorem_2(
 
     λ = (4C²T/ε₀)(1 + 1/ln(8C²T²/ε₀)) + 2C, which needs 8C²T² > ε₀.
     """
-    error, largest = (
-        _checks.fraction("error", error),
-        _largest_norm(problem, node_weights(problem, schedule)),
-    )
+    error = _checks.fraction("error", error)
+    largest = _largest_norm(problem, node_weights(problem, schedule))
     action = 8 * (largest * schedule.duration) ** 2
     if action <= error:
         raise ConditionError(f"Theorem 2 needs 8C²T² > error, got {action:.6g} ≤ {error:g}")
@@ -242,11 +245,13 @@ def table_1(
 
     They show growth, and are not bounds. `order` is the even order 2k of its higher-order rows.
     """
-    sizes, duration = _checked_norms(term_norms), _checks.positive("duration", duration)
+    sizes = _checked_norms(term_norms)
+    duration = _checks.positive("duration", duration)
     error = _checks.fraction("error", error)
     if _checks.integer("order", order, 2) % 2:
         raise ValueError(f"order must be even, got {order}")
-    count, action = sizes.size, float(sizes.max()) * duration
+    count = sizes.size
+    action = float(sizes.max()) * duration
 
     def suzuki(order: int) -> float:
         return count**2 * action * (action / error) ** (1 / order)
@@ -288,14 +293,22 @@ def _spread(problem: Problem, weights: NodeWeights) -> float:
     return peak(weights, pairs * (1 - np.eye(len(pairs))))
 
 
+@derived
+def _ranges(problem: Problem) -> Array:
+    return np.array([term.eigenvalue_range() for term in model_of(problem).nodes.terms])
+
+
+@derived
+def _difference_levels(problem: Problem) -> Array:
+    space = FullSpace(problem.n_qubits, "")
+    difference = combine([space.action(term) for term in model_of(problem).nodes.terms], [1, -1])
+    return np.linalg.eigvalsh(difference.matrix()) + difference.constant
+
+
 def _difference_norm(problem: Problem, centred: bool) -> float:
     if problem.n_qubits > _MOST_EXACT_QUBITS:
         return float(norms(problem, centred=centred).sum())
-    if "difference" not in problem._cache:
-        space = FullSpace(problem.n_qubits, "")
-        difference = combine([space.action(term) for term in problem._nodes.terms], [1, -1])
-        problem._cache["difference"] = np.linalg.eigvalsh(difference.matrix()) + difference.constant
-    levels = problem._cache["difference"]
+    levels = _difference_levels(problem)
     return float(np.ptp(levels) / 2 if centred else np.abs(levels).max())
 
 

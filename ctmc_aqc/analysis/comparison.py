@@ -59,13 +59,7 @@ def compare(
     for _, method in methods:
         if not (method is None or (isinstance(method, type) and issubclass(method, Compiler))):
             _checks.instance("a compiler", method, Compiler, "aqc.Ctmc(200), aqc.Ring or None")
-    lengths: list[Any] = (
-        [None]
-        if durations is None
-        else list(durations)
-        if isinstance(durations, Iterable)
-        else [durations]
-    )
+    lengths: list[Any] = list(durations) if isinstance(durations, Iterable) else [durations]
     if not lengths:
         raise ValueError("durations must have at least one entry")
     runs = [(name, s if t is None else s.with_duration(t)) for name, s in shapes for t in lengths]

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc_aqc.circuits.builder import recipes
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
+from ctmc_aqc.circuits.builder import is_lowered
+from ctmc_aqc.circuits.terms import recipes
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 
@@ -29,6 +31,19 @@ class Cost:
         return f"Cost({', '.join(f'{name}={value:.6g}' for name, value in vars(self).items())})"
 
 
+@dataclass(frozen=True, repr=False)
+class SampledCost(Cost):
+    """For a random compiler of your own: means over 32 draws.
+
+    `relative_error` is the largest of their relative standard errors.
+    """
+
+    relative_error: float
+
+    def __repr__(self) -> str:
+        return f"Sampled{super().__repr__()}"
+
+
 def cost(
     problem: Problem, schedule: Schedule, compiler: Compiler, *, gateset: str | None = "cz"
 ) -> Cost:
@@ -38,9 +53,15 @@ def cost(
     >>> aqc.cost(problem, schedule, aqc.Trotter(10)).two_qubit_gates
     294.0
     """
-    visits = make_sampler(problem, schedule, compiler).visits
-    each = [
-        (1, recipe.rotations, recipe.two_qubit_gates, recipe.count(), len(recipe.layers))
-        for recipe in recipes(problem, gateset)
+    sampler = make_sampler(problem, schedule, compiler)
+    prices = np.array(
+        [
+            (1, recipe.rotations, recipe.two_qubit_gates, recipe.count(), len(recipe.layers))
+            for recipe in recipes(problem, is_lowered(gateset))
+        ]
+    )
+    means = (sampler.visits @ prices).tolist()
+    errors = [
+        sampler.visits_error(p) / mean for p, mean in zip(prices.T, means, strict=True) if mean
     ]
-    return Cost(*(visits @ np.array(each)).tolist())
+    return SampledCost(*[*means, max(errors)]) if any(errors) else Cost(*means)

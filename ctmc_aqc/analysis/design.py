@@ -14,11 +14,12 @@ from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.spectrum import GapCurve, default_points
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.problem import Problem, check_problem
+from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import engine_for
-from ctmc_aqc.simulation.ideal import SWEEPS, Integrator, evolve, final_energy
+from ctmc_aqc.simulation.ideal import SWEEPS, Integrator, evolve
 
 _SPEED_STEP = 0.02  # ṡ changes by at most this share from one straight piece to the next.
 _GAP_TOLERANCE = 0.01  # Of the squared gap, at a test point that is then used as well.
@@ -36,11 +37,10 @@ def local_adiabatic(problem: Problem, duration: float) -> Schedule:
     """
     duration = _checks.positive("duration", duration)
     check_problem(problem)
-    if "local" not in problem._cache:
-        problem._cache["local"] = _local_shape(problem)
-    return problem._cache["local"].with_duration(duration)
+    return _local_shape(problem).with_duration(duration)
 
 
+@derived
 def _local_shape(problem: Problem) -> Schedule:
     with progress_bar(80, "spectrum") as bar:
         curve = GapCurve(problem, None, bar)
@@ -62,7 +62,8 @@ def _local_shape(problem: Problem) -> Schedule:
         while pending:
             a, b = pending.pop()
             if b - a > 1e-5:
-                nodes.append(middle := (a + b) / 2)
+                middle = (a + b) / 2
+                nodes.append(middle)
                 if abs(squared_gap([a, b])(middle) / curve.gap(middle) ** 2 - 1) > _GAP_TOLERANCE:
                     pending += [(a, middle), (middle, b)]
         spline = squared_gap(sorted(nodes))
@@ -72,9 +73,10 @@ def _local_shape(problem: Problem) -> Schedule:
 
     s = np.array(sorted({0.0, where, 1.0, *np.linspace(0, 1, 17)}))
     s = s[(np.abs(s - where) > 1e-9) | (s == where) | (s % 1 == 0)]
-    while (
-        coarse := (np.abs(np.diff(np.log(slowness(s)))) > _SPEED_STEP) & (np.diff(s) > 1e-14)
-    ).any():
+    while True:
+        coarse = (np.abs(np.diff(np.log(slowness(s)))) > _SPEED_STEP) & (np.diff(s) > 1e-14)
+        if not coarse.any():
+            break
         s = fitting.subdivide(s, 1 + coarse)
     spans = np.diff(s) * (slowness(s[1:]) + 4 * slowness((s[1:] + s[:-1]) / 2) + slowness(s[:-1]))
     t = np.append(0, np.maximum(spans, 1e-13 * spans.sum()).cumsum())
@@ -112,7 +114,8 @@ def optimize_schedule(
     """
     if objective not in ("success", "energy"):
         raise ValueError(f"objective must be 'success' or 'energy', got {objective!r}")
-    knots, starts = _checks.integer("knots", knots), _checks.integer("starts", starts)
+    knots = _checks.integer("knots", knots)
+    starts = _checks.integer("starts", starts)
     rng = np.random.default_rng(_checks.resolve_seed(seed))
     x = np.linspace(0, 1, knots + 2)
     times = x * _checks.positive("duration", duration)
@@ -131,14 +134,14 @@ def optimize_schedule(
     grid = fitting.subdivide(x, counts.astype(int))
     rest = sweep_areas(base, grid, SWEEPS)
     slopes = np.stack([sweep_areas(unit, grid, SWEEPS) - rest for unit in units], axis=-1)
-    engine, target = engine_for(problem), problem._actions[-1]
-    energy, scale = final_energy(problem), problem._definition.energy_scale
+    engine = engine_for(problem)
+    target = model_of(problem).target
 
     def loss(inner: Array) -> float:
         state = engine.final(*sweep_segments(rest + slopes @ filled(inner)))
         if objective == "energy":
-            return (energy(state) / scale - target.constant) / (target.radius or 1)
-        return -float(np.log(problem._ground.weight(state) + 1e-300))
+            return (target.expectation(state) - target.constant) / (target.radius or 1)
+        return -float(np.log(model_of(problem).ground.weight(state) + 1e-300))
 
     found = []
     with progress_bar(starts, "optimising") as bar:
@@ -160,23 +163,26 @@ def shortest_duration(
     >>> round(aqc.shortest_duration(aqc.problems.grover(4, 0), aqc.schedules.linear(1), 0.9))
     46
     """
-    success, weights = _checks.fraction("success", success), node_weights(problem, schedule)
+    success = _checks.fraction("success", success)
+    weights = node_weights(problem, schedule)
     longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)
 
     def surplus(duration: float) -> float:
         result = evolve(problem, schedule.with_duration(duration), tolerance=1e-6)
         return result.success_probability.value - success
 
-    shortfall = success - problem._ground.weight(problem._space.initial())
+    shortfall = success - model_of(problem).ground.weight(model_of(problem).space.initial())
     if shortfall <= 0:
         return 0.0
     # The state turns no faster than its norm, so nothing shorter than this can succeed.
-    radii = np.array([action.radius for action in problem._node_actions])
+    radii = np.array([action.radius for action in model_of(problem).node_actions])
     speed = float(weights.areas(np.ones(1))[0] @ radii) / schedule.duration
-    low, best = min(longest, shortfall / (2 * speed + 1e-300)), -shortfall
+    low = min(longest, shortfall / (2 * speed + 1e-300))
+    best = -shortfall
     while low < longest:
         high = min(longest, low * _DURATION_STEP)
-        if (best := max(best, surplus(high))) >= 0:
+        best = max(best, surplus(high))
+        if best >= 0:
             return float(optimize.brentq(surplus, low, high, rtol=1e-6))
         low = high
     raise ValueError(

@@ -6,19 +6,19 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.compilers.qdrift import QDrift
-from ctmc_aqc.compilers.ring import RingChain
-from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.action import overlap
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.problems.derived import latest
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import engine_for
 from ctmc_aqc.simulation.ideal import Integrator, ideal_state
+from ctmc_aqc.spaces.action import overlap
 
-_PHASES = 12  # Starting points on the ring that its deterministic error is averaged over.
 _MOST_EDGES = 32
 
 
@@ -37,54 +37,44 @@ def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler
     1.0
     """
     sampler = make_sampler(problem, schedule, compiler)
-    if isinstance(sampler, RingChain):
-        return ring_bias(problem, sampler) + ring_noise(problem, sampler) / sampler.stages
-    if isinstance(compiler, Ctmc):
-        return min(1.0, ctmc_constant(problem, schedule) / max(compiler.rate, 1e-300))
-    if isinstance(compiler, QDrift):
-        return min(1.0, qdrift_constant(problem, schedule) / compiler.steps)
-    raise TypeError(f"compiler must be Ctmc, QDrift or Ring, got {compiler}; use simulate")
+    if not has_estimate(sampler):
+        raise TypeError(f"compiler must be Ctmc, QDrift or Ring, got {compiler}; use simulate")
+    return min(1.0, bias(problem, sampler) + noise(problem, sampler))
+
+
+def has_estimate(sampler: Sampler) -> bool:
+    return sampler.noise(np.array([0.5])) is not None
 
 
 def ctmc_constant(problem: Problem, schedule: Schedule) -> float:
     """λ (1 − F)."""
+    return noise(problem, make_sampler(problem, schedule, Ctmc(1)))
+
+
+def noise(problem: Problem, sampler: Sampler) -> float:
+    """The infidelity that comes from randomness."""
+    x, dt, variances = _variances(problem, sampler.weights.schedule)
+    return float(dt @ (np.asarray(sampler.noise(x)) * variances).sum(axis=1))
+
+
+def bias(problem: Problem, sampler: Sampler) -> float:
+    """The infidelity that is left without the `noise`."""
+    losses = []
+    for segments in sampler.limits():
+        ideal = ideal_state(problem, sampler.weights.schedule)
+        losses.append(1 - abs(overlap(ideal, engine_for(problem).final(*segments))) ** 2)
+    return max(0.0, sum(losses) / len(losses)) if losses else 0.0
+
+
+@latest
+def _variances(problem: Problem, schedule: Schedule) -> tuple[Array, Array, Array]:
+    """Quadrature points, their dt, and each node's Var(H_i − H/Λ) there."""
     weights = node_weights(problem, schedule)
-    x, dt, variances = _variances(problem, weights)
-    return 2 * float((dt * weights.total(x)) @ (weights.values(x) * variances).sum(axis=1))
-
-
-def qdrift_constant(problem: Problem, schedule: Schedule) -> float:
-    """steps · (1 − F)."""
-    weights = node_weights(problem, schedule)
-    x, dt, variances = _variances(problem, weights)
-    return float(weights.clock(np.ones(1))[0] * dt @ (weights.values(x) * variances).sum(axis=1))
-
-
-def ring_noise(problem: Problem, ring: RingChain) -> float:
-    """K times the infidelity that comes from the spread of the stays."""
-    weights = ring.weights
-    x, dt, variances = _variances(problem, weights)
-    flux = (ring.inflow(x) - weights.drift(x) / 2) / weights.duration
-    return float(dt @ (weights.values(x) ** 2 * variances / flux).sum(axis=1))
-
-
-def ring_bias(problem: Problem, ring: RingChain) -> float:
-    """The infidelity that is left as K → ∞."""
-    ring.check_size()
-    ideal, engine = ideal_state(problem, ring.weights.schedule), engine_for(problem)
-    states = (engine.final(*ring.limit((k + 0.5) / _PHASES)) for k in range(_PHASES))
-    return max(0.0, 1 - sum(abs(overlap(ideal, state)) ** 2 for state in states) / _PHASES)
-
-
-def _variances(problem: Problem, weights: NodeWeights) -> tuple[Array, Array, Array]:
-    """Quadrature points, their dt, and each node's Var(H_i − H/Λ) there. The latest is kept."""
-    kept = problem._cache.get("variances")
-    if kept is not None and kept[0] == weights.schedule:
-        return kept[1]
     engine_for(problem).check_memory(6, "estimating the infidelity")
     edges = weights.raw_curve.x
     x, dx = fitting.quadrature(np.append(edges[: -1 : edges.size // _MOST_EDGES + 1], 1), order=4)
-    integrator, actions = Integrator(problem, weights, x), problem._node_actions
+    integrator = Integrator(problem, weights, x)
+    actions = model_of(problem).node_actions
     shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
     rows = []
     with progress_bar(1, "estimating the infidelity") as bar:
@@ -95,6 +85,4 @@ def _variances(problem: Problem, weights: NodeWeights) -> tuple[Array, Array, Ar
             )
             kicks = (action.centred(state) - mean for action in actions)
             rows.append([overlap(v, v).real - abs(overlap(state, v)) ** 2 for v in kicks])
-    found = x, dx * weights.duration, np.maximum(rows, 0)
-    problem._cache["variances"] = weights.schedule, found
-    return found
+    return x, dx * weights.duration, np.maximum(rows, 0)

@@ -16,7 +16,9 @@ from ctmc_aqc.analysis.spectrum import Spectrum
 from ctmc_aqc.compilers.rates import check_rates
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.compilers.weights import NodeWeights
+from ctmc_aqc.problems.problem import definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.shape import Shape
 from ctmc_aqc.simulation.results import Result
 
 __all__ = ["comparison", "evolution", "outcomes", "schedule", "spectrum", "trajectory"]
@@ -30,8 +32,10 @@ _MOST_BARS = 20_000
 
 def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None = None) -> Axes:
     """The weights w(t). With a rate λ, also a/λ = w + ẇ/λ, and the windows that `Ctmc` mends."""
-    ax, t = _axes(ax), _times(schedule)
-    weights, x = NodeWeights(schedule), t / schedule.duration
+    ax = _axes(ax)
+    t = _times(schedule)
+    weights = NodeWeights(schedule)
+    x = t / schedule.duration
     for k, values in enumerate(schedule.weights(t).T):
         ax.plot(t, values, linewidth=2.2, label=f"$w_{{{k}}}$", **_style(k))
     if rate is not None:
@@ -53,14 +57,14 @@ def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None =
 
 def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
     """A timeline with one lane per node, each under the occupation w(t) that it samples."""
-    ax, count = _axes(ax), len(trajectory.problem._nodes.terms)
+    ax = _axes(ax)
+    count = len(model_of(trajectory.problem).nodes.terms)
     shown = min(len(trajectory), _MOST_BARS)
-    edges, nodes = np.append(0, trajectory.durations[:shown].cumsum()), trajectory.nodes[:shown]
+    edges = np.append(0, trajectory.durations[:shown].cumsum())
+    nodes = trajectory.nodes[:shown]
     if trajectory.schedule is not None:
-        weights, t = (
-            NodeWeights(trajectory.schedule, trajectory.problem),
-            _times(trajectory.schedule),
-        )
+        weights = NodeWeights(trajectory.schedule, trajectory.problem)
+        t = _times(trajectory.schedule)
         x = t / weights.duration
         edges = np.interp(edges, weights.clock(x), t)
         shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
@@ -82,7 +86,8 @@ def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
 
 def spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
     """The levels above the ground level, with the minimum gap marked."""
-    ax, excitations = _axes(ax), spectrum.levels - spectrum.levels[:, :1]
+    ax = _axes(ax)
+    excitations = spectrum.levels - spectrum.levels[:, :1]
     for k in range(1, excitations.shape[1]):
         label = f"$E_{{{k}}} - E_0$" if excitations.shape[1] <= _MOST_LEGEND_ENTRIES else None
         ax.plot(spectrum.s, excitations[:, k], label=label, **_style(k - 1))
@@ -99,7 +104,8 @@ def evolution(result: Result, column: str = "ground_weight", *, ax: Axes | None 
     if column not in history:
         raise ValueError(f"column must be one of {list(history.columns)}, got {column!r}")
     ax = _axes(ax)
-    style, values = _style(len(ax.lines)), history[column]
+    style = _style(len(ax.lines))
+    values = history[column]
     ax.plot(history["time"], values, label=str(getattr(result, "compiler", "ideal")), **style)
     if (errors := history.get(f"{column}_stderr")) is not None:
         ax.fill_between(
@@ -111,15 +117,13 @@ def evolution(result: Result, column: str = "ground_weight", *, ax: Axes | None 
 
 def outcomes(result: Any, count: int = 12, *, ax: Axes | None = None) -> Axes:
     """The likeliest outcomes of `simulate`, `average`, `evolve` or `sample`, ground states dark."""
-    ax, solutions = _axes(ax), result.most_likely(count)
+    ax = _axes(ax)
+    solutions = result.most_likely(count)
     ground = np.zeros(len(solutions), dtype=bool)
-    if (
-        result.success_probability is not None
-        and result.problem._definition.operators[-1].is_diagonal
-    ):
+    if result.success_probability is not None and definition_of(result.problem).target.is_diagonal:
         least = getattr(result, "ground_energy", None)
         least = result.problem.ground_energy if least is None else least
-        ground[:] = [result.problem._reaches(s.energy, least) for s in solutions]
+        ground[:] = [model_of(result.problem).reaches(s.energy, least) for s in solutions]
     heights = np.array([solution.probability for solution in solutions])
     for chosen, colour, label in ((ground, "0.2", "ground state"), (~ground, "0.85", "other")):
         if chosen.any():
@@ -145,11 +149,13 @@ def comparison(
     for column in (y, x or y):
         if column not in table:
             raise ValueError(f"a column must be one of {list(table.columns)}, got {column!r}")
-    ax, several = _axes(ax), table["compiler"].nunique() > 1
+    ax = _axes(ax)
+    several = table["compiler"].nunique() > 1
     errors = table.get(f"{y}_stderr", 0 * table[y])
     title = "" if several else _literal(f"Compiler: {table['compiler'].iloc[0]}")
     if x is None and not table.duplicated(["schedule", "compiler"]).any():
-        names, groups = list(table["schedule"].unique()), table.groupby("compiler", sort=False)
+        names = list(table["schedule"].unique())
+        groups = table.groupby("compiler", sort=False)
         width = 0.8 / groups.ngroups
         for k, (compiler, rows) in enumerate(groups):
             places = [names.index(name) - 0.4 + (k + 0.5) * width for name in rows["schedule"]]
@@ -185,7 +191,7 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _times(schedule: Schedule) -> np.ndarray[Any, Any]:
-    return np.union1d(np.linspace(0, 1, 801), schedule._curve.x) * schedule.duration
+    return np.union1d(np.linspace(0, 1, 801), Shape(schedule).curve.x) * schedule.duration
 
 
 def _style(k: int, marked: bool = False) -> dict[str, Any]:

@@ -13,10 +13,10 @@ from scipy import optimize
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.problems.action import combine, overlap
-from ctmc_aqc.problems.levels import lowest_levels, resolution
-from ctmc_aqc.problems.problem import Problem, check_problem
+from ctmc_aqc.problems.problem import Problem, check_problem, definition_of, model_of
 from ctmc_aqc.simulation.results import Summary
+from ctmc_aqc.spaces.action import combine, overlap
+from ctmc_aqc.spaces.levels import lowest_levels, resolution
 
 _MOST_STATES = 2**20
 _CERTIFIED = 0.9  # Nowhere is the gap below this share of the least one sampled.
@@ -58,20 +58,21 @@ class GapCurve:
 
     def __init__(self, problem: Problem, levels: int | None, bar: Any) -> None:
         check_problem(problem)
-        if (count := len(problem._definition.operators)) != 2:
+        if (count := len(definition_of(problem).operators)) != 2:
             raise ValueError(f"H(s) needs a problem with two Hamiltonians, got {count}")
-        dim = problem._space.dim
+        dim = model_of(problem).space.dim
         if dim > _MOST_STATES:
             raise _limits.LimitError(
                 f"the spectrum would be over {dim:,} states, and the limit is 2**20. "
                 "Use fewer qubits."
             )
-        self.d = problem._ground.degeneracy
+        self.d = model_of(problem).ground.degeneracy
         if self.d == dim:
             raise ValueError(
                 "there is no gap: every reachable state is a ground state of the target"
             )
-        self._actions, self._bar = problem._actions, bar
+        self._actions = model_of(problem).actions
+        self._bar = bar
         self._count = max(self.d + 1, levels or 0)
         self._change = combine(self._actions, [-1, 1])
         self.resolution = 0.0 if dim == 2 else resolution(self._change, self._count)
@@ -126,7 +127,8 @@ class GapCurve:
         tangents, and the gap is S_(d+1) − S_d − S_1.
         """
         (left, left_slopes, _), (right, right_slopes, _) = self.at(a), self.at(b)
-        d, width = self.d, b - a
+        d = self.d
+        width = b - a
         rise = (right - left) / width
         u = np.linspace(0, width, 2)
         ends = [
@@ -141,7 +143,7 @@ class GapCurve:
 
 
 def default_points(problem: Problem) -> int:
-    return 41 if problem._space.dim <= 2**14 else 11
+    return 41 if model_of(problem).space.dim <= 2**14 else 11
 
 
 def spectrum(problem: Problem, *, levels: int | None = None, points: int | None = None) -> Spectrum:
@@ -167,16 +169,15 @@ def spectrum(problem: Problem, *, levels: int | None = None, points: int | None 
         bar.total = points + 20
         where = curve.minimum(points)
     s = np.array(sorted(curve.known))
-    constants = np.outer(1 - s, problem._actions[0].constant) + np.outer(
-        s, problem._actions[1].constant
-    )
+    model = model_of(problem)
+    constants = np.outer(1 - s, model.actions[0].constant) + np.outer(s, model.actions[1].constant)
     crossing = curve.gap(where) <= curve.resolution
-    ground = np.flatnonzero(problem._ground.mask) if problem._ground.mask is not None else ()
+    ground = () if model.ground.mask is None else np.flatnonzero(model.ground.mask)
     return Spectrum(
         _checks.frozen(s),
         _checks.frozen([curve.at(x)[0] for x in s] + constants),
         _checks.frozen([curve.gap(x) for x in s]),
-        sum(problem._space.members(int(k))[0] for k in ground) or curve.d,
+        sum(model_of(problem).space.members(int(k))[0] for k in ground) or curve.d,
         0.0 if crossing else curve.gap(where),
         where,
         crossing,

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ctmc_aqc import _checks, _limits
-from ctmc_aqc.analysis import bounds, estimates
+from ctmc_aqc.analysis import estimates
 from ctmc_aqc.analysis.cost import cost
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
-from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.compilers.qdrift import QDrift
-from ctmc_aqc.compilers.ring import MOST_STAGES, Ring, RingChain
-from ctmc_aqc.compilers.trotter import Trotter
+from ctmc_aqc.analysis.proofs import proved_size
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.families import Family, families_of, rounded
+from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.ensemble import simulate
 
@@ -28,7 +27,11 @@ _LEAST_INFIDELITY = 1e-10  # Below this, rounding in the fidelity would decide.
 _AIM = 0.88  # Of the target, so that a few hundred trajectories can confirm it.
 _SIGMAS = 2.5
 _BATCHES = (64, 64, 128, 256, 512, 1024)
-_EQUAL_COST = 1.08  # A ring this much above its least frequency costs about the same.
+_EQUAL_COST = 1.08  # A compiler this much above its least size costs about the same.
+_PATIENCE = 5  # Doublings that gain nothing before a compiler is taken not to converge.
+_MOST_DOUBLINGS = 40
+_MOST_STEADYING = 2**30
+_Price = tuple[float, float]  # Two-qubit gates, and segments to break ties.
 
 
 def tune(
@@ -50,7 +53,8 @@ def tune(
     Args:
         problem: The Hamiltonians and the initial state.
         schedule: Their weights.
-        kind: `Ctmc`, `Ring`, `QDrift` or `Trotter`. By default the cheapest in two-qubit gates.
+        kind: A compiler's class: `Ctmc`, `Ring`, `QDrift`, `Trotter`, or your own if it names its
+            `tunable` parameter. By default the built-in one with the fewest two-qubit gates.
         infidelity: The target for 1 − F.
         seed: For the simulations.
         order: For `Trotter`. By default 2, or with no `kind` the cheapest.
@@ -63,35 +67,25 @@ def tune(
     target = _checks.fraction("infidelity", infidelity)
     if target < _LEAST_INFIDELITY:
         raise ValueError(f"infidelity must be at least {_LEAST_INFIDELITY:g}, got {target}")
-    if kind not in (None, Ctmc, Ring, QDrift, Trotter):
-        raise TypeError(
-            f"kind must be the class Ctmc, Ring, QDrift or Trotter, or None, got {kind}"
-        )
-    if kind not in (None, Trotter) and (order is not None or shuffle):
-        raise ValueError("order and shuffle apply only to Trotter")
+    settings: dict[str, Any] = {} if order is None else {"order": order}
+    if shuffle:
+        settings["shuffle"] = shuffle
+    families = families_of(kind, settings)
     node_weights(problem, schedule)
-    orders = [order] if order is not None else [2] if kind else [2, 4, 1]
     search = _Search(problem, schedule, target, np.random.default_rng(_checks.resolve_seed(seed)))
-    kinds: list[type[Compiler]] = [kind] if kind else [Trotter, QDrift]
-    if kind is None and search.has_chain():
-        kinds += [Ring, Ctmc]
+    if kind is None:
+        families = [family for family in families if search.applies(family)]
     if not is_tunable(problem):
-        return search.proved(kinds, Trotter(1, orders[0], shuffle))
+        return search.proved(families)
     found: list[Compiler] = []
-    if Trotter in kinds:
-        for n in orders:
-            found += search.trotter(n, shuffle, min(map(search.price, found), default=None))
-    if Ring in kinds:
-        found.append(search.ring())
-    for make, start in (search.family(other) for other in (QDrift, Ctmc) if other in kinds):
-        if not found or search.price(make(start / 2)) < min(map(search.price, found)):
-            found.append(search.scaled(make, start))
-    return found[0] if len(found) == 1 else min(found, key=search.price)
+    for family in families:
+        found += search.best(family, min(map(search.price, found), default=None))
+    return search.cheapest(found)
 
 
 def is_tunable(problem: Problem) -> bool:
     try:
-        return problem._space.dim <= MOST_TUNED_STATES
+        return model_of(problem).space.dim <= MOST_TUNED_STATES
     except _limits.LimitError:
         return False
 
@@ -103,126 +97,155 @@ class _Search:
     target: float
     rng: np.random.Generator
 
-    def price(self, compiler: Compiler) -> tuple[float, float]:
+    def price(self, compiler: Compiler) -> _Price:
         found = cost(self.problem, self.schedule, compiler)
         return found.two_qubit_gates, found.segments
 
-    def has_chain(self) -> bool:
-        """False where all weights vanish at once."""
+    def cheapest(self, compilers: list[Compiler]) -> Compiler:
+        return compilers[0] if len(compilers) == 1 else min(compilers, key=self.price)
+
+    def sampler(self, compiler: Compiler) -> Sampler:
+        return make_sampler(self.problem, self.schedule, compiler)
+
+    def applies(self, family: Family) -> bool:
+        """False for a chain where all weights vanish at once."""
+        compiler = family.at(1)
         try:
-            return node_weights(self.problem, self.schedule).curve is not None
+            self.sampler(compiler)
         except ValueError:
             return False
+        return True
 
     def measure(self, compiler: Compiler) -> tuple[bool, float]:
         """Whether the target is met, and the infidelity: more trajectories until that is clear."""
-        count, total, variance = 0, 0.0, 0.0
+        count = 0
+        total = variance = 0.0
         for size in _BATCHES:
             seed = int(self.rng.integers(2**62))
             run = simulate(self.problem, self.schedule, compiler, trajectories=size, seed=seed)
-            count, total = count + size, total + size * (1 - run.fidelity.value)
+            count += size
+            total += size * (1 - run.fidelity.value)
             variance += (size * run.fidelity.stderr) ** 2
-            mean, margin = total / count, _SIGMAS * math.sqrt(variance) / count
+            mean = total / count
+            margin = _SIGMAS * math.sqrt(variance) / count
             if abs(mean - self.target) >= margin:
                 return mean <= self.target, mean
         return False, mean
 
-    def family(self, kind: Any) -> tuple[Callable[[float], Compiler], float]:
-        """A compiler by the parameter that its infidelity is inverse to, and the estimate of it."""
-        aim = _AIM * self.target
-        if kind is Ctmc:
-            constant = estimates.ctmc_constant(self.problem, self.schedule)
-            return lambda rate: Ctmc(rounded(rate)), constant / aim
-        constant = estimates.qdrift_constant(self.problem, self.schedule)
-        return lambda steps: QDrift(max(1, math.ceil(steps))), constant / aim
+    def best(self, family: Family, to_beat: _Price | None) -> list[Compiler]:
+        """The family's cheapest that meets the target, or nothing if it cannot beat that price.
 
-    def scaled(self, make: Callable[[float], Compiler], size: float) -> Compiler:
-        aim, size = _AIM * self.target, max(size, 1e-3 / self.schedule.duration)
-        while not (result := self.measure(make(size)))[0]:
-            size *= max(1.05, result[1] / aim)
+        The search is chosen by what the family's sampler knows of its own error.
+        """
+        unit = self.sampler(family.at(1))
+        if unit.steadied_by:
+            return [self.steadied(family, unit.steadied_by)]
+        if not estimates.has_estimate(unit):
+            return self.bisected(family, to_beat)
+        size = estimates.noise(self.problem, unit) / (_AIM * self.target)
+        if to_beat is not None and self.price(family.at(size / 2)) >= to_beat:
+            return []
+        return [self.scaled(family, size)]
+
+    def scaled(self, family: Family, size: float) -> Compiler:
+        """From an estimate of the size, for an infidelity that is inverse to it."""
+        aim = _AIM * self.target
+        size = max(size, 1e-3 / self.schedule.duration)
+        met, infidelity = self.measure(family.at(size))
+        while not met:
+            size *= max(1.05, infidelity / aim)
+            met, infidelity = self.measure(family.at(size))
         # Far from first order, the estimate asks for too much.
         for _ in range(4):
-            smaller = size * max(0.5, result[1] / aim)
-            if smaller > 0.85 * size or not (result := self.measure(make(smaller)))[0]:
+            smaller = size * max(0.5, infidelity / aim)
+            if smaller > 0.85 * size:
+                break
+            met, infidelity = self.measure(family.at(smaller))
+            if not met:
                 break
             size = smaller
-        return make(size)
+        return family.at(size)
 
-    def trotter(self, order: int, shuffle: bool, to_beat: Any) -> list[Compiler]:
-        """The fewest steps by doubling and bisection, or nothing once it costs over `to_beat`."""
-        low, high = 0, 1
-        while not self.measure(Trotter(high, order, shuffle))[0]:
-            if to_beat is not None and self.price(Trotter(high, order, shuffle)) > to_beat:
+    def bisected(self, family: Family, to_beat: _Price | None) -> list[Compiler]:
+        """By doubling and bisection."""
+        low: float = 0
+        high: float = 1
+        seen: list[float] = []
+        while True:
+            met, infidelity = self.measure(family.at(high))
+            if met:
+                break
+            if to_beat is not None and self.price(family.at(high)) > to_beat:
                 return []
-            low, high = high, 2 * high
-        while high - low > max(1, high // 200):
-            middle = (low + high) // 2
-            met = self.measure(Trotter(middle, order, shuffle))[0]
+            seen.append(infidelity)
+            self.check_progress(family.at(high), seen)
+            low = high
+            high = 2 * high
+        while high - low > (max(1, high // 200) if family.is_whole else max(high / 50, 1e-6)):
+            middle = (low + high) // 2 if family.is_whole else (low + high) / 2
+            met, _ = self.measure(family.at(middle))
             low, high = (low, middle) if met else (middle, high)
-        return [Trotter(high, order, shuffle)]
+        return [family.at(high)]
 
-    def ring(self) -> Compiler:
-        """The frequency is set by the error left as K → ∞, and the stages by the rest."""
+    def check_progress(self, compiler: Compiler, seen: list[float]) -> None:
+        """Give up on a compiler that does not tend to the anneal."""
+        if len(seen) <= _PATIENCE or seen[-1] < 0.9 * seen[-1 - _PATIENCE]:
+            return
+        # With few segments, even a sound compiler stays near infidelity 1.
+        sampler = self.sampler(compiler)
+        radii = np.array([action.radius for action in model_of(self.problem).node_actions])
+        action = radii.max() * sampler.weights.clock(np.ones(1))[0]
+        resolved = action if seen[-1] < 0.3 else 10 * action**2
+        if sampler.visits.sum() > resolved or len(seen) > _MOST_DOUBLINGS:
+            raise ValueError(
+                f"the infidelity stays near {seen[-1]:.3g} as {compiler.tunable} grows, up to "
+                f"{compiler}, so its circuits do not tend to this anneal"
+            )
+
+    def steadied(self, family: Family, steadier: str) -> Compiler:
+        """The size is set by the error that is left without noise, and `steadier` by the rest."""
         aim = _AIM * self.target
 
-        def chain(frequency: float) -> RingChain:
-            sampler = make_sampler(self.problem, self.schedule, Ring(frequency, 1))
-            assert isinstance(sampler, RingChain)
-            return sampler
-
-        def bias(frequency: float) -> float:
-            return estimates.ring_bias(self.problem, chain(frequency))
+        def bias(size: float) -> float:
+            return estimates.bias(self.problem, self.sampler(family.at(size)))
 
         low = high = 0.5 / self.schedule.duration
         while bias(high) > aim:
-            low, high = high, 1.5 * high
+            low = high
+            high = 1.5 * high
         while high > 1.02 * low:
             middle = math.sqrt(low * high)
             low, high = (low, middle) if bias(middle) <= aim else (middle, high)
-        frequency = high
+        size = high
         while True:
-            frequency = rounded(frequency * _EQUAL_COST)
-            room = aim - bias(frequency)
-            if room > 0.05 * aim:
-                needed = estimates.ring_noise(self.problem, chain(frequency)) / room
-                stages = 2 ** math.ceil(math.log2(max(1.0, needed)))
-                for tried in (stages, 2 * stages, 8 * stages):
-                    if tried <= MOST_STAGES and self.measure(Ring(frequency, tried))[0]:
-                        return Ring(frequency, tried)
+            size = rounded(size * _EQUAL_COST)
+            room = aim - bias(size)
+            if room <= 0.05 * aim:
+                continue
+            needed = estimates.noise(self.problem, self.sampler(family.at(size))) / room
+            least = 2 ** math.ceil(math.log2(max(1.0, needed)))
+            for tried in (least, 2 * least, 8 * least):
+                if tried <= _MOST_STEADYING:
+                    compiler = family.at(size, **{steadier: tried})
+                    if self.measure(compiler)[0]:
+                        return compiler
 
-    def proved(self, kinds: list[type[Compiler]], trotter: Trotter) -> Compiler:
-        """The bounds for qDRIFT and Trotter are derived in docs/method.md."""
-        problem, weights = self.problem, node_weights(self.problem, self.schedule)
-        too_large = f"{problem.n_qubits} qubits are too many to tune by simulation"
-        if kinds == [Ring]:
-            raise _limits.LimitError(
-                f"{too_large}, and no bound is proved for Ring. Give its frequency and stages, "
-                "from a smaller instance, or choose another compiler."
-            )
-        norms = bounds.norms(problem)
+    def proved(self, families: list[Family]) -> Compiler:
+        too_large = f"{self.problem.n_qubits} qubits are too many to tune by simulation"
         found: list[Compiler] = []
-        if Trotter in kinds:
-            action = sum(bounds.peak(weights, row) for row in np.diag(norms)) * weights.duration
-            squares = {1: 1.0, 2: 0.5, 4: 2.25}[trotter.order]
-            steps = math.ceil(squares * action**2 / (2 * math.sqrt(self.target)))
-            found.append(Trotter(max(1, steps), trotter.order, trotter.shuffle))
-        if QDrift in kinds:
-            action = norms.max() * weights.clock(np.ones(1))[0]
-            found.append(QDrift(max(1, math.ceil(2 * action**2 / self.target))))
-        if Ctmc in kinds:
-            found.append(Ctmc(rounded(bounds.sufficient_rate(problem, self.schedule, self.target))))
-        best = found[0] if len(found) == 1 else min(found, key=self.price)
+        for family in families:
+            size = proved_size(family.at(1), self.problem, self.schedule, self.target)
+            if size is not None:
+                found.append(family.at(size))
+        if not found:
+            raise _limits.LimitError(
+                f"{too_large}, and no bound is proved for {families[0].kind.__name__}. Give its "
+                "parameters, from a smaller instance, or choose another compiler."
+            )
+        best = self.cheapest(found)
         warnings.warn(
             f"{too_large}, so {best} comes from a proved bound, which asks for far more gates "
             "than are needed",
             stacklevel=3,
         )
         return best
-
-
-def rounded(value: float) -> float:
-    """Up, to three digits."""
-    if value <= 0:
-        return 0.0
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return float(f"{math.ceil(value / unit) * unit:.4g}")

@@ -11,13 +11,12 @@ import numpy as np
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.circuits.grover import projector_steps
-from ctmc_aqc.circuits.paulis import pauli_steps
 from ctmc_aqc.circuits.preparation import preparation
-from ctmc_aqc.circuits.template import Recipe, Template, schedule_steps
+from ctmc_aqc.circuits.template import Template
+from ctmc_aqc.circuits.terms import recipes
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.problems.operators import Operator, Paulis
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.problem import Problem, model_of
 
 MEASUREMENT_KEY = "result"
 
@@ -34,15 +33,13 @@ def segment_moments(
     [1, 1]
     """
     _check_trajectory(trajectory)
-    templates, lower = _templates(trajectory.problem, gateset), is_lowered(gateset)
-    return (
-        tuple(
-            _with_phase(
-                templates[node].moments(tau), 0 if lower else templates[node].constant * tau
-            )
-        )
-        for node, tau in trajectory
-    )
+    lower = is_lowered(gateset)
+    templates = _templates(trajectory.problem, lower)
+
+    def moments(template: Template, tau: float) -> tuple[cirq.Moment, ...]:
+        return tuple(_with_phase(template.moments(tau), 0 if lower else template.constant * tau))
+
+    return (moments(templates[node], tau) for node, tau in trajectory)
 
 
 def to_circuit(
@@ -65,11 +62,12 @@ def to_circuit(
     3
     """
     _check_trajectory(trajectory)
-    problem, lower = trajectory.problem, is_lowered(gateset)
-    visits = np.bincount(trajectory.nodes, minlength=len(problem._nodes.terms))
+    problem = trajectory.problem
+    lower = is_lowered(gateset)
+    visits = np.bincount(trajectory.nodes, minlength=len(model_of(problem).nodes.terms))
     check_operations(problem, visits, gateset)
-    templates = _templates(problem, gateset)
-    parts = [recipe for recipe, n in zip(recipes(problem, gateset), visits, strict=True) if n]
+    templates = _templates(problem, lower)
+    parts = [recipe for recipe, n in zip(recipes(problem, lower), visits, strict=True) if n]
     constants = np.array([template.constant for template in templates])
     angle = float(constants[trajectory.nodes] @ trajectory.durations)
     moments = []
@@ -98,36 +96,16 @@ def is_lowered(gateset: str | None) -> bool:
     return gateset == "cz"
 
 
-def recipes(problem: Problem, gateset: str | None) -> list[Recipe]:
-    """Each node's gates, worked out once for the problem."""
-    key = "recipes", is_lowered(gateset)
-    if key not in problem._cache:
-        terms = problem._nodes.terms
-        problem._cache[key] = [_recipe(term, problem.n_qubits, key[1]) for term in terms]
-    return problem._cache[key]
-
-
 def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:
-    count = visits @ np.array([float(recipe.count()) for recipe in recipes(problem, gateset)])
+    lower = is_lowered(gateset)
+    count = visits @ np.array([float(recipe.count()) for recipe in recipes(problem, lower)])
     remedy = "Use a lower rate or a cheaper compiler, stream it with segment_moments"
     _limits.check_count("OPERATIONS", count, "the circuit", remedy)
 
 
-def _recipe(term: Operator, n_qubits: int, lower: bool) -> Recipe:
-    if isinstance(term, Paulis):
-        return schedule_steps(pauli_steps(term), term.constant, lower=lower)
-    if lower:
-        # The lowered controlled phase has about 2n³ gates.
-        size = 2 * n_qubits**3 * len(term.marked or [0])
-        _limits.check_count("OPERATIONS", size, "one lowered segment", "Use fewer qubits or items")
-    return schedule_steps(projector_steps(term, n_qubits, lower=lower), 1.0, lower=lower)
-
-
-def _templates(problem: Problem, gateset: str | None) -> list[Template]:
-    key = "templates", is_lowered(gateset)
-    if key not in problem._cache:
-        problem._cache[key] = [Template(r, problem.qubits) for r in recipes(problem, gateset)]
-    return problem._cache[key]
+@derived
+def _templates(problem: Problem, lower: bool) -> list[Template]:
+    return [Template(recipe, problem.qubits) for recipe in recipes(problem, lower)]
 
 
 def _with_phase(moments: list[cirq.Moment], angle: float) -> list[cirq.Moment]:

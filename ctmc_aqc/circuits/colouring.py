@@ -49,8 +49,10 @@ def _add_konig(at: _Colours, u: int, v: int) -> None:
 def _add_misra_gries(at: _Colours, u: int, v: int) -> None:
     # The fan: each neighbour's edge to u has a colour that is free at the neighbour before it.
     fan = [v]
-    while (colour := _free(at, fan[-1])) in at[u] and at[u][colour] not in fan:
+    colour = _free(at, v)
+    while colour in at[u] and at[u][colour] not in fan:
         fan.append(at[u][colour])
+        colour = _free(at, fan[-1])
     _swap_path(at, u, colour, _free(at, u))
     colour_to = {neighbour: c for c, neighbour in at[u].items()}
     for k, neighbour in enumerate(fan):

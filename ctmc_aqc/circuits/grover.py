@@ -5,15 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from ctmc_aqc import _limits
 from ctmc_aqc.circuits.paulis import gray_code, parity_walk
 from ctmc_aqc.circuits.template import Step, undo
-from ctmc_aqc.problems.operators import Projector
+from ctmc_aqc.operators.projector import Projector
 
 _MOST_GRAY_CONTROLS = 4  # From five controls on, halving them is cheaper than all 2^k parities.
 
 
-def projector_steps(projector: Projector, n_qubits: int, *, lower: bool) -> list[Step]:
+def projector_steps(
+    projector: Projector, n_qubits: int, *, lower: bool
+) -> tuple[list[Step], float]:
     """exp(+iτP), where the projector's Hamiltonian is I − P. Lowered, up to a global phase."""
+    if lower:
+        # The lowered controlled phase has about 2n³ gates.
+        size = 2 * n_qubits**3 * len(projector.marked or [0])
+        _limits.check_count("OPERATIONS", size, "one lowered segment", "Use fewer qubits or items")
     qubits = tuple(range(n_qubits))
     core = _controlled_phase(qubits) if lower else [Step("phase", qubits, 1.0)]
     outer = [Step("H", (q,)) for q in qubits] if projector.marked is None else []
@@ -21,7 +28,7 @@ def projector_steps(projector: Projector, n_qubits: int, *, lower: bool) -> list
     for item in projector.marked or [0]:
         flips = [Step("X", (q,)) for q in qubits if not item >> (n_qubits - 1 - q) & 1]
         steps += [*flips, *core, *flips]
-    return steps + outer
+    return steps + outer, projector.constant
 
 
 def _controlled_phase(qubits: Sequence[int]) -> list[Step]:

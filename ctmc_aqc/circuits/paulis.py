@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from ctmc_aqc.circuits.colouring import colour_edges
 from ctmc_aqc.circuits.template import Step, undo
-from ctmc_aqc.problems.commuting import diagonalize
-from ctmc_aqc.problems.operators import Paulis
+from ctmc_aqc.operators.commuting import diagonalize
+from ctmc_aqc.operators.paulis import Paulis
 
 _MOST_SORTED = 512  # Finding the nearest string next takes quadratic time.
 
@@ -17,7 +17,7 @@ def pauli_steps(group: Paulis) -> list[Step]:
     """exp(−iτ · group), less its constant: one basis change, Z rotations, and the change undone."""
     if all(len(string) == 1 for string, _ in group.terms):
         return [Step(f"r{p.lower()}", (q,), c) for ((q, p),), c in group.terms]
-    gates, strings = diagonalize(group)
+    gates, strings = diagonalize(group.terms)
     change = [Step(gate[0], gate[1:]) for gate in gates]
     return [*change, *diagonal_steps(strings), *undo(change)]
 

@@ -8,8 +8,8 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.paulis import gray_code, parity_walk
 from ctmc_aqc.circuits.template import Recipe, Step, schedule_steps
-from ctmc_aqc.problems.action import walsh_transform
-from ctmc_aqc.problems.states import State
+from ctmc_aqc.operators.strings import walsh_transform
+from ctmc_aqc.spaces.states import State
 
 _GATES = {"0": [], "1": ["X"], "+": ["H"], "-": ["X", "H"]}
 
@@ -22,7 +22,8 @@ def preparation(state: State, *, lower: bool) -> Recipe:
     remedy = "Pass prepare=False"
     _limits.check_count("OPERATIONS", 4 * state.size, "preparing the initial vector", remedy)
     n = state.size.bit_length() - 1
-    steps, phases = [], np.angle(state)
+    steps = []
+    phases = np.angle(state)
     # Qubit by qubit, turn each to its conditional magnitudes; then set the phases likewise.
     for q in range(n):
         halves = np.linalg.norm(state.reshape(2**q, 2, -1), axis=2)

@@ -70,8 +70,9 @@ def schedule_steps(steps: Iterable[Step], constant: float = 0.0, *, lower: bool)
     for step in (part for whole in steps for part in (_lowered(whole) if lower else [whole])):
         stacks = [history.setdefault(q, []) for q in step.qubits]
         last = {stack[-1] if stack else -1 for stack in stacks}
-        if len(last) == 1 and (k := last.pop()) >= 0 and kept[k] == step.inverse():
-            kept[k] = None
+        previous = last.pop() if len(last) == 1 else -1
+        if previous >= 0 and kept[previous] == step.inverse():
+            kept[previous] = None
             for stack in stacks:
                 stack.pop()
         else:

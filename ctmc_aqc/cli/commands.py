@@ -61,10 +61,11 @@ def run(options: Namespace) -> None:
 
 def compile(options: Namespace) -> None:
     from ctmc_aqc.circuits import builder, export
-    from ctmc_aqc.compilers.compiler import make_sampler
+    from ctmc_aqc.compilers.binding import make_sampler
 
     _check_outputs(options, (".qasm", ".json"))
-    gateset, problem = export.gateset_for(options.output, options.gateset), inputs.problem(options)
+    gateset = export.gateset_for(options.output, options.gateset)
+    problem = inputs.problem(options)
     schedule, compiler = _anneal(options, problem)
     builder.check_operations(problem, make_sampler(problem, schedule, compiler).visits, gateset)
     trajectory = aqc.sample_trajectory(problem, schedule, compiler, options.seed)

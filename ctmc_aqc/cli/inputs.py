@@ -14,7 +14,7 @@ from typing import Any
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _extras
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 
 DEFAULT_INFIDELITY = 0.01
@@ -65,13 +65,14 @@ def schedules(
 
 
 def _schedule(options: Namespace, problem: Problem, text: str, given: float | None) -> Schedule:
-    duration, name = given or _DEFAULT_DURATION, text.lower().replace("_", "-")
+    duration = given or _DEFAULT_DURATION
+    name = text.lower().replace("_", "-")
     if name == "linear":
         return aqc.schedules.linear(duration)
     if match := re.fullmatch(r"smoothstep(?::([0-9]+))?", name):
         return aqc.schedules.smoothstep(duration, int(match[1] or 1))
     if name == "roland-cerf":
-        marked = getattr(problem._definition.operators[-1], "marked", [0])
+        marked = getattr(definition_of(problem).target, "marked", [0])
         return aqc.schedules.roland_cerf(duration, problem.n_qubits, len(marked))
     if name == "local":
         return aqc.local_adiabatic(problem, duration)
@@ -128,6 +129,7 @@ def compiler(
 ) -> tuple[Compiler, str | None]:
     """The compiler, and how its parameters were chosen if they were not given."""
     from ctmc_aqc.analysis import estimates, tuning
+    from ctmc_aqc.compilers.families import rounded
 
     kind = getattr(aqc, _CLASSES[name]) if name in _CLASSES else None
     switches = {
@@ -135,11 +137,12 @@ def compiler(
     }
     if kind and _is_fixed(options, name):
         return kind(*(getattr(options, key) for key in _PARAMETERS[name]), **switches), None
-    target, strict = options.infidelity or DEFAULT_INFIDELITY, switches.pop("strict", False)
+    target = options.infidelity or DEFAULT_INFIDELITY
+    strict = switches.pop("strict", False)
     chosen: Any
     tunable = tuning.is_tunable(problem)
     if name == "ctmc" and options.infidelity is None and (tunable or options.command != "compile"):
-        chosen = aqc.Ctmc(tuning.rounded(estimates.ctmc_constant(problem, schedule) / target))
+        chosen = aqc.Ctmc(rounded(estimates.ctmc_constant(problem, schedule) / target))
         how = "from the first-order estimate (set it with --rate)"
     else:
         chosen = aqc.tune(problem, schedule, kind, infidelity=target, seed=options.seed, **switches)

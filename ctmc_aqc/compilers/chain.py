@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments, make_sampler
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.sampler import Sampler, Segments
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
@@ -70,7 +72,8 @@ class Chain(Sampler):
                     new, growth = self._step(y, x, h, tolerance, flow)
                     step = max(h * growth, step if growth >= 1 else 0)
                     if new is not None:
-                        x, y = x + h, new
+                        x = x + h
+                        y = new
                         if advance:
                             advance(h)
                 x = end

@@ -11,14 +11,14 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc.compilers.chain import Chain, window_breaks
-from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments
 from ctmc_aqc.compilers.rates import find_windows, least_rate, rate_curve
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments
 from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
 from ctmc_aqc.schedules import fitting
 
 
 @dataclass(frozen=True)
-class Ctmc(Compiler):
+class Ctmc(BuiltIn):
     """The paper's balanced chain: jump to node j at rate a_j = ẇ_j + λw_j.
 
     Where a_i < 0, node i is left at rate −ẇ_i/w_i instead, so the occupation is exactly w(t) for
@@ -34,6 +34,8 @@ class Ctmc(Compiler):
 
     rate: float
     strict: bool = field(default=False, kw_only=True)
+
+    tunable = "rate"
 
     def __post_init__(self) -> None:
         self._check("rate", _checks.non_negative)
@@ -111,6 +113,10 @@ class BalancedChain(Chain):
     def count_draws(self) -> float:
         return self.rate
 
+    def noise(self, x: Array) -> Array:
+        mean_stay = self.weights.total(x) * self.weights.duration / max(self.rate, 1e-200)
+        return 2 * mean_stay[:, None] * self.weights.values(x)
+
 
 @inlined
 def piece_of(edges: Array, x: float, piece: int) -> int:
@@ -146,8 +152,10 @@ def _walk(
     and self-jumps are rejected. That rate is exact, not an envelope. Inside a window the node
     survives with probability p(x)/p(x₀), which is inverted.
     """
-    window, sums = firsts.copy(), np.empty(start.size)
-    node, u = 0, rng.random()
+    window = firsts.copy()
+    sums = np.empty(start.size)
+    node = 0
+    u = rng.random()
     while node + 1 < start.size and u >= start[node]:
         u -= start[node]
         node += 1
@@ -167,14 +175,17 @@ def _walk(
         else:
             piece = piece_of(edges, x, piece)
             level = (1.0 - rng.random()) * polynomial(p, piece, node, x - edges[piece])
-            low, x, stays = x, closes, True
+            low = x
+            x = closes
+            stays = True
             probe = x
             for _ in range(60):
                 at = piece_of(edges, probe, piece)
                 if polynomial(p, at, node, probe - edges[at]) > level:
                     low = probe
                 else:
-                    x, stays = probe, False
+                    x = probe
+                    stays = False
                 if stays:
                     break
                 probe = (low + x) / 2

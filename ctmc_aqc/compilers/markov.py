@@ -14,7 +14,7 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import INSIDE, Chain, window_breaks
-from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
@@ -25,7 +25,7 @@ _MOST_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class MarkovChain(Compiler):
+class MarkovChain(BuiltIn):
     """Your own scheme A_ij(t), sampled by thinning. The first node is drawn from w(0).
 
     It warns if the chain's occupation does not follow w(t).
@@ -60,7 +60,7 @@ class MarkovChain(Compiler):
                 f"the chain's occupation does not follow w(t): node {node} is off by "
                 f"{mismatch[k, node]:.3g} at t = {x[k] * weights.duration:.4g}, so its circuits "
                 "follow another Hamiltonian. The rates A_ij = ẇ_j + λw_j would match.",
-                stacklevel=4,
+                stacklevel=6,
             )
         return chain
 
@@ -119,7 +119,9 @@ class UserChain(Chain):
         while left.size:
             x = np.linspace(left, np.nextafter(right, 0), 3, axis=1)
             leaving = self.rates(x.ravel()).sum(axis=2).reshape(left.size, 3, -1)
-            top, bottom, width = leaving.max(axis=1), leaving.min(axis=1), right - left
+            top = leaving.max(axis=1)
+            bottom = leaving.min(axis=1)
+            width = right - left
             uneven = ((top > 1.5 * bottom) & (top * width[:, None] > 1e-3)).any(axis=1)
             done = ~uneven | (width < 4 * INSIDE) | (left.size > _MOST_CELLS)
             starts.append(left[done])
@@ -148,7 +150,8 @@ class UserChain(Chain):
 
     def draw(self, rng: np.random.Generator) -> Segments:
         node = int(rng.choice(self.weights.n_nodes, p=self.start()))
-        nodes, x = [node], 0.0
+        nodes = [node]
+        x = 0.0
         ends: list[float] = []
         while True:
             checkpoint()

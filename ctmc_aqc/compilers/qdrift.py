@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, merge
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
@@ -17,7 +18,7 @@ _MOST_COUNTED_STEPS = 2**16  # Beyond this the visits are in proportion to the s
 
 
 @dataclass(frozen=True)
-class QDrift(Compiler):
+class QDrift(BuiltIn):
     """Campbell's qDRIFT: `steps` steps of equal ∫Λ dt, each on one node drawn from its weights.
 
     The infidelity falls as 1/steps.
@@ -28,6 +29,8 @@ class QDrift(Compiler):
 
     steps: int
 
+    tunable = "steps"
+
     def __post_init__(self) -> None:
         self._check("steps", _checks.integer)
 
@@ -35,9 +38,7 @@ class QDrift(Compiler):
         return QDriftSampler(weights, self.steps)
 
 
-class QDriftSampler(Sampler):
-    remedy = "Use fewer steps"
-
+class QDriftSampler(Stepped):
     def __init__(self, weights: NodeWeights, steps: int) -> None:
         super().__init__(weights)
         self.steps = steps
@@ -52,7 +53,7 @@ class QDriftSampler(Sampler):
             x[1:-1] = fitting.bisect(
                 lambda x: self.weights.clock(x) >= targets, 0 * targets, np.ones_like(targets)
             )
-        areas = np.maximum(np.diff(self.weights.schedule._areas(x), axis=0), 0)
+        areas = np.maximum(np.diff(self.weights.shape.areas(x), axis=0), 0)
         return areas / (areas @ self.weights.mixing.sum(axis=1))[:, None]
 
     def probabilities(self) -> Array:
@@ -76,3 +77,11 @@ class QDriftSampler(Sampler):
 
     def count_draws(self) -> float:
         return self.steps
+
+    def noise(self, x: Array) -> Array:
+        return self.step_length * self.weights.values(x)
+
+    def branches(self) -> Iterator[list[tuple[float, Segments]]]:
+        length = np.array([self.step_length])
+        for chances in self.probabilities():
+            yield [(p, (np.array([node]), length)) for node, p in enumerate(chances) if p > 0]

@@ -103,9 +103,10 @@ def _node_windows(
     weights: NodeWeights, rate: float, node: int, edges: Array, corners: Array
 ) -> list[Window]:
     middle = (edges[:-1] + edges[1:]) / 2
-    p, drift = weights.occupation(middle)[:, node], weights.drift(middle)[:, node]
+    p = weights.occupation(middle)[:, node]
+    drift = weights.drift(middle)[:, node]
     piece_width = np.diff(weights.curve.x)[np.searchsorted(weights.curve.x, middle) - 1]
-    noise = 1e-14 * (np.abs(drift) + rate * p) + weights.schedule._noise * (rate + 20 / piece_width)
+    noise = 1e-14 * (np.abs(drift) + rate * p) + weights.shape.noise * (rate + 20 / piece_width)
     if weights.steady_total is None:
         noise += 1e-14 * p / piece_width
     negative, positive = drift + rate * p < -noise, drift + rate * p > noise

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,19 +14,20 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import Chain, window_breaks
-from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments, merge
 from ctmc_aqc.compilers.ctmc import piece_of
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
 from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
 from ctmc_aqc.schedules import fitting
 
 MOST_STAGES = 2**30
 MOST_INTEGRATED_STATES = 256
 _EMPTY = 1e-12  # A node with less occupation than this is passed at once.
+_PHASES = 12  # Starting points on the ring that its deterministic error is averaged over.
 _BLOCKS_PER_CALL = 200_000
 
 
 @dataclass(frozen=True)
-class Ring(Compiler):
+class Ring(BuiltIn):
     """A chain that visits the nodes in turn, each as K stages of weight w_i/K.
 
     The flux from stage m to the next is J_m = ν + F_m − min F, with F_m = −Σ_{l≤m} ṗ_l, so the
@@ -43,6 +45,8 @@ class Ring(Compiler):
     frequency: float
     stages: int
 
+    tunable = "frequency"
+
     def __post_init__(self) -> None:
         self._check("frequency", _checks.positive)
         self._check("stages", _checks.integer)
@@ -56,6 +60,7 @@ class Ring(Compiler):
 
 class RingChain(Chain):
     remedy = "Lower the frequency or the duration"
+    steadied_by = "stages"
 
     def __init__(self, weights: NodeWeights, turns: float, stages: int) -> None:
         super().__init__(weights)
@@ -69,11 +74,13 @@ class RingChain(Chain):
 
     def draw(self, rng: np.random.Generator) -> Segments:
         node = int(np.searchsorted(self._first[:-1], rng.random(), side="right"))
-        place = 0.0, node, int(rng.integers(self.stages))
+        stage = int(rng.integers(self.stages))
+        x = 0.0
         nodes, ends = [], []
-        while place[0] < 1:
+        while x < 1:
             checkpoint()
-            left, at, place = _walk(rng, self.turns, self.stages, *self._tables, *place)
+            left, at, place = _walk(rng, self.turns, self.stages, *self._tables, x, node, stage)
+            x, node, stage = place
             nodes.append(left)
             ends.append(at)
         return merge(*self.segments(np.concatenate(nodes), np.concatenate(ends)))
@@ -83,6 +90,14 @@ class RingChain(Chain):
         drift = self.weights.drift(x)
         before = drift.cumsum(axis=1) - drift
         return self.turns + before.max(axis=1, keepdims=True) - before
+
+    def noise(self, x: Array) -> Array:
+        flux = (self.inflow(x) - self.weights.drift(x) / 2) / self.weights.duration
+        return self.weights.values(x) ** 2 / (flux * self.stages)
+
+    def limits(self) -> Iterator[Segments]:
+        self.check_size()
+        return (self.limit((k + 0.5) / _PHASES) for k in range(_PHASES))
 
     def limit(self, phase: float) -> Segments:
         """The trajectory as K → ∞, from `phase` in [0, 1) on the ring. On a grid, for estimates.
@@ -140,7 +155,8 @@ def _local(p: Array, piece: int, node: int, offset: float) -> tuple[float, float
     """The node's occupation, its slope, and the flux into the node beyond ν."""
     own = own_slope = before = running = highest = 0.0
     for j in range(p.shape[2]):
-        value, slope = p[piece, 0, j], 0.0
+        value = p[piece, 0, j]
+        slope = 0.0
         for k in range(1, p.shape[1]):
             slope = slope * offset + value
             value = value * offset + p[piece, k, j]
@@ -196,12 +212,14 @@ def _walk(
             high = stages * (max(flux_first, flux_last) + sway) / (weight - spread)
             while stage < last and x < horizon:
                 until = min(x + rng.standard_exponential() / (high - low), horizon)
-                sure, needed = rng.poisson(low * (until - x)), last - stage
+                sure = rng.poisson(low * (until - x))
+                needed = last - stage
                 if sure >= needed:
                     x += (until - x) * rng.beta(needed, sure - needed + 1)
                     stage = last
                     break
-                x, stage = until, stage + sure
+                x = until
+                stage = stage + sure
                 if x < horizon:
                     weight, slope, surplus = _local(p, piece, node, x - edges[piece])
                     rate = (stages * (turns + surplus) - slope * (stage + 1)) / weight
@@ -210,7 +228,8 @@ def _walk(
                     stage += rng.random() * (high - low) < rate - low
         ends[-1] = x
         if stage == stages:
-            node, stage = (node + 1) % p.shape[2], 0
+            node = (node + 1) % p.shape[2]
+            stage = 0
             if len(nodes) > 1 and ends[-2] == x:
                 nodes[-1] = node
             else:

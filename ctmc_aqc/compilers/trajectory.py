@@ -10,8 +10,9 @@ import numpy as np
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
-from ctmc_aqc.problems.problem import Problem, check_problem
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
 
@@ -37,13 +38,14 @@ class Trajectory:
 
     def __post_init__(self) -> None:
         check_problem(self.problem)
-        nodes, durations = np.asarray(self.nodes), _checks.frozen(self.durations)
+        nodes = np.asarray(self.nodes)
+        durations = _checks.frozen(self.durations)
         if nodes.ndim != 1 or nodes.shape != durations.shape:
             raise ValueError(
                 f"nodes and durations must be lists of one length, got shapes {nodes.shape} "
                 f"and {durations.shape}"
             )
-        count = len(self.problem._nodes.terms)
+        count = len(model_of(self.problem).nodes.terms)
         if nodes.size and (nodes.dtype.kind not in "iu" or nodes.min() < 0 or nodes.max() >= count):
             raise ValueError(f"nodes must be integers from 0 to {count - 1}, got {nodes}")
         if not np.isfinite(durations).all():
@@ -90,7 +92,8 @@ def sample_trajectory(
     >>> trajectory.nodes[[0, -1]].tolist(), float(trajectory.durations.sum().round(9))
     ([0, 1], 10.0)
     """
-    seed, index = _checks.resolve_seed(seed), _checks.integer("index", index, 0)
+    seed = _checks.resolve_seed(seed)
+    index = _checks.integer("index", index, 0)
     sampler = make_sampler(problem, schedule, compiler)
     sampler.check_size()
     nodes, durations = sampler.trajectory(seed, index)

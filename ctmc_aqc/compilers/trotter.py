@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.compiler import Compiler, Sampler, Segments, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, merge
 from ctmc_aqc.compilers.weights import NodeWeights
 
 _MOST_COUNTED_STEPS = 2**12  # Beyond this the visits are in proportion to the steps.
+_MOST_SHUFFLED_NODES = 5
 _SUZUKI = 1 / (4 - 4 ** (1 / 3))
 # A step is sweeps over the nodes, forwards and backwards in turn, for these shares of its time.
 _SWEEPS = {
@@ -23,7 +27,7 @@ _SWEEPS = {
 
 
 @dataclass(frozen=True)
-class Trotter(Compiler):
+class Trotter(BuiltIn):
     """A product formula whose state error falls as steps^−order.
 
     Each exponential takes the integral of its weight over its own part of the step, which keeps
@@ -43,6 +47,8 @@ class Trotter(Compiler):
     order: int = 2
     shuffle: bool = False
 
+    tunable = "steps"
+
     def __post_init__(self) -> None:
         self._check("steps", _checks.integer)
         self._check("order", _checks.integer)
@@ -53,13 +59,16 @@ class Trotter(Compiler):
         return TrotterSampler(weights, self.steps, self.order, self.shuffle)
 
 
-class TrotterSampler(Sampler):
-    remedy = "Use fewer steps"
-
+class TrotterSampler(Stepped):
     def __init__(self, weights: NodeWeights, steps: int, order: int, shuffle: bool) -> None:
         super().__init__(weights)
-        self.steps, self.order = steps, order
-        self.random = bool(shuffle) and weights.n_nodes > 1
+        self.steps = steps
+        self.order = order
+        self._shuffle = bool(shuffle)
+
+    @property
+    def random(self) -> bool:
+        return self._shuffle and self.weights.n_nodes > 1
 
     @cached_property
     def areas(self) -> Array:
@@ -96,6 +105,17 @@ class TrotterSampler(Sampler):
     def count_draws(self) -> float:
         return self.steps * len(_SWEEPS[self.order]) * self.weights.n_nodes
 
+    def branches(self) -> Iterator[list[tuple[float, Segments]]]:
+        n = self.weights.n_nodes
+        if n > _MOST_SHUFFLED_NODES:
+            raise _limits.LimitError(
+                f"averaging a shuffled step over {n} nodes would take {math.factorial(n):,} "
+                f"orders, and the limit is {_MOST_SHUFFLED_NODES} nodes. Use simulate."
+            )
+        orders = np.array(list(itertools.permutations(range(n))))
+        for areas in self.areas:
+            yield [(1 / len(orders), sweep_segments(areas[None], order[None])) for order in orders]
+
 
 def sweep_areas(weights: NodeWeights, grid: Array, shares: Array) -> Array:
     """∫W dt as [step, sweep, node], for steps between the points of `grid`."""
@@ -110,5 +130,6 @@ def sweep_segments(areas: Array, orders: Array | None = None) -> Segments:
     """Sweep each step's nodes in its row of `orders` (by default ascending), and back, in turn."""
     nodes = np.empty(areas.shape, dtype=np.int64)
     forward = (np.arange(areas.shape[2])[None] if orders is None else orders)[:, None]
-    nodes[:, ::2], nodes[:, 1::2] = forward, forward[:, :, ::-1]
+    nodes[:, ::2] = forward
+    nodes[:, 1::2] = forward[:, :, ::-1]
     return merge(nodes.ravel(), np.take_along_axis(areas, nodes, axis=2).ravel())

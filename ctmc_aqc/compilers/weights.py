@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import PPoly
 
-from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc.problems.problem import Problem, check_problem
+from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.shape import Shape
 
 _NUDGE = 1e-9
 
@@ -20,36 +20,39 @@ class NodeWeights:
     """H(t) = Σ_n W_n(t) H_n over the nodes. With Λ = Σ W, a chain's occupation is p = W/Λ."""
 
     def __init__(self, schedule: Schedule, problem: Problem | None = None) -> None:
-        _checks.instance("schedule", schedule, Schedule, "aqc.schedules.linear(10)")
-        self.schedule, self.duration = schedule, schedule.duration
-        self.mixing = np.eye(schedule.n_weights) if problem is None else problem._nodes.mixing
+        self.shape = Shape(schedule)
+        self.schedule = schedule
+        self.duration = schedule.duration
+        self.mixing = (
+            np.eye(schedule.n_weights) if problem is None else model_of(problem).nodes.mixing
+        )
         if len(self.mixing) != schedule.n_weights:
             raise ValueError(
                 f"the problem has {len(self.mixing)} Hamiltonians, but the schedule has "
                 f"{schedule.n_weights} weights; aqc.schedules.from_weights takes any number"
             )
         self.n_nodes = self.mixing.shape[1]
-        curve = schedule._curve
+        curve = self.shape.curve
         self.raw_curve = PPoly(curve.c @ self.mixing, curve.x)
         self.kinks = np.array(schedule.kinks) / self.duration
 
     def values(self, x: Array) -> Array:
         """W."""
-        return self.schedule._values(x) @ self.mixing
+        return self.shape.values(x) @ self.mixing
 
     def total(self, x: Array) -> Array:
         """Λ."""
-        return self.schedule._values(x) @ self.mixing.sum(axis=1)
+        return self.shape.values(x) @ self.mixing.sum(axis=1)
 
     def areas(self, x: Array) -> Array:
         """∫₀ᵗ W dt′."""
-        return self.schedule._areas(x) @ (self.mixing * self.duration)
+        return self.shape.areas(x) @ (self.mixing * self.duration)
 
     def clock(self, x: Array) -> Array:
         """∫₀ᵗ Λ dt′. A segment's τ is its span on this clock."""
         if self.steady_total is not None:
             return x * (self.steady_total * self.duration)
-        return self.schedule._areas(x) @ (self.mixing.sum(axis=1) * self.duration)
+        return self.shape.areas(x) @ (self.mixing.sum(axis=1) * self.duration)
 
     @cached_property
     def steady_total(self) -> float | None:
@@ -71,7 +74,7 @@ class NodeWeights:
         """dp/dx."""
         x, values = self._alive(x)
         with np.errstate(invalid="ignore"):
-            slopes = self.schedule._slopes(x) @ self.mixing
+            slopes = self.shape.slopes(x) @ self.mixing
         if not np.isfinite(slopes).all():  # As for sqrt(x) at 0.
             slopes = np.where(np.isfinite(slopes), slopes, self.raw_curve(x, 1))
         if self.steady_total is not None:

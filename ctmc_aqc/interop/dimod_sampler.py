@@ -9,8 +9,10 @@ import numpy as np
 from ctmc_aqc import _checks, _extras, problems, schedules
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.estimates import ctmc_constant
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
+from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import engine_for
 
@@ -62,14 +64,16 @@ class CtmcSampler(dimod.Sampler):
             unknown: Ignored with a warning, as dimod's samplers do.
         """
         self.remove_unknown_kwargs(**unknown)
-        num_reads, seed = _checks.integer("num_reads", num_reads), _checks.resolve_seed(seed)
+        num_reads = _checks.integer("num_reads", num_reads)
+        seed = _checks.resolve_seed(seed)
         if not bqm.num_variables:
             return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
         problem = problems.from_bqm(bqm).normalized() if normalize else problems.from_bqm(bqm)
         schedule = schedules.linear(10) if schedule is None else schedule
         if compiler is None:
             compiler = Ctmc(ctmc_constant(problem, schedule) / _DEFAULT_INFIDELITY)
-        sampler, engine = make_sampler(problem, schedule, compiler), engine_for(problem)
+        sampler = make_sampler(problem, schedule, compiler)
+        engine = engine_for(problem)
         sampler.check_size()
         reads = []
         with progress_bar(num_reads, "sampling") as bar:
@@ -79,7 +83,7 @@ class CtmcSampler(dimod.Sampler):
                     sums = (np.abs(state) ** 2).cumsum()
                 outcome = int(np.searchsorted(sums[:-1], u * sums[-1], side="right"))
                 reads.append(
-                    list(problem.decode(next(problem._space.members(outcome)[1])).values())
+                    list(problem.decode(next(model_of(problem).space.members(outcome)[1])).values())
                 )
         info = {"seed": seed, "schedule": repr(schedule), "compiler": repr(compiler)}
         samples = np.array(reads, dtype=np.int8), problem.labels

@@ -81,8 +81,11 @@ def read_bqpjson(source: Source) -> Problem:
     """The objective is scale · (offset + the terms)."""
     fields = _Fields(source, load(source))
     vartype = fields.choice("variable_domain", {"spin": "spin", "boolean": "binary"})
-    labels, scale = fields.labels("variable_ids"), fields.number("scale")
-    known, entries, offset = set(labels), [(a, a, 0.0) for a in labels], fields.number("offset")
+    labels = fields.labels("variable_ids")
+    scale = fields.number("scale")
+    known = set(labels)
+    entries = [(a, a, 0.0) for a in labels]
+    offset = fields.number("offset")
     for name, keys in (("linear_terms", ("id", "id")), ("quadratic_terms", ("id_head", "id_tail"))):
         for k, value in enumerate(fields.get(name, list)):
             term = _Fields(source, value, f"{name}[{k}].")

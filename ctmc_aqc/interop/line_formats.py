@@ -39,7 +39,8 @@ def quadratic(vartype: str, entries: Entries, offset: float = 0.0) -> Problem:
 def read_maxcut(source: Source) -> Problem:
     import networkx as nx
 
-    rows, graph = _data(source, None), nx.MultiGraph()
+    rows = _data(source, None)
+    graph = nx.MultiGraph()
     high = None
     if len(rows[0].fields) != 3:
         header, *rows = rows
@@ -95,7 +96,8 @@ def read_ising(source: Source) -> Problem:
 
 
 def read_cnf(source: Source) -> Problem:
-    header, high = problem_line(source), None
+    header = problem_line(source)
+    high = None
     if header is not None:
         source.expect(header, [4], "the header 'p cnf variables clauses'")
         high = source.variable_count(header.line, header.fields[2])

@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 
 from ctmc_aqc.interop.text import Source, shorten
-from ctmc_aqc.problems import states
-from ctmc_aqc.problems.operators import Paulis, String
-from ctmc_aqc.problems.problem import Definition, Problem
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import String
+from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.problem import Problem, make_problem
+from ctmc_aqc.spaces import states
 
 _TERM = re.compile(r"\s*([^\[\]]*?)\s*\[([^\[\]]*)\]\s*(\+?)")
 _FACTOR = re.compile(r"([XYZ])([0-9]{1,9})")
@@ -24,7 +26,8 @@ def is_operator(source: Source) -> bool:
 
 def read_operator(source: Source, initial_state: str | None) -> Problem:
     terms: list[tuple[String, complex]] = []
-    lines, open_sum = [], None
+    lines = []
+    open_sum = None
     for row in source.rows:
         text = source.lines[row.line - 1].split("#")[0].strip().strip('",;')
         if text.lower().startswith("fermionoperator"):
@@ -45,7 +48,8 @@ def read_operator(source: Source, initial_state: str | None) -> Problem:
             string = _string(source, row.line, match[2])
             terms.append((string, _coefficient(source, row.line, match[1])))
             lines.append(row.line)
-            at, open_sum = match.end(), row.line if match[3] else None
+            at = match.end()
+            open_sum = row.line if match[3] else None
     if open_sum or not terms:
         raise source.error(open_sum, "a term is missing at the end; is the file cut short?")
     largest = max(abs(c) for _, c in terms)
@@ -63,7 +67,7 @@ def read_operator(source: Source, initial_state: str | None) -> Problem:
     n = max(n, len(initial_state)) if isinstance(initial_state, str) else n
     operator = Paulis.collect((string, c.real) for string, c in terms)
     state = states.checked_state(initial_state, n)
-    return Problem._from(Definition((operator.diagonal_part, operator), n, state))
+    return make_problem(Definition((operator.diagonal_part, operator), n, state))
 
 
 def _string(source: Source, line: int, text: str) -> String:

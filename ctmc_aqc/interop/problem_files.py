@@ -9,8 +9,7 @@ from typing import Any
 
 from ctmc_aqc.interop import json_formats, line_formats, operator_format
 from ctmc_aqc.interop.text import Source, read_bytes
-from ctmc_aqc.problems.operators import Paulis
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, definition_of, make_problem
 
 
 def _read_stored(source: Source) -> Problem:
@@ -71,9 +70,9 @@ def read_problem(
             raise
         raise type(error)(f"{source.name}: {error}") from None
     if maximize and format not in _ALREADY_MAXIMISED:
-        if not isinstance(problem._definition.operators[-1], Paulis):
-            raise ValueError("a Grover problem has no objective to maximize")
-        problem = Problem._from(problem._definition.scaled(-1, everything=format == "openfermion"))
+        problem = make_problem(
+            definition_of(problem).scaled(-1, everything=format == "openfermion")
+        )
     return problem.normalized() if normalize else problem
 
 

@@ -66,7 +66,8 @@ def read_schedule(
         if duration is None and protocol is None:
             raise source.error(None, "a table of s, A(s), B(s) needs a duration, in ns")
         if columns["s"][0] > columns["s"][-1]:
-            lines, columns = lines[::-1], {name: values[::-1] for name, values in columns.items()}
+            lines = lines[::-1]
+            columns = {name: values[::-1] for name, values in columns.items()}
         _check_axis(source, lines, columns["s"], "s")
         if columns["s"][-1] != 1:
             cause = f"s must end at 1, got {columns['s'][-1]:g}; is the file cut short?"
@@ -87,7 +88,8 @@ def _protocol(given: Any) -> Table:
 
 def _overlay(columns: dict[str, Array], protocol: Table) -> Schedule:
     """A knot wherever the protocol crosses a row of the table, so that nothing is smoothed."""
-    grid, s = columns["s"], protocol.positions or ()
+    grid = columns["s"]
+    s = protocol.positions or ()
     times, positions = [0.0], [s[0]]
     for t0, t1, s0, s1 in zip(protocol.times, protocol.times[1:], s, s[1:], strict=False):
         crossed = grid[(grid > min(s0, s1)) & (grid < max(s0, s1))][:: 1 if s1 > s0 else -1]
@@ -197,7 +199,8 @@ def _worksheet(name: str, data: bytes, wanted: str | None) -> Source:
 
 
 def _cells(sheet: Any) -> list[Row]:
-    rows, cells = [], 0
+    rows = []
+    cells = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if (cells := cells + len(values) + 1) > _LARGEST_SHEET:
             raise ValueError(f"sheet {sheet.title!r} has over {_LARGEST_SHEET:,} cells")

@@ -16,26 +16,26 @@ import cirq
 import numpy as np
 
 from ctmc_aqc import _checks, problems, schedules
-from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.compilers.markov import MarkovChain
-from ctmc_aqc.compilers.qdrift import QDrift
-from ctmc_aqc.compilers.ring import Ring
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.families import BUILT_IN
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.compilers.trotter import Trotter
-from ctmc_aqc.problems import states
-from ctmc_aqc.problems.operators import Paulis, Projector
-from ctmc_aqc.problems.problem import Definition, Problem
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.projector import Projector
+from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.problem import Problem, definition_of, make_problem, model_of
 from ctmc_aqc.schedules.custom import Custom
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.table import Table
 from ctmc_aqc.simulation.results import AverageResult, Estimate, EvolutionResult, SimulationResult
 from ctmc_aqc.simulation.shots import SampleResult
+from ctmc_aqc.spaces import states
 
 VERSION = 1
 _PREFIX = "ctmc_aqc."
 # Stored field by field, under their own names without a leading underscore.
 _DATACLASSES: tuple[type, ...] = (
-    *(Ctmc, Ring, QDrift, Trotter, Trajectory, Smoothstep, RolandCerf),
+    *dict.fromkeys(family.kind for family in BUILT_IN),
+    *(Trajectory, Smoothstep, RolandCerf),
     *(SimulationResult, EvolutionResult, AverageResult, SampleResult),
 )
 
@@ -108,7 +108,7 @@ def _encode(value: Any) -> Any:
 
 def _encode_special(value: Any) -> Any:
     if isinstance(value, Problem):
-        return _encode_problem(value._definition)
+        return _encode_problem(definition_of(value))
     if isinstance(value, Table):
         return _record("Table", times=value.times, weights=value.rows, s=value.positions)
     if isinstance(value, Custom):
@@ -120,11 +120,11 @@ def _encode_special(value: Any) -> Any:
         return _record(
             "Formulas", texts=value.sources, duration=value.duration, anneal=value.anneal
         )
-    if isinstance(value, MarkovChain):
+    if isinstance(value, Compiler):
         raise TypeError(
-            "a MarkovChain holds a Python function, which cannot be stored; store its segments, "
-            "as aqc.Trajectory(problem, trajectory.nodes, trajectory.durations), or a result's "
-            "fields"
+            f"a {type(value).__name__} holds Python code, which cannot be stored; store its "
+            "segments, as aqc.Trajectory(problem, trajectory.nodes, trajectory.durations), or a "
+            "result's fields"
         )
     raise TypeError(
         f"a {type(value).__name__} cannot be stored; to_json takes problems, schedules, compilers, "
@@ -133,14 +133,15 @@ def _encode_special(value: Any) -> Any:
 
 
 def _encode_problem(definition: Definition) -> Any:
-    target, state = definition.operators[-1], _encode(definition.initial_state)
+    target = definition.operators[-1]
+    state = _encode(definition.initial_state)
     if isinstance(target, Projector):
         return _record(
             "Grover", n_qubits=definition.n_qubits, marked=target.marked, initial_state=state
         )
     return _record(
         "Problem",
-        hamiltonians=[op.items() for op in definition.operators if isinstance(op, Paulis)],
+        hamiltonians=[op.to_paulis(definition.n_qubits).items() for op in definition.operators],
         n_qubits=definition.n_qubits,
         initial_state=state,
         kind=definition.kind,
@@ -178,7 +179,7 @@ def _problem(
     )
     names = (tuple(values) if values else None for values in (labels, qubits))
     scale = _checks.positive("energy_scale", energy_scale)
-    return Problem._from(Definition(operators, n, state, kind, next(names), next(names), scale))
+    return make_problem(Definition(operators, n, state, kind, next(names), next(names), scale))
 
 
 def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
@@ -191,7 +192,7 @@ def _dataclass(kind: Any) -> Callable[..., Any]:
     def build(**stored: Any) -> Any:
         value = kind(**{f.name: stored[f.name.lstrip("_")] for f in dataclasses.fields(kind)})
         for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
-            if name in stored and stored[name].shape != (value.problem._space.dim,) * rank:
+            if name in stored and stored[name].shape != (model_of(value.problem).space.dim,) * rank:
                 raise TypeError(f"{name} has the wrong shape {stored[name].shape}")
         return value
 

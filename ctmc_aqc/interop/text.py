@@ -61,7 +61,9 @@ class Source:
         self, name: str, data: bytes = b"", rows: list[Row] | None = None, *, dimacs: bool = False
     ) -> None:
         """With `dimacs`, a line that starts with the word c is a comment, not a column's name."""
-        self.name, self.guessed_encoding, self._dimacs = name, False, dimacs
+        self.name = name
+        self.guessed_encoding = False
+        self._dimacs = dimacs
         self.text = re.sub(r"\r\r?\n|\r", "\n", self._decode(data)).lstrip("\ufeff").rstrip("\x1a")
         if "\0" in self.text:
             raise self.error(None, "this is not a text file")
@@ -113,7 +115,8 @@ class Source:
         if not looks_numeric(field):
             raise self.error(line, f"{what} must be a number, got {shorten(field)}")
         if _GROUPED.fullmatch(field):
-            mark, marks = field[-4], self._decimal_marks
+            mark = field[-4]
+            marks = self._decimal_marks
             semicolons = line <= len(self.lines) and ";" in self.lines[line - 1]
             if mark not in marks and (marks or (mark == "," and not semicolons)):
                 raise self.error(

@@ -11,9 +11,10 @@ from typing import Any, Literal
 import numpy as np
 
 from ctmc_aqc import _checks, _limits
-from ctmc_aqc.problems import conversion
-from ctmc_aqc.problems.operators import Paulis
-from ctmc_aqc.problems.problem import Definition, Problem, starting_state
+from ctmc_aqc.operators import conversion
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.problems.definition import Definition, starting_state
+from ctmc_aqc.problems.problem import Problem, make_problem
 
 _LONGEST_PRODUCT = 16  # A product of k binary variables is 2^k Pauli strings.
 _Term = tuple[Sequence[Hashable], float]  # A product of spins, and its coefficient.
@@ -177,4 +178,4 @@ def _build(
 
         (first,), _ = conversion.to_operators([driver], cirq.LineQubit.range(n))
     state = starting_state(initial_state, first, n)
-    return Problem._from(Definition((first, target), n, state, kind, tuple(labels)))
+    return make_problem(Definition((first, target), n, state, kind, tuple(labels)))

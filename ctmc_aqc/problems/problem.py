@@ -6,43 +6,19 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _limits
-from ctmc_aqc.problems import conversion, states
-from ctmc_aqc.problems.action import Action
-from ctmc_aqc.problems.levels import SAME_DIAGONAL, GroundSpace, ground_space
-from ctmc_aqc.problems.nodes import Nodes, make_nodes
-from ctmc_aqc.problems.operators import Operator, Paulis, Projector
-from ctmc_aqc.problems.space import FullSpace, Space, make_space
+from ctmc_aqc import _checks
+from ctmc_aqc.operators import conversion
+from ctmc_aqc.problems.definition import Definition, starting_state
+from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.model import Model
+from ctmc_aqc.spaces import states
 
 if TYPE_CHECKING:
     import cirq
-
-_MOST_QUBITS_FOR_DEFAULT_STATE = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Definition:
-    """All that a problem is. The rest is derived from it."""
-
-    operators: tuple[Operator, ...]
-    n_qubits: int
-    initial_state: states.State
-    kind: Literal["spin", "binary", "item", "qubit"] = "qubit"
-    labels: tuple[Hashable, ...] | None = None  # None: the qubits are the labels.
-    qubits: tuple[cirq.Qid, ...] | None = None  # None: LineQubits, made when asked for.
-    energy_scale: float = 1.0  # The user's energies are this times the eigenvalues.
-
-    def scaled(self, factor: float, *, everything: bool) -> Definition:
-        """With the target, or `everything`, multiplied by `factor`. Not for Grover."""
-        kept = 0 if everything else len(self.operators) - 1
-        scaled = [op.scaled(factor) for op in self.operators[kept:] if isinstance(op, Paulis)]
-        return dataclasses.replace(self, operators=(*self.operators[:kept], *scaled))
 
 
 class Problem:
@@ -85,6 +61,7 @@ class Problem:
 
     @classmethod
     def _from(cls, definition: Definition) -> Problem:
+        """Pickles name this method."""
         problem = cls.__new__(cls)
         vars(problem)["_definition"] = definition
         return problem
@@ -94,12 +71,10 @@ class Problem:
         """The number of qubits."""
         return self._definition.n_qubits
 
-    @cached_property
+    @property
     def qubits(self) -> tuple[cirq.Qid, ...]:
         """The qubits, most significant first."""
-        import cirq
-
-        return self._definition.qubits or tuple(cirq.LineQubit.range(self.n_qubits))
+        return self._definition.qubits or _line_qubits(self)
 
     @property
     def labels(self) -> tuple[Hashable, ...]:
@@ -119,17 +94,13 @@ class Problem:
     @property
     def node_hamiltonians(self) -> tuple[cirq.PauliSum, ...]:
         """The H_node that a trajectory's segments exponentiate: one commuting group each."""
-        return tuple(conversion.to_pauli_sum(term, self.qubits) for term in self._nodes.terms)
+        terms = model_of(self).nodes.terms
+        return tuple(conversion.to_pauli_sum(term, self.qubits) for term in terms)
 
-    @cached_property
+    @property
     def ground_energy(self) -> float:
         """The target's least eigenvalue, among the states connected to the initial one."""
-        target = self._definition.operators[-1]
-        if isinstance(target, Projector):
-            return 0.0
-        if target.is_diagonal and self._ground.mask is not None:
-            return self.energy(next(self._space.members(int(self._ground.mask.argmax()))[1]))
-        return self._ground.energy * self._definition.energy_scale
+        return model_of(self).ground_energy
 
     def decode(self, bits: str | int | Iterable[int]) -> Any:
         """An outcome as {label: value}, or for Grover as the item's number.
@@ -148,13 +119,7 @@ class Problem:
 
     def energy(self, bits: str | int | Iterable[int]) -> float:
         """The objective of an outcome: ⟨bits|target|bits⟩ in the user's units, at any size."""
-        values, target = self._bits(bits), self._definition.operators[-1]
-        if isinstance(target, Projector):
-            return float(self.decode(values) not in (target.marked or ()))
-        return self._definition.energy_scale * math.fsum(
-            -c if sum(values[q] for q, _ in string) % 2 else c
-            for string, c in target.diagonal_part.items()
-        )
+        return self._definition.energy_scale * self._definition.target.value(self._bits(bits))
 
     def with_initial_state(self, initial_state: Any) -> Problem:
         """The same problem from another state, as a reverse anneal needs."""
@@ -173,48 +138,11 @@ class Problem:
         1.000*Z(q(0)) -64.0
         """
         old = self._definition
-        target = old.operators[-1]
-        if isinstance(target, Projector) or not target.terms:
+        scale = 2.0 ** round(math.log2(old.target.largest_coefficient or 1))
+        if scale == 1:
             return self
-        scale = 2.0 ** round(math.log2(max(abs(c) for _, c in target.terms)))
         scaled = old.scaled(1 / scale, everything=old.kind == "qubit")
         return Problem._from(dataclasses.replace(scaled, energy_scale=old.energy_scale * scale))
-
-    @cached_property
-    def _nodes(self) -> Nodes:
-        return make_nodes(self._definition.operators, self.n_qubits)
-
-    @cached_property
-    def _space(self) -> Space:
-        return make_space(self._definition.operators, self.initial_state, self.n_qubits)
-
-    @cached_property
-    def _ground(self) -> GroundSpace:
-        return ground_space(self._actions[-1])
-
-    @cached_property
-    def _actions(self) -> tuple[Action, ...]:
-        """The Hamiltonians in `_space`."""
-        return tuple(self._space.action(op) for op in self._definition.operators)
-
-    @cached_property
-    def _node_actions(self) -> tuple[Action, ...]:
-        """The nodes in `_space`. A node that is a whole Hamiltonian shares its tables."""
-        known = dict(zip(self._definition.operators, self._actions, strict=True))
-        return tuple(known.get(term) or self._space.action(term) for term in self._nodes.terms)
-
-    @cached_property
-    def _cache(self) -> dict[Any, Any]:
-        """For what higher layers derive from the problem alone. It is not pickled."""
-        return {}
-
-    def _reaches(self, energy: Any, ground_energy: float) -> Any:
-        """Whether an outcome's `energy` is the ground energy, but for rounding."""
-        target = self._definition.operators[-1]
-        spread = (
-            target.one_norm * self._definition.energy_scale if isinstance(target, Paulis) else 1
-        )
-        return energy <= ground_energy + SAME_DIAGONAL * spread + 4e-16 * abs(ground_energy)
 
     def _bits(self, bits: Any) -> list[int]:
         n = self.n_qubits
@@ -247,38 +175,36 @@ class Problem:
         return hash((self._definition.operators, self.n_qubits))
 
     def __repr__(self) -> str:
-        target = self._definition.operators[-1]
-        if isinstance(target, Projector):
-            return f"<Problem: Grover, {self.n_qubits} qubits, {len(target.marked or ())} marked>"
-        what = {"spin": "spins", "binary": "binary variables"}.get(self._definition.kind, "qubits")
-        return f"<Problem: {self.n_qubits} {what}, {len(target.terms)} terms>"
+        sizes = {"item": "Grover, {} qubits", "spin": "{} spins", "binary": "{} binary variables"}
+        size = sizes.get(self._definition.kind, "{} qubits").format(self.n_qubits)
+        return f"<Problem: {size}, {self._definition.target.describe()}>"
 
 
 def check_problem(problem: Any) -> None:
     _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
 
 
-def starting_state(given: Any, first: Paulis, n_qubits: int) -> states.State:
-    """`given`, checked, or by default the ground state of `first` that is nearest to |+…+⟩."""
-    if given is not None:
-        return states.checked_state(given, n_qubits)
-    if all(c < 0 and all(p == "X" for _, p in string) for string, c in first.terms):
-        return "+" * n_qubits
-    fields = {s[0][0]: (s[0][1], c) for s, c in first.terms if len(s) == 1 and s[0][1] != "Y"}
-    if len(fields) == len(first.terms):
-        chosen = {q: {"X": "+-", "Z": "01"}[p][c > 0] for q, (p, c) in fields.items()}
-        return "".join(chosen.get(q, "+") for q in range(n_qubits))
-    if n_qubits > _MOST_QUBITS_FOR_DEFAULT_STATE:
-        raise _limits.LimitError(
-            f"the first Hamiltonian's ground state is computed for at most "
-            f"{_MOST_QUBITS_FOR_DEFAULT_STATE} qubits, got {n_qubits}. Pass initial_state."
-        )
-    ground = ground_space(FullSpace(n_qubits, "").action(first))
-    if ground.vectors is None:
-        vector = np.asarray(ground.mask, dtype=float)
-    else:
-        vector = ground.vectors.conj().sum(axis=1) @ ground.vectors
-        if np.linalg.norm(vector) < 1e-6:  # All are equally far from |+…+⟩.
-            vector = ground.vectors[0]
-        vector = np.where(np.abs(vector) < 1e-11 * np.abs(vector).max(), 0, vector)
-    return states.checked_state(vector / np.linalg.norm(vector), n_qubits)
+def make_problem(definition: Definition) -> Problem:
+    return Problem._from(definition)
+
+
+def definition_of(problem: Problem) -> Definition:
+    check_problem(problem)
+    return problem._definition
+
+
+def model_of(problem: Problem) -> Model:
+    check_problem(problem)
+    return _model(problem)
+
+
+@derived
+def _model(problem: Problem) -> Model:
+    return Model(problem._definition)
+
+
+@derived
+def _line_qubits(problem: Problem) -> tuple[cirq.Qid, ...]:
+    import cirq
+
+    return tuple(cirq.LineQubit.range(problem.n_qubits))

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ctmc_aqc import _checks, _limits
-from ctmc_aqc.problems import conversion, states
-from ctmc_aqc.problems.operators import Projector
-from ctmc_aqc.problems.problem import Definition, Problem
+from ctmc_aqc.operators import conversion
+from ctmc_aqc.operators.projector import Projector
+from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.problem import Problem, make_problem
+from ctmc_aqc.spaces import states
 
 if TYPE_CHECKING:
     import cirq
@@ -31,7 +33,7 @@ def grover(n_qubits: int, marked: int | Iterable[int]) -> Problem:
         raise ValueError("marked must have at least one item")
     if items[-1] >= 2**n:
         raise ValueError(f"a marked item must be less than 2**{n} = {2**n}, got {items[-1]}")
-    return Problem._from(Definition((Projector(None), Projector(tuple(items))), n, "+" * n, "item"))
+    return make_problem(Definition((Projector(None), Projector(tuple(items))), n, "+" * n, "item"))
 
 
 def ground_state(
@@ -56,4 +58,4 @@ def ground_state(
             (operator,), order = conversion.to_operators([hamiltonian], line)
     state = states.checked_state(initial_state, len(order))
     operators = (operator.diagonal_part, operator)
-    return Problem._from(Definition(operators, len(order), state, qubits=order))
+    return make_problem(Definition(operators, len(order), state, qubits=order))

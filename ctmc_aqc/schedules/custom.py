@@ -50,9 +50,11 @@ class Custom(Schedule):
         columns = []
         for source in self._formulas:
             if isinstance(source, Formula):
-                values, floor = source(x)[0], 0.0
+                values = source(x)[0]
+                floor = 0.0
             else:  # A weight that vanishes must come out as exactly zero.
-                values, floor = source(x)[:, 0], fitting.TOLERANCE * np.abs(source.c[-1]).max()
+                values = source(x)[:, 0]
+                floor = fitting.TOLERANCE * np.abs(source.c[-1]).max()
             columns.append(np.where(values <= floor, 0.0, values))
         if self.anneal:
             s = np.where(columns[0] > 1 - 2e-15, 1.0, columns[0])

@@ -89,7 +89,9 @@ def extreme_points(curve: PPoly) -> Array:
 
 def kinks(curve: PPoly) -> Array:
     """The breaks at which the slope jumps by more than the fit's own noise."""
-    slope, inner, widths = curve.derivative(), curve.x[1:-1], np.diff(curve.x)
+    slope = curve.derivative()
+    inner = curve.x[1:-1]
+    widths = np.diff(curve.x)
     jumps = np.abs(slope(inner) - slope(np.nextafter(inner, 0))).max(axis=1)
     noise = 1e-6 + 2e3 * TOLERANCE / np.minimum(widths[:-1], widths[1:])
     return inner[jumps > noise * np.abs(curve(curve.x)).max()]

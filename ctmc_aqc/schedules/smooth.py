@@ -114,10 +114,8 @@ def roland_cerf(duration: float, n_qubits: int, n_marked: int = 1) -> Schedule:
     >>> float(aqc.schedules.roland_cerf(30, n_qubits=6).s(15).round(12))
     0.5
     """
-    n_qubits, n_marked = (
-        _checks.integer("n_qubits", n_qubits),
-        _checks.integer("n_marked", n_marked),
-    )
+    n_qubits = _checks.integer("n_qubits", n_qubits)
+    n_marked = _checks.integer("n_marked", n_marked)
     if n_qubits > (n_marked * _MOST_ITEMS_PER_MARK).bit_length() - 1:
         raise ValueError(
             f"roland_cerf resolves at most 2**64 items per marked item, got n_qubits={n_qubits}"

@@ -14,16 +14,17 @@ from numpy.typing import ArrayLike
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
-from ctmc_aqc.problems.action import overlap
-from ctmc_aqc.problems.levels import GroundSpace
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
 from ctmc_aqc.simulation.engine import Advance, engine_for
-from ctmc_aqc.simulation.ideal import final_energy, ideal_state, squared
+from ctmc_aqc.simulation.ideal import ideal_state, squared
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, SimulationResult
+from ctmc_aqc.spaces.action import overlap
+from ctmc_aqc.spaces.levels import GroundSpace
 
 DEFAULT_TRAJECTORIES = 200
 _WORK_PER_CHUNK = 1e8  # Amplitudes updated: about a tenth of a second.
@@ -60,8 +61,11 @@ class _Job:
 
     def run(self, chunk: range, advance: Advance | None = None) -> _Sums:
         sampler = make_sampler(self.problem, self.schedule, self.compiler)
-        engine, energy, probes = engine_for(self.problem), final_energy(self.problem), self.probes
-        rows, outcomes = [], None
+        engine = engine_for(self.problem)
+        energy = model_of(self.problem).energy
+        probes = self.probes
+        rows = []
+        outcomes = None
         for index in chunk:
             nodes, durations = sampler.trajectory(self.seed, index)
             along: list[float] = []
@@ -110,7 +114,8 @@ def simulate(
     >>> result.best_solutions(1)[0].assignment, result.fidelity.value > 0.95
     (9, True)
     """
-    count, seed = _checks.integer("trajectories", trajectories), _checks.resolve_seed(seed)
+    count = _checks.integer("trajectories", trajectories)
+    seed = _checks.resolve_seed(seed)
     threads = None if threads is None else _checks.integer("threads", threads)
     parallel.check_executor(executor)
     sampler = make_sampler(problem, schedule, compiler)
@@ -119,7 +124,7 @@ def simulate(
     sampler.check_size()
     probes = Probes(problem, sampler.weights, times, observables)
     ideal = ideal_state(problem, schedule)
-    job = _Job(problem, schedule, compiler, seed, ideal, problem._ground, probes)
+    job = _Job(problem, schedule, compiler, seed, ideal, model_of(problem).ground, probes)
 
     # Chunks depend on the job alone and are added in order, which fixes every rounding.
     work = sampler.visits.sum() * engine_for(problem).work + _WORK_PER_TRAJECTORY
@@ -151,7 +156,7 @@ def simulate(
         energy=energy,
         fidelity=fidelity,
         segments=segments,
-        ideal_success_probability=problem._ground.weight(ideal),
+        ideal_success_probability=model_of(problem).ground.weight(ideal),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )
@@ -159,7 +164,7 @@ def simulate(
 
 def check_memory(problem: Problem, trajectories: int, threads: int = 1) -> None:
     """Raise `LimitError` if `simulate` would not fit, before any table is built."""
-    size = _states_held(trajectories, threads) * 16 * problem._space.dim
+    size = _states_held(trajectories, threads) * 16 * model_of(problem).space.dim
     what = f"simulating {problem.n_qubits} qubits" + f" on {threads} threads" * (threads > 1)
     _limits.check_memory(int(size), what, "Use fewer qubits" + " or threads" * (threads > 1))
 
@@ -171,7 +176,7 @@ def _states_held(trajectories: int, threads: int) -> float:
 
 def _threads_that_fit(problem: Problem, trajectories: int, threads: int | None) -> int:
     if threads is None:
-        room = _limits.memory_bytes() / (16 * problem._space.dim)
+        room = _limits.memory_bytes() / (16 * model_of(problem).space.dim)
         choices = range(2, parallel.available_threads() + 1)
         threads = max((n for n in choices if _states_held(trajectories, n) <= room), default=1)
     check_memory(problem, trajectories, min(threads, trajectories))

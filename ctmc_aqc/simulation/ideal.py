@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,8 @@ from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.operators import Operator, Projector
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.derived import latest
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import Advance, engine_for
@@ -51,11 +50,12 @@ class Integrator:
     """Steps end on every break of the schedule and on each of `stops`, so none skips a feature."""
 
     def __init__(self, problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> None:
-        self._engine, self._weights = engine_for(problem), weights
+        self._engine = engine_for(problem)
+        self._weights = weights
         self._stops = np.asarray(stops, dtype=float)
         self._edges = np.union1d(weights.raw_curve.x, self._stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
-        reach = [_local_norm(term, problem.n_qubits) for term in problem._nodes.terms]
+        reach = [term.local_norm(problem.n_qubits) for term in model_of(problem).nodes.terms]
         self._angles = np.diff(weights.areas(self._edges) @ np.array(reach))
 
     def first_counts(self, tolerance: float) -> Array:
@@ -70,7 +70,9 @@ class Integrator:
             remedy = "Shorten the duration, normalise the coefficients"
             _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
         grid = fitting.subdivide(self._edges, counts.astype(int))
-        state, angle, done = self._engine.start(), 0.0, 0
+        state = self._engine.start()
+        angle = 0.0
+        done = 0
         for k, stop in enumerate([*np.searchsorted(grid, self._stops), grid.size - 1]):
             while done < stop:
                 until = min(stop, done + _SEGMENTS_PER_BATCH // per_step + 1)
@@ -90,9 +92,12 @@ class Integrator:
                 bar.total = max(bar.total, bar.n + steps + 1)
                 return list(self.states(counts, lambda share: bar.update(share * steps)))
 
-            states, ratio, previous = run(counts), 1.5, np.inf
+            states = run(counts)
+            ratio = 1.5
+            previous = np.inf
             while True:
-                counts, coarse = np.ceil(counts * ratio), states
+                coarse = states
+                counts = np.ceil(counts * ratio)
                 states = run(counts)
                 change = max(map(_distance, states, coarse))
                 del coarse
@@ -105,17 +110,8 @@ class Integrator:
                         f"rounding keeps the state error near {change:.1g} on this long an "
                         f"evolution, above the tolerance {tolerance:g}; raise the tolerance"
                     )
-                ratio, previous = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3)), change
-
-
-def _local_norm(term: Operator, n_qubits: int) -> float:
-    if isinstance(term, Projector):
-        return 1.0
-    norms = [0.0] * n_qubits
-    for string, coefficient in term.terms:
-        for qubit, _ in string:
-            norms[qubit] = math.hypot(norms[qubit], coefficient)
-    return 2 * max(norms)
+                ratio = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3))
+                previous = change
 
 
 @kernel
@@ -155,12 +151,12 @@ def evolve(
     engine_for(problem).check_memory(2 + 2 * np.size(() if times is None else times), "evolve")
     probes = Probes(problem, weights, times, observables)
     *along, state = Integrator(problem, weights, probes.x).converge(tolerance)[0]
-    success = problem._ground.weight(state)
+    success = model_of(problem).ground.weight(state)
     return EvolutionResult(
         problem=problem,
         schedule=schedule,
         success_probability=Estimate(success, 0.0),
-        energy=Estimate(final_energy(problem)(state), 0.0),
+        energy=Estimate(model_of(problem).energy(state), 0.0),
         fidelity=Estimate(1.0, 0.0),
         segments=Estimate(0.0, 0.0),
         ideal_success_probability=success,
@@ -171,19 +167,12 @@ def evolve(
     )
 
 
+@latest
 def ideal_state(problem: Problem, schedule: Schedule) -> Array:
     """The final state in the problem's space. The latest is kept, for tuning's sake."""
-    kept = problem._cache.get("ideal")
-    if kept is None or kept[0] != schedule:
-        problem._cache["ideal"] = kept = None
-        integrator = Integrator(problem, node_weights(problem, schedule))
-        problem._cache["ideal"] = kept = schedule, integrator.converge(DEFAULT_TOLERANCE)[0][-1]
-    return kept[1]
-
-
-def final_energy(problem: Problem) -> Callable[[Array], float]:
-    target, scale = problem._actions[-1], problem._definition.energy_scale
-    return lambda state: scale * target.expectation(state)
+    integrator = Integrator(problem, node_weights(problem, schedule))
+    states, _ = integrator.converge(DEFAULT_TOLERANCE)
+    return states[-1]
 
 
 @kernel

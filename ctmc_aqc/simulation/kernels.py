@@ -17,8 +17,8 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc.problems.action import sign
 from ctmc_aqc.simulation.simd import lanes, load, store, swap_halves, swap_neighbours
+from ctmc_aqc.spaces.action import sign
 
 # An instruction is a row (kind, a, b, c) of integers, and one float.
 PHASES = 0  # Energies at tables[a:]; the float is their largest magnitude.

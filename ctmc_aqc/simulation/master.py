@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,12 +13,12 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.chain import Chain
-from ctmc_aqc.compilers.compiler import Compiler, Segments, make_sampler
-from ctmc_aqc.compilers.qdrift import QDriftSampler
+from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
-from ctmc_aqc.compilers.trotter import TrotterSampler, sweep_segments
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import Advance, cut, engine_for
 from ctmc_aqc.simulation.ideal import ideal_state
@@ -28,7 +26,6 @@ from ctmc_aqc.simulation.probes import Probes, mixed_expectation
 from ctmc_aqc.simulation.results import AverageResult, Estimate
 
 _COPIES = 16  # Of the blocks, held by the integrator.
-_MOST_SHUFFLED_NODES = 5
 _USE_SIMULATE = "Use simulate"
 # The mean state and the nodes' probabilities, at each probe and then at the end.
 _Means = Iterator[tuple[Array, Array]]
@@ -64,29 +61,37 @@ def average(
             f"{MOST_INTEGRATED_STATES}. {_USE_SIMULATE}, or fewer stages."
         )
     what = f"the master equation on {problem.n_qubits} qubits"
-    _limits.check_memory(16 * _COPIES * blocks * problem._space.dim**2, what, _USE_SIMULATE)
+    _limits.check_memory(
+        16 * _COPIES * blocks * model_of(problem).space.dim ** 2, what, _USE_SIMULATE
+    )
     probes = Probes(problem, sampler.weights, times, observables)
     rows = []
     with progress_bar(1, "averaging") as bar:
         if isinstance(sampler, Chain):
             means = _chain(problem, sampler, probes.x, tolerance, bar.update)
-        else:
-            assert isinstance(sampler, QDriftSampler | TrotterSampler)
-            sampler.check_size()
+        elif not sampler.random:
+            means = _single(problem, sampler, probes.clocks, bar.update)
+        elif isinstance(sampler, Stepped):
             means = _steps(problem, sampler, probes.clocks, bar.update)
+        else:
+            raise TypeError(
+                f"average needs the law of a random compiler, and {compiler} only draws from it. "
+                f"{_USE_SIMULATE}."
+            )
         for k in range(probes.x.size):
             rows.append(probes.mixed(k, next(means)[0]))
         rho, occupations = next(means)
-    ideal, scale = ideal_state(problem, schedule), problem._definition.energy_scale
+    ideal = ideal_state(problem, schedule)
+    scale = definition_of(problem).energy_scale
     return AverageResult(
         problem=problem,
         schedule=schedule,
         compiler=compiler,
-        success_probability=Estimate(problem._ground.mixed_weight(rho), 0.0),
-        energy=Estimate(scale * mixed_expectation(problem._actions[-1], rho), 0.0),
+        success_probability=Estimate(model_of(problem).ground.mixed_weight(rho), 0.0),
+        energy=Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0),
         fidelity=Estimate(float((ideal.conj() @ rho @ ideal).real), 0.0),
         segments=Estimate(float(sampler.visits.sum()), 0.0),
-        ideal_success_probability=problem._ground.weight(ideal),
+        ideal_success_probability=model_of(problem).ground.weight(ideal),
         occupations=occupations,
         _outcomes=np.maximum(rho.diagonal().real, 0),
         _history=probes.history(rows),
@@ -100,8 +105,10 @@ def _projector(state: Array) -> Array:
 
 
 def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: Advance) -> _Means:
-    dim, weights = problem._space.dim, chain.weights
-    nodes = sparse.vstack([sparse.csr_array(a.matrix()) for a in problem._node_actions], "csr")
+    dim, weights = model_of(problem).space.dim, chain.weights
+    nodes = sparse.vstack(
+        [sparse.csr_array(a.matrix()) for a in model_of(problem).node_actions], "csr"
+    )
     rows = nodes.indptr.astype(np.int64), nodes.indices.astype(np.int64), nodes.data.astype(complex)
 
     def blocks(y: Array) -> Array:
@@ -113,7 +120,7 @@ def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: 
         _commutators(*rows, chain.stages, total * weights.duration, blocks(y), blocks(out))
         return out
 
-    start = np.outer(chain.start(), _projector(problem._space.initial()).view(float))
+    start = np.outer(chain.start(), _projector(model_of(problem).space.initial()).view(float))
     for y in chain.integrate(start, np.append(x, 1.0), tolerance, flow, advance):
         traces = np.trace(blocks(y), axis1=1, axis2=2).real
         yield blocks(y).sum(axis=0), traces.reshape(-1, chain.stages).sum(axis=1)
@@ -127,9 +134,11 @@ def _commutators(
     dim = rho.shape[1]
     for m in range(rho.shape[0]):
         for i in range(dim):
-            row, into = m // stages * dim + i, out[m, i]
+            row = m // stages * dim + i
+            into = out[m, i]
             for k in range(starts[row], starts[row + 1]):
-                factor, source = -1j * scale * values[k], rho[m, columns[k]]
+                factor = -1j * scale * values[k]
+                source = rho[m, columns[k]]
                 for j in range(dim):
                     into[j] += factor * source[j]
         # rho is Hermitian, so the other half of the commutator is the adjoint of this one.
@@ -137,19 +146,21 @@ def _commutators(
             for j in range(corner, dim):
                 for i in range(corner, min(corner + 8, j + 1)):
                     both = out[m, i, j] + np.conj(out[m, j, i])
-                    out[m, i, j], out[m, j, i] = both, np.conj(both)
+                    out[m, i, j] = both
+                    out[m, j, i] = np.conj(both)
 
 
-def _steps(
-    problem: Problem, sampler: QDriftSampler | TrotterSampler, clocks: Array, advance: Advance
-) -> _Means:
-    if not sampler.random:
-        nodes, durations = sampler.trajectory(0, 0)
-        last = np.eye(sampler.weights.n_nodes)[nodes[-1]]
-        states = engine_for(problem).states_at(nodes, durations, clocks, advance)
-        yield from ((_projector(state), last) for state in states)
-        return
-    spectra = [np.linalg.eigh(action.matrix()) for action in problem._node_actions]
+def _single(problem: Problem, sampler: Sampler, clocks: Array, advance: Advance) -> _Means:
+    sampler.check_size()
+    nodes, durations = sampler.trajectory(0, 0)
+    last = np.bincount(nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
+    for state in engine_for(problem).states_at(nodes, durations, clocks, advance):
+        yield _projector(state), last
+
+
+def _steps(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) -> _Means:
+    sampler.check_size()
+    spectra = [np.linalg.eigh(action.matrix()) for action in model_of(problem).node_actions]
 
     def mean(rho: Array, branches: list[tuple[float, Segments]]) -> Array:
         total = np.zeros_like(rho)
@@ -162,33 +173,20 @@ def _steps(
             total += chance * state
         return total
 
-    rho, elapsed, waiting = _projector(problem._space.initial()), 0.0, list(clocks)
-    last = np.zeros(sampler.weights.n_nodes)
-    for branches in _branches(sampler):
-        length = branches[0][1][1].sum()
-        if branches[0][1][0].size:
-            last = np.bincount([s[0][-1] for _, s in branches], [p for p, _ in branches], last.size)
+    rho = _projector(model_of(problem).space.initial())
+    elapsed = 0.0
+    waiting = list(clocks)
+    last: Array = np.zeros(sampler.weights.n_nodes)
+    for branches in sampler.branches():
+        _, (nodes, durations) = branches[0]
+        length = durations.sum()  # The same on every branch.
+        if nodes.size:
+            ends = [visited[-1] for _, (visited, _) in branches]
+            last = np.bincount(ends, [chance for chance, _ in branches], last.size)
             while waiting and waiting[0] < elapsed + length:
                 part = np.array([waiting.pop(0) - elapsed])
                 yield mean(rho, [(p, next(cut(*s, part))) for p, s in branches]), last
-        rho, elapsed = mean(rho, branches), elapsed + length
+        rho = mean(rho, branches)
+        elapsed += length
         advance(1 / sampler.steps)
     yield from [(rho, last)] * (len(waiting) + 1)
-
-
-def _branches(sampler: QDriftSampler | TrotterSampler) -> Iterator[list[tuple[float, Segments]]]:
-    """For each step, the ways it can go and their chances."""
-    if isinstance(sampler, QDriftSampler):
-        length = np.array([sampler.step_length])
-        for chances in sampler.probabilities():
-            yield [(p, (np.array([node]), length)) for node, p in enumerate(chances) if p > 0]
-        return
-    n = sampler.weights.n_nodes
-    if n > _MOST_SHUFFLED_NODES:
-        raise _limits.LimitError(
-            f"averaging a shuffled step over {n} nodes would take {math.factorial(n):,} orders, "
-            f"and the limit is {_MOST_SHUFFLED_NODES} nodes. {_USE_SIMULATE}."
-        )
-    orders = np.array(list(itertools.permutations(range(n))))
-    for areas in sampler.areas:
-        yield [(1 / len(orders), sweep_segments(areas[None], order[None])) for order in orders]

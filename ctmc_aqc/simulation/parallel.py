@@ -88,7 +88,8 @@ def _on_dask(job: Job, chunks: Iterable[range], client: Any) -> Iterator[tuple[r
 
 def _on_executor(job: Job, chunks: Iterable[range], pool: Executor) -> Iterator[tuple[range, Any]]:
     """A plain executor cannot broadcast, so tasks carry the job at first, and later on a miss."""
-    token, payload = uuid.uuid4().hex, _serialized(job)
+    token = uuid.uuid4().hex
+    payload = _serialized(job)
     workers = getattr(pool, "_max_workers", None) or available_threads()
     sent = 0
 
@@ -97,7 +98,8 @@ def _on_executor(job: Job, chunks: Iterable[range], pool: Executor) -> Iterator[
         sent += 1
         return pool.submit(_run_known, token, payload if resend or sent <= workers else None, chunk)
 
-    chunks, done = list(chunks), 0
+    chunks = list(chunks)
+    done = 0
     try:
         for chunk, future in _ahead(submit, chunks, 2 * workers):
             result = future.result()

@@ -13,10 +13,10 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.chain import checked_times
 from ctmc_aqc.compilers.weights import NodeWeights
-from ctmc_aqc.problems import conversion
-from ctmc_aqc.problems.action import Action, combine
-from ctmc_aqc.problems.levels import ground_space
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.operators import conversion
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.spaces.action import Action, combine
+from ctmc_aqc.spaces.levels import ground_space
 
 
 class Probes:
@@ -41,20 +41,27 @@ class Probes:
             times = [schedule.duration]
         self.x = np.empty(0) if times is None else checked_times(times, schedule)
         self._times = np.array(times, dtype=float, ndmin=1) if self.x.size else self.x
-        self._problem, self._s = problem, schedule._position(self.x)
-        self.clocks, self._weights = weights.clock(self.x), schedule._values(self.x)
+        self._problem = problem
+        self._s = weights.shape.position(self.x)
+        self._weights = weights.shape.values(self.x)
+        self.clocks = weights.clock(self.x)
         self._operators = (
             conversion.to_operators(list(observables.values()), problem.qubits)[0]
             if observables
             else ()
         )
         what = f"the ground states at {self.x.size} times"
-        _limits.check_memory(16 * problem._space.dim * self.x.size, what, "Ask for fewer times")
-        self._grounds = [ground_space(combine(problem._actions, w)) for w in self._weights]
+        _limits.check_memory(
+            16 * model_of(problem).space.dim * self.x.size, what, "Ask for fewer times"
+        )
+        self._grounds = [ground_space(combine(model_of(problem).actions, w)) for w in self._weights]
 
     @cached_property
     def _actions(self) -> list[Action]:
-        return [*self._problem._actions, *map(self._problem._space.action, self._operators)]
+        return [
+            *model_of(self._problem).actions,
+            *map(model_of(self._problem).space.action, self._operators),
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_actions"}
@@ -69,7 +76,7 @@ class Probes:
 
     def _row(self, k: int, means: list[float], ground_weight: float) -> list[float]:
         weights = self._weights[k]
-        energy = (weights * means[: weights.size]).sum() * self._problem._definition.energy_scale
+        energy = (weights * means[: weights.size]).sum() * definition_of(self._problem).energy_scale
         return [energy, ground_weight, *means[weights.size :]]
 
     def history(

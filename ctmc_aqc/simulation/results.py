@@ -13,7 +13,7 @@ import numpy as np
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ class Result(Summary):
     @property
     def probabilities(self) -> Array:
         """The mean probability of each of the 2ⁿ outcomes, first qubit most significant."""
-        return self.problem._space.probabilities(self._outcomes)
+        return model_of(self.problem).space.probabilities(self._outcomes)
 
     @property
     def history(self) -> pd.DataFrame:
@@ -125,7 +125,8 @@ class Result(Summary):
 
     def time_to_solution(self, confidence: float = 0.99) -> float:
         """The total anneal time, over repeats, to see a ground state with this `confidence`."""
-        confidence, p = _checks.fraction("confidence", confidence), self.success_probability.value
+        confidence = _checks.fraction("confidence", confidence)
+        p = self.success_probability.value
         if p >= confidence:
             return self.schedule.duration
         return (
@@ -137,7 +138,7 @@ class Result(Summary):
 
         For a target that is not diagonal, such as a molecule, the likeliest outcomes.
         """
-        target = self.problem._actions[-1]
+        target = model_of(self.problem).target
         if target.parts or target.diagonal is None:
             return self.most_likely(count)
         possible = self._outcomes > _NEGLIGIBLE / self._outcomes.size
@@ -145,9 +146,7 @@ class Result(Summary):
 
     def most_likely(self, count: int = 5) -> list[Solution]:
         """The likeliest outcomes."""
-        each, space = self._outcomes, self.problem._space
-        if space.dim <= 3:  # Grover's basis vectors are each spread over many outcomes.
-            each = each / [space.members(k)[0] for k in range(space.dim)]
+        each = model_of(self.problem).space.per_member(self._outcomes)
         return self._solutions(np.where(each > 0, -each / each.max(), np.inf), count)
 
     def _solutions(self, keys: Array, count: int) -> list[Solution]:
@@ -157,9 +156,10 @@ class Result(Summary):
         chosen = np.flatnonzero(np.isfinite(keys) & (keys <= last + 1e-12))
         found: list[Solution] = []
         for index in chosen[np.lexsort((-self._outcomes[chosen], keys[chosen].round(12)))][:count]:
-            size, members = problem._space.members(int(index))
+            size, members = model_of(problem).space.members(int(index))
             for state in itertools.islice(members, count - len(found)):
-                bits, chance = format(state, f"0{problem.n_qubits}b"), self._outcomes[index] / size
+                bits = format(state, f"0{problem.n_qubits}b")
+                chance = self._outcomes[index] / size
                 found.append(
                     Solution(bits, problem.decode(bits), problem.energy(bits), float(chance))
                 )
@@ -174,8 +174,8 @@ class Result(Summary):
         ]
         if compiled:
             rows += [("fidelity", str(self.fidelity)), ("segments", str(self.segments))]
-        shown = best.bits if self.problem._definition.kind == "qubit" else best.assignment
-        name = "likeliest" if self.problem._actions[-1].parts else "best"
+        shown = best.bits if definition_of(self.problem).kind == "qubit" else best.assignment
+        name = "likeliest" if model_of(self.problem).target.parts else "best"
         return [*rows, (name, f"{shown}  (energy {best.energy:.10g}, p = {best.probability:.3g})")]
 
 
@@ -202,7 +202,7 @@ class EvolutionResult(Result):
     @property
     def state(self) -> Array:
         """The 2ⁿ final amplitudes."""
-        return self.problem._space.amplitudes(self._state)
+        return model_of(self.problem).space.amplitudes(self._state)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         return f"Ideal evolution on {self.schedule}", self._rows(compiled=False)
@@ -224,7 +224,7 @@ class AverageResult(Result):
     @property
     def density_matrix(self) -> Array:
         """The mean final state ρ, of shape (2ⁿ, 2ⁿ)."""
-        n, space = self.problem.n_qubits, self.problem._space
+        n, space = self.problem.n_qubits, model_of(self.problem).space
         remedy = "Read the result's other fields"
         _limits.check_memory(16 * 4**n, f"the density matrix of {n} qubits", remedy)
         return space.amplitudes(space.amplitudes(self._mean.T).T)

@@ -12,9 +12,10 @@ import numpy as np
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers.compiler import Compiler, make_sampler
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.trajectory import sample_trajectory
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.results import Estimate, Solution, Summary
 
@@ -57,7 +58,8 @@ class SampleResult(Summary):
         return self._solutions(self.counts, count)
 
     def _solutions(self, counts: Any, count: int) -> list[Solution]:
-        problem, total = self.problem, self.circuits * self.shots
+        problem = self.problem
+        total = self.circuits * self.shots
         chosen = counts[: _checks.integer("count", count)]
         return [Solution(b, problem.decode(b), problem.energy(b), n / total) for b, n in chosen]
 
@@ -109,11 +111,12 @@ def sample(
 
     from ctmc_aqc.circuits.builder import MEASUREMENT_KEY, to_circuit
 
-    circuits, shots = _checks.integer("circuits", circuits), _checks.integer("shots", shots)
+    circuits = _checks.integer("circuits", circuits)
+    shots = _checks.integer("shots", shots)
     seed = _checks.resolve_seed(seed)
     _checks.instance("sampler", sampler, cirq.Sampler, "cirq.Simulator()")
     random = make_sampler(problem, schedule, compiler).random
-    diagonal = problem._definition.operators[-1].is_diagonal
+    diagonal = definition_of(problem).target.is_diagonal
     least = _known_ground_energy(problem, ground_energy) if diagonal else None
     counts: Counter[str] = Counter()
     energies, lengths = np.empty((circuits, shots)), np.empty((circuits, 1))
@@ -130,7 +133,7 @@ def sample(
             lengths[k] = len(trajectory)
             counts += seen
             bar.update()
-    hits = None if least is None else _estimate(problem._reaches(energies, least), random)
+    hits = None if least is None else _estimate(model_of(problem).reaches(energies, least), random)
     return SampleResult(
         problem=problem,
         schedule=schedule,

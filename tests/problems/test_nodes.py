@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 
 import ctmc_aqc as aqc
-from ctmc_aqc.problems.levels import ground_space, lowest_levels
+from ctmc_aqc.problems.problem import model_of
+from ctmc_aqc.spaces.levels import ground_space, lowest_levels
 from tests.helpers import hopping_chain, matrices, problems
 
 a, b = cirq.LineQubit.range(2)
@@ -17,9 +18,9 @@ X, Y, Z = cirq.X, cirq.Y, cirq.Z
 def test_nodes_commute_inside_and_sum_to_the_hamiltonians(problem):
     nodes = np.array(matrices(problem, nodes=True))
     np.testing.assert_allclose(
-        np.tensordot(problem._nodes.mixing, nodes, 1), matrices(problem), atol=1e-12
+        np.tensordot(model_of(problem).nodes.mixing, nodes, 1), matrices(problem), atol=1e-12
     )
-    assert (problem._nodes.mixing >= 0).all()
+    assert (model_of(problem).nodes.mixing >= 0).all()
     for node in problem.node_hamiltonians:
         assert all(cirq.commutes(p, q) for p, q in itertools.combinations(node, 2))
     for bound, norm in zip(
@@ -35,13 +36,13 @@ def test_a_commuting_hamiltonian_is_one_unscaled_node():
 
 def test_groups_are_weighted_by_norm():
     problem = aqc.Problem([3 * Z(a) - X(a) + 5])
-    assert problem._nodes.mixing.tolist() == [[0.75, 0.25]]
+    assert model_of(problem).nodes.mixing.tolist() == [[0.75, 0.25]]
     assert aqc.bounds.norms(problem) == pytest.approx([4, 4])
 
 
 def test_a_shared_term_is_one_node():
     problem = aqc.problems.ground_state(hopping_chain(4), "1100")
-    assert problem._nodes.mixing[:, 0].tolist() == [1, 1]
+    assert model_of(problem).nodes.mixing[:, 0].tolist() == [1, 1]
     assert problem.node_hamiltonians[0] == problem.hamiltonians[0]
     assert np.ptp(aqc.bounds.norms(problem)) < 1e-12
     assert len(aqc.Problem([Z(a), 2 * Z(a) + X(a) + 7]).node_hamiltonians) == 2
@@ -50,7 +51,7 @@ def test_a_shared_term_is_one_node():
 @pytest.mark.parametrize("pauli", [X, Y])
 def test_lanczos_loses_no_copy_of_a_level(pauli):
     problem = aqc.Problem([sum(pauli(q) for q in cirq.LineQubit.range(10))], initial_state="0" * 10)
-    values, vectors = lowest_levels(problem._actions[0], 12)
+    values, vectors = lowest_levels(model_of(problem).actions[0], 12)
     assert values == pytest.approx([-10] + [-8] * 10 + [-6], abs=1e-9)
     np.testing.assert_allclose(vectors @ vectors.conj().T, np.eye(12), atol=1e-9)
 
@@ -58,5 +59,5 @@ def test_lanczos_loses_no_copy_of_a_level(pauli):
 def test_a_degenerate_quantum_ground_space_is_whole():
     q = cirq.LineQubit.range(9)
     problem = aqc.Problem([sum(X(p) + Z(p) for p in q[2:])], qubits=q, initial_state="+" * 9)
-    ground = ground_space(problem._actions[0])
+    ground = ground_space(model_of(problem).actions[0])
     assert (ground.degeneracy, ground.energy) == (4, pytest.approx(-7 * np.sqrt(2)))

@@ -2,16 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
+from ctmc_aqc.operators.strings import phase
 
 _BLOCK = 1024  # Outputs that stay in cache while every string adds to them.
+
+
+class Program(Protocol):
+    """The exponentials that the kernels know. Each call adds one factor exp(−iτ · …) to a node."""
+
+    def phases(self, energies: Array) -> None:
+        """A diagonal."""
+
+    def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
+        """Commuting Pauli strings (x, z, coefficient) on all 2ⁿ basis states."""
+
+    def pairs(self, rows: Array, columns: Array, values: Array) -> None:
+        """Matrix elements that join each basis vector to at most one other, all real or all not."""
+
+    def rank_one(self, vector: Array, weight: float) -> None:
+        """weight · |vector⟩⟨vector|, for a real unit vector."""
+
+
+class Part(Protocol):
+    """An off-diagonal operator in some space."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __matmul__(self, vector: Array) -> Array: ...
+
+    def exponentiate(self, program: Program, weight: float) -> None:
+        """Asked only of a node's parts, whose pieces commute."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +60,10 @@ class Strings:
         _add_strings(self.x, self.z, self.factors.astype(vector.dtype), vector, out)
         return out
 
+    def exponentiate(self, program: Program, weight: float) -> None:
+        terms = zip(self.x.tolist(), self.z.tolist(), self.factors.tolist(), strict=True)
+        program.strings((x, z, weight * (factor / phase(x, z)).real) for x, z, factor in terms)
+
 
 @dataclass(frozen=True, eq=False)
 class RankOne:
@@ -42,10 +75,13 @@ class RankOne:
     def __matmul__(self, vector: Array) -> Array:
         return self.u * (self.u * vector).sum()
 
+    def exponentiate(self, program: Program, weight: float) -> None:
+        program.rank_one(self.u, weight)
+
 
 @dataclass(frozen=True, eq=False)
 class Action:
-    """constant + diag(diagonal) + Σ weight · part, where each part supports `@`.
+    """constant + diag(diagonal) + Σ weight · part.
 
     `radius` bounds the norm of all but the constant, which is kept apart so that a large offset
     costs no digits. `diagonal` is None where it would be zero.
@@ -55,7 +91,7 @@ class Action:
     constant: float
     radius: float
     diagonal: Array | None = None
-    parts: tuple[tuple[float, Any], ...] = ()
+    parts: tuple[tuple[float, Part], ...] = ()
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -74,6 +110,13 @@ class Action:
         if not self.parts and self.diagonal is not None:
             return self.constant + _mean(self.diagonal, state)
         return self.constant + overlap(state, self.centred(state)).real
+
+    def exponentiate(self, program: Program) -> None:
+        """A node's parts commute, so their exponentials follow one another."""
+        if self.diagonal is not None:
+            program.phases(self.diagonal)
+        for weight, part in self.parts:
+            part.exponentiate(program, weight)
 
     def matrix(self) -> Array:
         """H − constant as a dense matrix, for small spaces."""
@@ -102,18 +145,6 @@ def overlap(a: Array, b: Array) -> complex:
     return total
 
 
-@kernel
-def walsh_transform(values: Array) -> None:
-    """In place, values[b] ← Σ_z values[z] (−1)^|b & z|: from Z strings to their diagonal."""
-    half = 1
-    while half < values.size:
-        for start in range(0, values.size, 2 * half):
-            for k in range(start, start + half):
-                a, b = values[k], values[k + half]
-                values[k], values[k + half] = a + b, a - b
-        half *= 2
-
-
 @inlined
 def sign(bits: int) -> float:
     """(−1)^|bits|."""
@@ -137,13 +168,16 @@ def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) 
     block = min(_BLOCK, out.size)
     for start in range(0, out.size, block):
         for k in range(x.size):
-            flip, mask, factor = x[k], z[k], factors[k]
+            flip = x[k]
+            mask = z[k]
+            factor = factors[k]
             run = min((flip | mask) & -(flip | mask), block)  # Neighbours with one sign and shift.
             if run >= 16:
                 for first in range(start, start + block, run):
                     source = first ^ flip
                     signed = factor * sign(source & mask)
-                    into, taken = out[first : first + run], vector[source : source + run]
+                    into = out[first : first + run]
+                    taken = vector[source : source + run]
                     for j in range(run):
                         into[j] += signed * taken[j]
             elif mask:

@@ -7,17 +7,14 @@ import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ctmc_aqc import _limits
-from ctmc_aqc.problems.action import walsh_transform
-from ctmc_aqc.problems.operators import Operator, Paulis, Projector
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.operators.paulis import Paulis
 
 if TYPE_CHECKING:
     import cirq
 
 _RawTerms = list[tuple[list[tuple[Any, str]], complex]]
-_MOST_PROJECTOR_QUBITS = 16
 
 
 def to_operators(
@@ -45,10 +42,9 @@ def to_operators(
 def to_pauli_sum(operator: Operator, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:
     import cirq
 
-    if isinstance(operator, Projector):
-        operator = _expand(operator, len(qubits))
+    terms = operator.to_paulis(len(qubits)).items()
     gates = {"X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}
-    units = {frozenset((qubits[q], gates[p]) for q, p in s): c for s, c in operator.items() if c}
+    units = {frozenset((qubits[q], gates[p]) for q, p in s): c for s, c in terms if c}
     return cirq.PauliSum(cirq.LinearDict(units))
 
 
@@ -97,19 +93,3 @@ def _hermitian(terms: _RawTerms, index: dict[Any, int]) -> Paulis:
                 f"the operator must be Hermitian, but {name} has the coefficient {coefficient}"
             )
     return Paulis.collect((tuple((index[q], p) for q, p in s), c.real) for s, c in terms)
-
-
-def _expand(projector: Projector, n: int) -> Paulis:
-    if n > _MOST_PROJECTOR_QUBITS:
-        raise _limits.LimitError(
-            f"Grover's projectors on {n} qubits have 2**{n} Pauli strings, and are written out "
-            f"only up to {_MOST_PROJECTOR_QUBITS} qubits. Nothing else needs a PauliSum."
-        )
-    values = np.ones(2**n)
-    values[list(projector.marked or [0])] = 0
-    walsh_transform(values)
-    letter = "Z" if projector.is_diagonal else "X"
-    return Paulis.collect(
-        (tuple((q, letter) for q in range(n) if mask >> (n - 1 - q) & 1), c / 2**n)
-        for mask, c in enumerate(values.tolist())
-    )

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.problems.action import Action, overlap
+from ctmc_aqc.spaces.action import Action, overlap
 
 _MOST_DENSE = 256
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the

@@ -62,7 +62,8 @@ def support(state: State) -> tuple[Array, Array]:
     if not isinstance(state, str):
         indices = np.flatnonzero(state)
         return indices, state[indices]
-    indices, amplitudes = np.zeros(1, dtype=np.int64), np.ones(1, dtype=complex)
+    indices = np.zeros(1, dtype=np.int64)
+    amplitudes = np.ones(1, dtype=complex)
     for character in state:
         bits = np.flatnonzero(_FACTORS[character])
         indices = np.add.outer(2 * indices, bits).ravel()

@@ -1,0 +1,43 @@
+# The public names. `lazy_loader` and type checkers both read this file.
+from . import problems as problems
+from . import schedules as schedules
+from ._limits import LimitError as LimitError
+from .analysis import bounds as bounds
+from .analysis import plot as plot
+from .analysis.comparison import compare as compare
+from .analysis.cost import cost as cost
+from .analysis.design import local_adiabatic as local_adiabatic
+from .analysis.design import optimize_schedule as optimize_schedule
+from .analysis.design import shortest_duration as shortest_duration
+from .analysis.estimates import estimate_infidelity as estimate_infidelity
+from .analysis.spectrum import spectrum as spectrum
+from .analysis.tuning import tune as tune
+from .circuits.builder import segment_moments as segment_moments
+from .circuits.builder import to_circuit as to_circuit
+from .circuits.export import write_circuit as write_circuit
+from .compilers.chain import occupation as occupation
+from .compilers.compiler import Compiler as Compiler
+from .compilers.ctmc import Ctmc as Ctmc
+from .compilers.markov import MarkovChain as MarkovChain
+from .compilers.qdrift import QDrift as QDrift
+from .compilers.rates import check_rates as check_rates
+from .compilers.ring import Ring as Ring
+from .compilers.trajectory import Trajectory as Trajectory
+from .compilers.trajectory import sample_trajectory as sample_trajectory
+from .compilers.trotter import Trotter as Trotter
+from .interop.dimod_sampler import CtmcSampler as CtmcSampler
+from .interop.problem_files import read_problem as read_problem
+from .interop.schedule_files import read_schedule as read_schedule
+from .interop.storage import from_json as from_json
+from .interop.storage import to_json as to_json
+from .problems.problem import Problem as Problem
+from .schedules.schedule import Schedule as Schedule
+from .simulation.engine import final_state as final_state
+from .simulation.ensemble import simulate as simulate
+from .simulation.ideal import evolve as evolve
+from .simulation.master import average as average
+from .simulation.results import Estimate as Estimate
+from .simulation.results import Result as Result
+from .simulation.shots import sample as sample
+
+__version__: str

@@ -1,0 +1,32 @@
+"""The gates for each kind of term."""
+
+from __future__ import annotations
+
+from functools import singledispatch
+
+from ctmc_aqc.circuits.grover import projector_steps
+from ctmc_aqc.circuits.paulis import pauli_steps
+from ctmc_aqc.circuits.template import Recipe, Step, schedule_steps
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.operators.projector import Projector
+from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.problem import Problem, model_of
+
+
+@singledispatch
+def term_steps(term: Operator, n_qubits: int, *, lower: bool) -> tuple[list[Step], float]:
+    """Steps, and the c for which exp(−iτ · term) is exp(−iτc) times them."""
+    paulis = term.to_paulis(n_qubits)
+    return pauli_steps(paulis), paulis.constant
+
+
+term_steps.register(Projector, projector_steps)
+
+
+@derived
+def recipes(problem: Problem, lower: bool) -> list[Recipe]:
+    """Each node's gates."""
+    return [
+        schedule_steps(*term_steps(term, problem.n_qubits, lower=lower), lower=lower)
+        for term in model_of(problem).nodes.terms
+    ]

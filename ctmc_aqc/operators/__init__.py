@@ -1,0 +1,1 @@
+"""Kinds of term: Pauli sums and projectors, their commuting groups, and conversion."""

@@ -1,0 +1,72 @@
+"""A problem as numbers: its nodes, its space, and its operators and ground states there."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from ctmc_aqc._checks import Array
+from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.nodes import Nodes, make_nodes
+from ctmc_aqc.spaces.action import Action
+from ctmc_aqc.spaces.choice import choose_space
+from ctmc_aqc.spaces.levels import SAME_DIAGONAL, GroundSpace, ground_space
+from ctmc_aqc.spaces.space import Space
+
+
+class Model:
+    """Each part is computed when first read. `nodes` needs no space, so works at any size."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return make_nodes(self.definition.operators, self.definition.n_qubits)
+
+    @cached_property
+    def space(self) -> Space:
+        definition = self.definition
+        return choose_space(definition.operators, definition.initial_state, definition.n_qubits)
+
+    @cached_property
+    def actions(self) -> tuple[Action, ...]:
+        """The Hamiltonians in `space`."""
+        return tuple(map(self.space.action, self.definition.operators))
+
+    @cached_property
+    def node_actions(self) -> tuple[Action, ...]:
+        """The nodes in `space`. A node that is a whole Hamiltonian shares its tables."""
+        known = dict(zip(self.definition.operators, self.actions, strict=True))
+        return tuple(known.get(term) or self.space.action(term) for term in self.nodes.terms)
+
+    @property
+    def target(self) -> Action:
+        return self.actions[-1]
+
+    @cached_property
+    def ground(self) -> GroundSpace:
+        """The target's."""
+        return ground_space(self.target)
+
+    @cached_property
+    def ground_energy(self) -> float:
+        """In the user's units."""
+        definition = self.definition
+        if definition.kind == "item":
+            return 0.0
+        if not definition.target.is_diagonal or self.ground.mask is None:
+            return self.ground.energy * definition.energy_scale
+        # From the terms, whose sum is rounded once, rather than from the table of energies.
+        _, members = self.space.members(int(self.ground.mask.argmax()))
+        bits = [int(bit) for bit in format(next(members), f"0{definition.n_qubits}b")]
+        return definition.target.value(bits) * definition.energy_scale
+
+    def energy(self, state: Array) -> float:
+        """The target's mean in a state of `space`, in the user's units."""
+        return self.definition.energy_scale * self.target.expectation(state)
+
+    def reaches(self, energy: Any, ground_energy: float) -> Any:
+        """Whether an outcome's `energy` is the ground energy, but for rounding."""
+        spread = self.definition.target.radius * self.definition.energy_scale
+        return energy <= ground_energy + SAME_DIAGONAL * spread + 4e-16 * abs(ground_energy)

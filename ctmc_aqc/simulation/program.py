@@ -1,0 +1,117 @@
+"""A problem's nodes as instructions for `kernels.run`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmc_aqc._checks import Array
+from ctmc_aqc.simulation import kernels
+from ctmc_aqc.spaces.action import Action
+
+_FEWEST_BITS = 5
+
+
+class Instruction(NamedTuple):
+    """`kernels` says what the fields mean for each kind."""
+
+    kind: int
+    a: int
+    b: int = 0
+    c: int = 0
+    value: float = 0.0
+
+
+class Code(NamedTuple):
+    """The arguments of `kernels.run`. Node k's instructions are starts[k] to starts[k + 1]."""
+
+    starts: Array
+    constants: Array
+    instructions: Array
+    values: Array
+    tables: Array
+    numbers: Array
+    pairs: Array
+
+
+class Program(NamedTuple):
+    code: Code
+    size: int  # Amplitudes in a packed state, with its padding.
+    twisted: bool
+    work: float  # About how many amplitudes a segment updates.
+
+
+def assemble(actions: Sequence[Action]) -> Program:
+    assembler = _Assembler(actions[0].dim)
+    starts = [0]
+    for action in actions:
+        action.exponentiate(assembler)
+        starts.append(len(assembler.instructions))
+    instructions, tables = assembler.instructions, assembler.tables
+    code = Code(
+        np.array(starts),
+        np.array([action.constant for action in actions]),
+        np.array([(i.kind, i.a, i.b, i.c) for i in instructions], dtype=np.int64).reshape(-1, 4),
+        np.array([i.value for i in instructions], dtype=float),
+        tables[0] if len(tables) == 1 else np.concatenate([np.empty(0), *tables]),
+        np.array(assembler.numbers, dtype=float),
+        np.concatenate(assembler.places),
+    )
+    sweeps = sum(i.kind != kernels.PAIRS for i in instructions)
+    work = sweeps * assembler.size + 4 * assembler.n_pairs + 16 * len(instructions)
+    return Program(code, assembler.size, assembler.twisted, work / len(actions) + 1)
+
+
+class _Assembler:
+    """Implements `spaces.action.Program`."""
+
+    def __init__(self, dim: int) -> None:
+        self.dim = dim
+        self.size = -(-dim // 2**_FEWEST_BITS) * 2**_FEWEST_BITS
+        self.twisted = False
+        self.instructions: list[Instruction] = []
+        self.tables: list[Array] = []
+        self.numbers: list[float] = []
+        self.places = [np.empty((0, 2), dtype=np.int64)]
+        self.n_pairs = 0
+
+    def phases(self, energies: Array) -> None:
+        largest = max(energies.max(), -energies.min())
+        offset = len(self.tables) * self.size
+        self.instructions.append(Instruction(kernels.PHASES, offset, value=largest))
+        spare = self.size - self.dim
+        self.tables.append(np.pad(energies, (0, spare)) if spare else energies)
+
+    def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
+        self.twisted = True
+        field = [0.0] * (self.size.bit_length() - 1)
+        for x, z, coefficient in terms:
+            if x.bit_count() == 1 and not z:
+                field[x.bit_length() - 1] = coefficient
+            else:
+                power = ((x & z).bit_count() - x.bit_count()) % 4  # In the twisted frame.
+                self.instructions.append(Instruction(kernels.STRING, x, z ^ x, power, coefficient))
+        if any(field):
+            self.instructions.append(Instruction(kernels.FIELD, len(self.numbers), len(field)))
+            self.numbers.extend(field)
+
+    def pairs(self, rows: Array, columns: Array, values: Array) -> None:
+        imaginary = bool(values.imag.any())
+        upper = rows < columns
+        levels = (values.imag if imaginary else values.real)[upper]
+        order = np.argsort(levels, kind="stable")
+        indices = np.column_stack([rows[upper], columns[upper]])[order]
+        self.places.append(kernels.place.py_func(indices.astype(np.int64)))
+        for level, count in zip(*np.unique(levels, return_counts=True), strict=True):
+            first = self.n_pairs
+            self.n_pairs += count
+            self.instructions.append(
+                Instruction(kernels.PAIRS, first, self.n_pairs, imaginary, level)
+            )
+
+    def rank_one(self, vector: Array, weight: float) -> None:
+        offset = len(self.numbers)
+        self.instructions.append(Instruction(kernels.RANK_ONE, offset, self.dim, value=weight))
+        self.numbers.extend(vector.tolist())

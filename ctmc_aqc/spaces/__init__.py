@@ -1,0 +1,1 @@
+"""Where a problem is simulated: one file for each kind of basis; actions; levels."""

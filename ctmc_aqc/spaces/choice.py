@@ -1,0 +1,23 @@
+"""The smallest space that we can tell holds the whole anneal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.spaces.full import FullSpace
+from ctmc_aqc.spaces.grover import GroverSpace
+from ctmc_aqc.spaces.sector import Sector
+from ctmc_aqc.spaces.space import Space
+from ctmc_aqc.spaces.states import State
+
+# Smallest first. Stored results list their arrays in the chosen basis: see `interop.storage`.
+_REDUCED: tuple[type[Space], ...] = (GroverSpace, Sector)
+
+
+def choose_space(operators: Sequence[Operator], initial: State, n_qubits: int) -> Space:
+    for kind in _REDUCED:
+        space = kind.find(operators, initial, n_qubits)
+        if space is not None:
+            return space
+    return FullSpace(n_qubits, initial)

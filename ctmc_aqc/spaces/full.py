@@ -1,0 +1,52 @@
+"""Every basis state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ctmc_aqc import _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.projector import Projector
+from ctmc_aqc.operators.strings import masks, phase, walsh_transform
+from ctmc_aqc.spaces import states
+from ctmc_aqc.spaces.action import Action, Strings
+from ctmc_aqc.spaces.space import TOO_LARGE, Space, projector_in
+
+
+class FullSpace(Space):
+    def __init__(self, n_qubits: int, initial: states.State) -> None:
+        # The state itself, and one table of energies.
+        _limits.check_memory(24 * 2**n_qubits, f"the state of {n_qubits} qubits", TOO_LARGE)
+        super().__init__(n_qubits, 2**n_qubits, initial)
+
+    @classmethod
+    def find(cls, operators: Sequence[Operator], initial: states.State, n_qubits: int) -> Space:
+        return cls(n_qubits, initial)
+
+    def pauli_action(self, operator: Paulis) -> Action:
+        terms = [(*masks(string, self.n_qubits), c) for string, c in operator.terms]
+        energies = None
+        if operator.diagonal_part.terms:
+            energies = np.zeros(self.dim)
+            energies[[z for x, z, _ in terms if not x]] = [c for x, _, c in terms if not x]
+            walsh_transform(energies)
+        flips = [(x, z, c * phase(x, z)) for x, z, c in terms if x]
+        parts = ((1.0, Strings(*map(np.array, zip(*flips, strict=True)))),) if flips else ()
+        return Action(self.dim, operator.constant, operator.radius, energies, parts)
+
+    def projector_action(self, operator: Projector) -> Action:
+        uniform = np.broadcast_to(self.dim**-0.5, self.dim)
+        return projector_in(uniform, None if operator.marked is None else list(operator.marked))
+
+    def fill_initial(self, out: Array) -> None:
+        states.fill(out, self._initial)
+
+    def members(self, index: int) -> tuple[int, Iterator[int]]:
+        return 1, iter([index])
+
+    def _embed(self, values: Array, power: float) -> Array:
+        return values

@@ -1,0 +1,148 @@
+"""The basis states that the Hamiltonians connect to the initial one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ctmc_aqc import _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import masks, phase
+from ctmc_aqc.spaces import states
+from ctmc_aqc.spaces.action import Action, Program
+from ctmc_aqc.spaces.space import TOO_LARGE, Space
+
+_MOST_SECTOR_QUBITS = 62
+_MOST_SECTOR_STATES = 2**22  # They are found by search, and a larger one takes too long to refuse.
+
+
+@dataclass(frozen=True, eq=False)
+class _Blocks:
+    """Off-diagonal blocks of Pauli strings, summed into `matrix`."""
+
+    sector: Sector
+    blocks: list[Paulis]
+    matrix: sparse.csr_array
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.matrix.dtype
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.matrix @ vector
+
+    def exponentiate(self, program: Program, weight: float) -> None:
+        for block in self.blocks:
+            rows, columns, values = self.sector.elements(block)
+            program.pairs(rows, columns, weight * values)
+
+
+class Sector(Space):
+    """The computational basis states listed, ascending, in `basis`."""
+
+    def __init__(self, n_qubits: int, basis: Array, initial: states.State) -> None:
+        super().__init__(n_qubits, basis.size, initial)
+        self.basis = basis
+
+    @classmethod
+    def find(
+        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+    ) -> Space | None:
+        spread = not set(initial) & set("01") if isinstance(initial, str) else initial.all()
+        if spread or n_qubits > _MOST_SECTOR_QUBITS or any(op.joins_all for op in operators):
+            return None
+        blocks = {
+            block: flips
+            for operator in operators
+            for (flips, _), block in operator.to_paulis(n_qubits).blocks.items()
+            if flips
+        }
+        free = {flips for block, flips in blocks.items() if len(flips) == len(block.terms) == 1}
+        if len(free) == n_qubits:
+            return None
+        basis = _connected(list(blocks), initial, n_qubits)
+        return None if basis is None else cls(n_qubits, basis, initial)
+
+    def elements(self, block: Paulis) -> tuple[Array, Array, Array]:
+        """Rows, columns and values of one block's non-zero elements inside the sector."""
+        flip, values = _block_column(block, self.basis, self.n_qubits)
+        rows = np.minimum(np.searchsorted(self.basis, self.basis ^ flip), self.dim - 1)
+        columns = np.flatnonzero((values != 0) & (self.basis[rows] == self.basis ^ flip))
+        return rows[columns], columns, values[columns]
+
+    def pauli_action(self, operator: Paulis) -> Action:
+        diagonal = None
+        if operator.diagonal_part.terms:
+            diagonal = _block_column(operator.diagonal_part, self.basis, self.n_qubits)[1]
+        blocks = [block for (flips, _), block in operator.blocks.items() if flips]
+        parts = []
+        if blocks:
+            rows, columns, values = map(
+                np.concatenate, zip(*map(self.elements, blocks), strict=True)
+            )
+            matrix = sparse.csr_array((values, (rows, columns)), (self.dim, self.dim))
+            parts.append((1.0, _Blocks(self, blocks, matrix)))
+        return Action(self.dim, operator.constant, operator.radius, diagonal, tuple(parts))
+
+    def fill_initial(self, out: Array) -> None:
+        indices, amplitudes = states.support(self._initial)
+        out[:] = 0
+        out[np.searchsorted(self.basis, indices)] = amplitudes
+
+    def members(self, index: int) -> tuple[int, Iterator[int]]:
+        return 1, iter([int(self.basis[index])])
+
+    def _embed(self, values: Array, power: float) -> Array:
+        full = np.zeros((2**self.n_qubits, *values.shape[1:]), dtype=values.dtype)
+        full[self.basis] = values
+        return full
+
+
+def _connected(blocks: list[Paulis], initial: states.State, n_qubits: int) -> Array | None:
+    """The basis states that `blocks` reach from `initial`, or None if that is all of them."""
+
+    def check(size: int) -> None:
+        # Each state has up to one matrix element per block, held twice with its indices.
+        what = f"a connected space of at least {size:,} states of {n_qubits} qubits"
+        if size > _MOST_SECTOR_STATES:
+            raise _limits.LimitError(f"the anneal has {what}, and the limit is 2**22. {TOO_LARGE}.")
+        _limits.check_memory(size * (64 + 16 * len(blocks)), what, TOO_LARGE)
+
+    if isinstance(initial, str):
+        check(2 ** (initial.count("+") + initial.count("-")))
+    known = found = states.support(initial)[0]  # Sorted, and in the order found.
+    done = [0] * len(blocks)
+    # Each block goes on from all that the others have found, so the set grows geometrically.
+    while min(done, default=found.size) < found.size:
+        for k, block in enumerate(blocks):
+            fresh = found[done[k] :]
+            done[k] = found.size
+            flip, values = _block_column(block, fresh, n_qubits)
+            reached = np.sort(fresh[values != 0] ^ flip)
+            places = np.searchsorted(known, reached)
+            new = known[np.minimum(places, known.size - 1)] != reached
+            if new.any():
+                known = np.insert(known, places[new], reached[new])
+                found = np.append(found, reached[new])
+                if known.size == 2**n_qubits:
+                    return None
+                check(known.size)
+    return known
+
+
+def _block_column(block: Paulis, basis: Array, n_qubits: int) -> tuple[int, Array]:
+    """The block's flip mask x, and ⟨b ^ x|block|b⟩ for each b in `basis`."""
+    x = 0
+    values = np.zeros(basis.size)
+    for string, coefficient in block.terms:
+        x, z = masks(string, n_qubits)
+        values = values + coefficient * phase(x, z) * (1.0 - 2 * (np.bitwise_count(basis & z) & 1))
+    if x:  # Terms that are meant to cancel do so only to rounding.
+        values[np.abs(values) <= 1e-12 * block.radius + 1e-300] = 0
+    return x, values

@@ -1,0 +1,90 @@
+"""What every space can do. A new kind subclasses `Space`, and is listed in `choice`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ctmc_aqc import _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.projector import Projector
+from ctmc_aqc.spaces import states
+from ctmc_aqc.spaces.action import Action, RankOne
+
+TOO_LARGE = "Use fewer qubits (compiling to circuits has no such limit)"
+
+
+class Space(ABC):
+    """An orthonormal basis of `dim` vectors, with the initial state and operators in it.
+
+    By default each basis vector is one computational basis state.
+    """
+
+    def __init__(self, n_qubits: int, dim: int, initial: states.State) -> None:
+        self.n_qubits = n_qubits
+        self.dim = dim
+        self._initial = initial
+
+    @classmethod
+    @abstractmethod
+    def find(
+        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+    ) -> Space | None:
+        """A space of this kind that holds the whole anneal, if there is one."""
+
+    @abstractmethod
+    def pauli_action(self, operator: Paulis) -> Action: ...
+
+    @abstractmethod
+    def fill_initial(self, out: Array) -> None: ...
+
+    @abstractmethod
+    def members(self, index: int) -> tuple[int, Iterator[int]]:
+        """How many computational basis states basis vector `index` is spread over, and which."""
+
+    @abstractmethod
+    def _embed(self, values: Array, power: float) -> Array:
+        """Each basis vector's value, over its number of members to this `power`, at each member."""
+
+    def action(self, operator: Operator) -> Action:
+        """The operator, projected into this space."""
+        return operator.represent(self)
+
+    def projector_action(self, operator: Projector) -> Action:
+        return self.pauli_action(operator.to_paulis(self.n_qubits))
+
+    def per_member(self, weights: Array) -> Array:
+        """A distribution over this basis, as the probability of one member of each vector."""
+        return weights
+
+    def initial(self) -> Array:
+        state = np.empty(self.dim, dtype=complex)
+        self.fill_initial(state)
+        return state
+
+    def amplitudes(self, vector: Array) -> Array:
+        """`vector` (along the first axis) in all 2ⁿ computational basis states."""
+        return self._in_full(vector, 0.5)
+
+    def probabilities(self, weights: Array) -> Array:
+        """A distribution over this basis, as one over all 2ⁿ outcomes."""
+        return self._in_full(weights, 1.0)
+
+    def _in_full(self, values: Array, power: float) -> Array:
+        size = values.nbytes // len(values) * 2**self.n_qubits
+        remedy = "Read the result's other fields, such as best_solutions()"
+        _limits.check_memory(size, f"an array over all states of {self.n_qubits} qubits", remedy)
+        return self._embed(values, power)
+
+
+def projector_in(uniform: Array, marked: list[int] | None) -> Action:
+    """Grover's projector, given the components of |+…+⟩ and the marked basis vectors."""
+    if marked is None:
+        return Action(uniform.size, 1.0, 1.0, None, ((-1.0, RankOne(uniform)),))
+    diagonal = np.zeros(uniform.size)
+    diagonal[marked] = -1
+    return Action(uniform.size, 1.0, 1.0, diagonal)

@@ -1,0 +1,69 @@
+"""This checkout against version 0.1.0, in alternating runs on one thread.
+
+    python tests/benchmarks/release.py [PART OF A ROW'S NAME ...]
+
+Needs the git history. Each time is the best of several, after a run that warms up.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+RELEASE = "e33e845"
+SETUP = """
+import time
+import numpy as np
+import ctmc_aqc as aqc
+linear = aqc.schedules.linear(10)
+def ring(n):
+    rng = np.random.default_rng(n)
+    pairs = [(k, (k + d) % n) for d in (1, 3) for k in range(n)]
+    return aqc.problems.ising(rng.uniform(-1, 1, n), {{p: rng.uniform(-1, 1) for p in pairs}})
+def h4():
+    return aqc.read_problem({h4!r}, initial_state="11110000")
+def work():
+    {call}
+times = []
+while len(times) < 2 or sum(times[1:]) < 1:
+    start = time.perf_counter()
+    work()
+    times.append(time.perf_counter() - start)
+print(min(times))
+"""
+SIMULATE = "aqc.simulate({}, linear, aqc.Ctmc({}), trajectories={}, seed=0, threads=1)"
+WORK = {
+    "`simulate`, 8 qubits": SIMULATE.format("ring(8)", 1000, 200),
+    "`simulate`, 12 qubits": SIMULATE.format("ring(12)", 1000, 20),
+    "`simulate`, 16 qubits": SIMULATE.format("ring(16)", 200, 5),
+    "`simulate`, H₄": SIMULATE.format("h4()", 200, 200),
+    "`evolve`, 16 qubits": "aqc.evolve(ring(16), linear)",
+    "sampling 10⁶ ticks": "aqc.sample_trajectory(ring(8), linear, aqc.Ctmc(10**5), 0)",
+    "`to_circuit`": "aqc.to_circuit(aqc.sample_trajectory(ring(12), linear, aqc.Ctmc(500), 0))",
+}
+
+
+def seconds(package, call):
+    code = SETUP.format(call=call, h4=str(ROOT / "examples/data/h4.txt"))
+    environment = os.environ | {"PYTHONPATH": str(package), "OPENBLAS_NUM_THREADS": "1"}
+    return float(
+        subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=package)
+    )
+
+
+def main(wanted):
+    print("| Work | Now | Version 0.1.0 | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "ctmc_aqc"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        for name, call in WORK.items():
+            if not wanted or any(part in name for part in wanted):
+                rounds = [(seconds(ROOT, call), seconds(old, call)) for _ in range(2)]
+                now, then = map(min, zip(*rounds, strict=True))
+                print(f"| {name} | {now:.3g} s | {then:.3g} s | {then / now:.2f}× |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
