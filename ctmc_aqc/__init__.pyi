@@ -8,7 +8,7 @@ from .analysis.comparison import compare as compare
 from .analysis.cost import cost as cost
 from .analysis.design import local_adiabatic as local_adiabatic
 from .analysis.design import optimize_schedule as optimize_schedule
-from .analysis.design import shortest_duration as shortest_duration
+from .analysis.duration import shortest_duration as shortest_duration
 from .analysis.estimates import estimate_infidelity as estimate_infidelity
 from .analysis.spectrum import spectrum as spectrum
 from .analysis.tuning import tune as tune
@@ -29,6 +29,7 @@ from .interop.dimod_sampler import CtmcSampler as CtmcSampler
 from .interop.problem_files import read_problem as read_problem
 from .interop.schedule_files import read_schedule as read_schedule
 from .interop.storage import from_json as from_json
+from .interop.storage import json_resolver as json_resolver
 from .interop.storage import to_json as to_json
 from .problems.problem import Problem as Problem
 from .schedules.schedule import Schedule as Schedule

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Mapping, Set
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,6 +61,13 @@ def instance(name: str, value: Any, kind: type, example: str) -> None:
     if not isinstance(value, kind):
         got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
         raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, got {got}")
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """`values` in their order. Iterating a dict or a DataFrame would give its keys instead."""
+    if isinstance(values, Mapping | Set) or hasattr(values, "columns"):
+        raise TypeError(f"{name} must be a list, in order, got a {type(values).__name__}")
+    return list(values)
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -5,7 +5,13 @@ from __future__ import annotations
 import os
 from decimal import Decimal
 
-_DEFAULTS = {"MEMORY_GIB": 8.0, "SEGMENTS": 5e7, "OPERATIONS": 5e6, "VARIABLES": 1e6}
+_DEFAULTS = {
+    "MEMORY_GIB": 8.0,
+    "SEGMENTS": 5e7,
+    "OPERATIONS": 5e6,
+    "VARIABLES": 1e6,
+    "STRINGS": 5e5,
+}
 
 
 class LimitError(ValueError):
@@ -40,7 +46,7 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def check_count(name: str, count: float, what: str, remedy: str) -> None:
-    """Refuse more SEGMENTS, OPERATIONS or VARIABLES than their limit."""
+    """Refuse more SEGMENTS, OPERATIONS, VARIABLES or STRINGS than their limit."""
     if not count <= limit(name):
         size = f"{count:,.0f}" if count < 1e15 else f"{Decimal(count):.3g}"
         raise LimitError(

@@ -61,7 +61,9 @@ def render():
         parts += [f"## `{prefix}`"] + [markdown(module)] * (module is not aqc)
         for name in module.__all__:
             value = getattr(module, name)
-            if not inspect.ismodule(value) and (module is aqc or name not in aqc.__all__):
+            if not inspect.ismodule(value) and (
+                module is aqc or value is not getattr(aqc, name, None)
+            ):
                 parts += entry(f"{prefix}.{name}", value)
     parts.append("## Returned values")
     parts += [part for kind in RETURNED for part in entry(kind.__name__, kind)]

@@ -8,22 +8,23 @@ import numpy as np
 from scipy import optimize
 from scipy.interpolate import CubicHermiteSpline
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.analysis.duration import shortest_duration
 from ctmc_aqc.analysis.spectrum import GapCurve, default_points
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.derived import derived
-from ctmc_aqc.problems.problem import Problem, check_problem, model_of
+from ctmc_aqc.problems.problem import Problem, check_problem, definition_of, model_of
 from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import engine_for
-from ctmc_aqc.simulation.ideal import SWEEPS, Integrator, evolve
+from ctmc_aqc.simulation.engine import check_states, engine_for
+from ctmc_aqc.simulation.ideal import SWEEPS, Integrator
 
 _SPEED_STEP = 0.02  # ṡ changes by at most this share from one straight piece to the next.
 _GAP_TOLERANCE = 0.01  # Of the squared gap, at a test point that is then used as well.
-_DURATION_STEP = 1.1
+_FINEST_GAP = 2e-15  # Of the norm.
 
 
 def local_adiabatic(problem: Problem, duration: float) -> Schedule:
@@ -46,35 +47,51 @@ def _local_shape(problem: Problem) -> Schedule:
         curve = GapCurve(problem, None, bar)
         where = curve.minimum(default_points(problem))
         least = curve.gap(where)
-        if least <= max(curve.resolution, 1e-11):
+        # Two levels are resolved as far as neighbouring values of s can be told apart.
+        norm = sum(action.radius for action in model_of(problem).actions)
+        floor = max(curve.resolution, _FINEST_GAP * norm)
+        if least <= floor:
             raise ValueError(
-                f"the gap closes at s = {where:.6g}, so no anneal is adiabatic there; change the "
-                "driver or the initial state, or try optimize_schedule"
+                f"the gap closes at s = {where:.6g}, or falls below the {floor:.1g} that can be "
+                "resolved, so no anneal can follow it; change the driver or the initial state, or "
+                f"try {_words.either('optimize_schedule', '--schedule optimized')}"
             )
 
         # The squared gap is smooth through an avoided crossing: for Grover, it is a parabola.
         def squared_gap(s: list[float]) -> CubicHermiteSpline:
-            gaps = np.array([curve.gap(x) for x in s])
-            return CubicHermiteSpline(s, gaps**2, 2 * gaps * [curve.slope(x) for x in s])
+            gaps = np.array([curve.gap(x) for x in s]) / least
+            slopes = np.array([curve.slope(x) for x in s]) / least
+            return CubicHermiteSpline(s, gaps**2, 2 * gaps * slopes)
 
-        nodes = sorted({where, *(s for s in curve.known if abs(s - where) > 1e-5), 0.0, 1.0})
+        # A piece that ends in a very narrow minimum would lose it to rounding.
+        near = [
+            x
+            for k in (5, 10)
+            if 10.0**-k > least / norm
+            for x in (where - 10.0**-k, where + 10.0**-k)
+        ]
+        spread = (s for s in curve.known if abs(s - where) > 1e-5)
+        nodes = sorted({where, *spread, *(x for x in near if 0 < x < 1), 0.0, 1.0})
         pending = list(itertools.pairwise(nodes))
         while pending:
             a, b = pending.pop()
             if b - a > 1e-5:
                 middle = (a + b) / 2
                 nodes.append(middle)
-                if abs(squared_gap([a, b])(middle) / curve.gap(middle) ** 2 - 1) > _GAP_TOLERANCE:
+                if (
+                    abs(squared_gap([a, b])(middle) / (curve.gap(middle) / least) ** 2 - 1)
+                    > _GAP_TOLERANCE
+                ):
                     pending += [(a, middle), (middle, b)]
         spline = squared_gap(sorted(nodes))
 
     def slowness(s: Array) -> Array:
-        return 1 / np.maximum(spline(s), least**2)
+        return 1 / np.maximum(spline(s), 1)
 
     s = np.array(sorted({0.0, where, 1.0, *np.linspace(0, 1, 17)}))
     s = s[(np.abs(s - where) > 1e-9) | (s == where) | (s % 1 == 0)]
     while True:
-        coarse = (np.abs(np.diff(np.log(slowness(s)))) > _SPEED_STEP) & (np.diff(s) > 1e-14)
+        coarse = (np.abs(np.diff(np.log(slowness(s)))) > _SPEED_STEP) & (np.diff(s) > 4e-16)
         if not coarse.any():
             break
         s = fitting.subdivide(s, 1 + coarse)
@@ -114,7 +131,12 @@ def optimize_schedule(
     """
     if objective not in ("success", "energy"):
         raise ValueError(f"objective must be 'success' or 'energy', got {objective!r}")
+    count = len(definition_of(problem).operators)
+    if count != 2:
+        raise ValueError(f"the search is over s(t), so needs two Hamiltonians, got {count}")
+    check_states(problem, 2, "the search")
     knots = _checks.integer("knots", knots)
+    _limits.check_memory(64 * knots**2, "the search", "Use fewer knots")
     starts = _checks.integer("starts", starts)
     rng = np.random.default_rng(_checks.resolve_seed(seed))
     x = np.linspace(0, 1, knots + 2)
@@ -152,40 +174,4 @@ def optimize_schedule(
     return through(filled(min(found, key=lambda result: result.fun).x))
 
 
-def shortest_duration(
-    problem: Problem, schedule: Schedule, success: float, *, longest: float | None = None
-) -> float:
-    """The least duration at which the ideal evolution, on this schedule's shape, reaches `success`.
-
-    Success oscillates, so durations are scanned upwards in steps of 10% before refining. The
-    scan gives up at `longest`, by default 10,000 times the schedule's own duration.
-
-    >>> round(aqc.shortest_duration(aqc.problems.grover(4, 0), aqc.schedules.linear(1), 0.9))
-    46
-    """
-    success = _checks.fraction("success", success)
-    weights = node_weights(problem, schedule)
-    longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)
-
-    def surplus(duration: float) -> float:
-        result = evolve(problem, schedule.with_duration(duration), tolerance=1e-6)
-        return result.success_probability.value - success
-
-    shortfall = success - model_of(problem).ground.weight(model_of(problem).space.initial())
-    if shortfall <= 0:
-        return 0.0
-    # The state turns no faster than its norm, so nothing shorter than this can succeed.
-    radii = np.array([action.radius for action in model_of(problem).node_actions])
-    speed = float(weights.areas(np.ones(1))[0] @ radii) / schedule.duration
-    low = min(longest, shortfall / (2 * speed + 1e-300))
-    best = -shortfall
-    while low < longest:
-        high = min(longest, low * _DURATION_STEP)
-        best = max(best, surplus(high))
-        if best >= 0:
-            return float(optimize.brentq(surplus, low, high, rtol=1e-6))
-        low = high
-    raise ValueError(
-        f"success {success:g} is not reached by duration {longest:g}; the best was "
-        f"{best + success:.6g}. Raise longest=, or change the schedule."
-    )
+__all__ = ["local_adiabatic", "optimize_schedule", "shortest_duration"]

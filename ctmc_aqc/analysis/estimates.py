@@ -15,7 +15,7 @@ from ctmc_aqc.problems.derived import latest
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.engine import check_states, engine_for
 from ctmc_aqc.simulation.ideal import Integrator, ideal_state
 from ctmc_aqc.spaces.action import overlap
 
@@ -51,10 +51,11 @@ def ctmc_constant(problem: Problem, schedule: Schedule) -> float:
     return noise(problem, make_sampler(problem, schedule, Ctmc(1)))
 
 
-def noise(problem: Problem, sampler: Sampler) -> float:
-    """The infidelity that comes from randomness."""
+def noise(problem: Problem, sampler: Sampler, nodes: list[int] | None = None) -> float:
+    """The infidelity that comes from randomness, or the share of it that `nodes` cause."""
     x, dt, variances = _variances(problem, sampler.weights.schedule)
-    return float(dt @ (np.asarray(sampler.noise(x)) * variances).sum(axis=1))
+    shares = dt @ (np.asarray(sampler.noise(x)) * variances)
+    return float((shares if nodes is None else shares[nodes]).sum())
 
 
 def bias(problem: Problem, sampler: Sampler) -> float:
@@ -70,7 +71,7 @@ def bias(problem: Problem, sampler: Sampler) -> float:
 def _variances(problem: Problem, schedule: Schedule) -> tuple[Array, Array, Array]:
     """Quadrature points, their dt, and each node's Var(H_i − H/Λ) there."""
     weights = node_weights(problem, schedule)
-    engine_for(problem).check_memory(6, "estimating the infidelity")
+    check_states(problem, 6, "estimating the infidelity")
     edges = weights.raw_curve.x
     x, dx = fitting.quadrature(np.append(edges[: -1 : edges.size // _MOST_EDGES + 1], 1), order=4)
     integrator = Integrator(problem, weights, x)

@@ -166,6 +166,7 @@ def spectrum(problem: Problem, *, levels: int | None = None, points: int | None 
     with progress_bar(1, "spectrum") as bar:
         curve = GapCurve(problem, levels, bar)
         points = default_points(problem) if points is None else _checks.integer("points", points, 2)
+        _limits.check_memory(1000 * points, f"{points:,} points", "Ask for fewer")
         bar.total = points + 20
         where = curve.minimum(points)
     s = np.array(sorted(curve.known))

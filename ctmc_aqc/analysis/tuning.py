@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _words
 from ctmc_aqc.analysis import estimates
 from ctmc_aqc.analysis.cost import cost
 from ctmc_aqc.analysis.proofs import proved_size
+from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.families import Family, families_of, rounded
@@ -20,7 +20,7 @@ from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.ensemble import simulate
+from ctmc_aqc.simulation.ensemble import trial
 
 MOST_TUNED_STATES = 2**20
 _LEAST_INFIDELITY = 1e-10  # Below this, rounding in the fidelity would decide.
@@ -73,6 +73,7 @@ def tune(
     families = families_of(kind, settings)
     node_weights(problem, schedule)
     search = _Search(problem, schedule, target, np.random.default_rng(_checks.resolve_seed(seed)))
+    caveats.warned(caveats.far_start(problem, schedule))
     if kind is None:
         families = [family for family in families if search.applies(family)]
     if not is_tunable(problem):
@@ -118,16 +119,24 @@ class _Search:
 
     def measure(self, compiler: Compiler) -> tuple[bool, float]:
         """Whether the target is met, and the infidelity: more trajectories until that is clear."""
+        sampler = self.sampler(compiler)
         count = 0
         total = variance = 0.0
+        sightings = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
         for size in _BATCHES:
-            seed = int(self.rng.integers(2**62))
-            run = simulate(self.problem, self.schedule, compiler, trajectories=size, seed=seed)
+            run = trial(self.problem, self.schedule, compiler, size, int(self.rng.integers(2**62)))
             count += size
             total += size * (1 - run.fidelity.value)
             variance += (size * run.fidelity.stderr) ** 2
+            sightings += run.sightings
             mean = total / count
             margin = _SIGMAS * math.sqrt(variance) / count
+            # What rare nodes cost does not show in a sample, so it is estimated, or else bounded.
+            rare = caveats.rarity(sampler, sightings, count)
+            if rare.nodes and estimates.has_estimate(sampler):
+                mean += estimates.noise(self.problem, sampler, rare.nodes)
+            else:
+                margin += _SIGMAS * rare.unseen_chance
             if abs(mean - self.target) >= margin:
                 return mean <= self.target, mean
         return False, mean
@@ -243,9 +252,8 @@ class _Search:
                 "parameters, from a smaller instance, or choose another compiler."
             )
         best = self.cheapest(found)
-        warnings.warn(
+        _words.warn(
             f"{too_large}, so {best} comes from a proved bound, which asks for far more gates "
             "than are needed",
-            stacklevel=3,
         )
         return best

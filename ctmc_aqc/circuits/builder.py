@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import cirq
 import numpy as np
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.preparation import preparation
@@ -99,7 +99,10 @@ def is_lowered(gateset: str | None) -> bool:
 def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:
     lower = is_lowered(gateset)
     count = visits @ np.array([float(recipe.count()) for recipe in recipes(problem, lower)])
-    remedy = "Use a lower rate or a cheaper compiler, stream it with segment_moments"
+    stream = _words.either(", stream it with segment_moments", "")
+    remedy = (
+        f"Use fewer segments, as {_words.compiler('Trotter')} needs, {_words.normalize()}{stream}"
+    )
     _limits.check_count("OPERATIONS", count, "the circuit", remedy)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.paulis import gray_code, parity_walk
 from ctmc_aqc.circuits.template import Recipe, Step, schedule_steps
@@ -19,7 +19,7 @@ def preparation(state: State, *, lower: bool) -> Recipe:
     if isinstance(state, str):
         steps = [Step(name, (q,)) for q, letter in enumerate(state) for name in _GATES[letter]]
         return schedule_steps(steps, lower=lower)
-    remedy = "Pass prepare=False"
+    remedy = _words.either("Pass prepare=False", "Give --initial-state")
     _limits.check_count("OPERATIONS", 4 * state.size, "preparing the initial vector", remedy)
     n = state.size.bit_length() - 1
     steps = []

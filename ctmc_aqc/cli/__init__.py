@@ -7,6 +7,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from ctmc_aqc import _words
+from ctmc_aqc.cli import notes
 from ctmc_aqc.cli.arguments import make_parser
 
 
@@ -18,12 +20,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from ctmc_aqc.cli import commands
 
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: commands.note(f"warning: {message}")
+        with warnings.catch_warnings(), _words.command_line():
+            warnings.showwarning = lambda message, *_, **__: notes.say(f"warning: {message}")
             getattr(commands, options.command)(options)
+        notes.flush()
         sys.stdout.flush()
     except KeyboardInterrupt:
-        print("ctmc-aqc: interrupted", file=sys.stderr)
+        notes.say("interrupted")
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -32,6 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = str(error) or type(error).__name__
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"
-        print(f"ctmc-aqc: error: {cause}", file=sys.stderr)
+        notes.fail(cause)
         return 1
     return 0

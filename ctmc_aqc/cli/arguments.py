@@ -68,8 +68,10 @@ def _problem(group: Any) -> None:
     add("problem", metavar="PROBLEM", help="a file, or grover:N[:MARKED[,MARKED...]] on N qubits")
     add(
         "--format",
-        help="maxcut, qubo, ising, coo, cnf, bqpjson, bqm, openfermion or ctmc-aqc "
-        "(default: by content)",
+        help="qubo, ising, maxcut or independent-set, each also with -list or -matrix; biqmac, "
+        "coo, "
+        "cnf, wcnf, bqpjson, bqm, lp, openfermion, pauli, qiskit, fcidump or ctmc-aqc (default: by "
+        "content)",
     )
     add(
         "--maximize",
@@ -93,7 +95,12 @@ def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
     add("--schedule", metavar="S", help=f"{_SCHEDULES} (default: {shapes})", **many)
     add("--duration", type=float, metavar="T", help="default: 10, or a (t, s) table's own", **many)
     add("--sheet", help="part of the name of a workbook's sheet")
-    add("--protocol", metavar="P", help="s(t) over an A/B table: 'T:S,T:S,...' or a (t, s) file")
+    add(
+        "--protocol",
+        metavar="P",
+        help="s(t) over an A/B table: 'T:S,T:S,...' or a (t, s) file. T is in ns, where Ocean's "
+        "anneal_schedule has µs",
+    )
 
     group = parser.add_argument_group(
         "compiler", "Parameters that are not given are chosen for you."

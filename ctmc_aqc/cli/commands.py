@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +13,8 @@ import numpy as np
 
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _files
-from ctmc_aqc.cli import inputs
+from ctmc_aqc.cli import inputs, notes
+from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.simulation.ensemble import check_memory
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -22,15 +22,13 @@ _SAVED_SOLUTIONS = 100
 _PRINTED_ROWS = 21
 
 
-def note(message: str) -> None:
-    print(f"ctmc-aqc: {message}", file=sys.stderr)
-
-
 def run(options: Namespace) -> None:
     _check_outputs(options, (".json", ".csv"))
     problem = inputs.problem(options)
     check_memory(problem, _checks.integer("trajectories", options.trajectories))
     schedule, compiler = _anneal(options, problem)
+    make_sampler(problem, schedule, compiler).check_size()
+    notes.flush()
     with inputs.executor(options.scheduler) as executor:
         result = aqc.simulate(problem, schedule, compiler, executor=executor, **_ensemble(options))
     if options.json:
@@ -61,13 +59,13 @@ def run(options: Namespace) -> None:
 
 def compile(options: Namespace) -> None:
     from ctmc_aqc.circuits import builder, export
-    from ctmc_aqc.compilers.binding import make_sampler
 
     _check_outputs(options, (".qasm", ".json"))
     gateset = export.gateset_for(options.output, options.gateset)
     problem = inputs.problem(options)
     schedule, compiler = _anneal(options, problem)
     builder.check_operations(problem, make_sampler(problem, schedule, compiler).visits, gateset)
+    notes.flush()
     trajectory = aqc.sample_trajectory(problem, schedule, compiler, options.seed)
     circuit = aqc.write_circuit(
         trajectory, options.output, measure=options.measure, gateset=gateset
@@ -85,7 +83,9 @@ def spectrum(options: Namespace) -> None:
     import pandas as pd
 
     _check_outputs(options, (".csv",))
-    found = aqc.spectrum(inputs.problem(options), levels=options.levels, points=options.points)
+    problem = inputs.problem(options)
+    notes.flush()
+    found = aqc.spectrum(problem, levels=options.levels, points=options.points)
     levels = {f"E{k}": values for k, values in enumerate(found.levels.T)}
     table = pd.DataFrame({"s": found.s, **levels, "gap": found.gap})
     if options.json:
@@ -94,7 +94,7 @@ def spectrum(options: Namespace) -> None:
         wanted = [*np.linspace(0, 1, _PRINTED_ROWS), found.min_gap_s]
         shown = table.iloc[np.unique([np.abs(found.s - s).argmin() for s in wanted])]
         print(
-            shown.to_string(index=False, float_format="{:.6f}".format, max_cols=10),
+            shown.to_string(index=False, float_format="{:.7g}".format, max_cols=10),
             found,
             sep="\n\n",
         )
@@ -113,6 +113,7 @@ def compare(options: Namespace) -> None:
     options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
     check_memory(problem, _checks.integer("trajectories", options.trajectories))
     made = [inputs.schedules(options, problem, shapes, t) for t in options.duration or [None]]
+    notes.flush()
     parts = []
     with inputs.executor(options.scheduler) as executor:
         for k, shape in enumerate(shapes):
@@ -151,7 +152,7 @@ def _anneal(options: Namespace, problem: Any) -> tuple[Any, Any]:
     )
     compiler, how = inputs.compiler(options, problem, schedule, name)
     if how:
-        note(how)
+        notes.say(how)
     return schedule, compiler
 
 
@@ -162,7 +163,9 @@ def _ensemble(options: Namespace) -> dict[str, Any]:
 def _comparison_text(table: Any) -> str:
     shown = table[["schedule", "compiler"]].assign(T=table["duration"].map("{:g}".format))
     for name in ("success", "fidelity"):
-        pairs = zip(table[name].round(7), table[f"{name}_stderr"], strict=True)
+        pairs = zip(
+            table[name].map("{:.7g}".format).astype(float), table[f"{name}_stderr"], strict=True
+        )
         shown[name] = [str(aqc.Estimate(*pair)) for pair in pairs]
     shown.insert(4, "ideal", table["ideal_success"].map("{:.4f}".format))
     for name, column in (("segments", "segments"), ("CZ gates", "two_qubit_gates")):

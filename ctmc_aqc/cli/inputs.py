@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import os
 import re
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ from typing import Any
 
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _extras
+from ctmc_aqc.cli import notes
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -31,14 +32,24 @@ _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,4}")
 
 
 def problem(options: Namespace) -> Problem:
-    if not options.problem.lower().startswith("grover:"):
-        return aqc.read_problem(
-            options.problem,
-            format=options.format,
-            maximize=options.maximize,
-            initial_state=options.initial_state,
-            normalize=options.normalize,
-        )
+    if options.problem.lower().startswith("grover:"):
+        return _grover(options)
+    from ctmc_aqc.interop.problem_files import read_with_format
+
+    found, format = read_with_format(
+        options.problem, options.format, options.maximize, options.initial_state, options.normalize
+    )
+    order = {
+        "pauli": " (a label's first letter is qubit 0)",
+        "qiskit": " (a label's last letter is qubit 0)",
+    }
+    start = f", from {found.initial_state}" if format == "fcidump" else ""
+    size = repr(found).removeprefix("<Problem: ").removesuffix(">")
+    notes.later(f"read {options.problem} as {format}{order.get(format, '')}: {size}{start}")
+    return found
+
+
+def _grover(options: Namespace) -> Problem:
     match = re.fullmatch(r"(?i)grover:([0-9]+)(?::(-?[0-9]+(?:,-?[0-9]+)*))?", options.problem)
     if not match:
         raise ValueError(
@@ -75,8 +86,10 @@ def _schedule(options: Namespace, problem: Problem, text: str, given: float | No
         marked = getattr(definition_of(problem).target, "marked", [0])
         return aqc.schedules.roland_cerf(duration, problem.n_qubits, len(marked))
     if name == "local":
+        notes.flush()
         return aqc.local_adiabatic(problem, duration)
     if name in ("optimized", "optimised"):
+        notes.flush()
         return aqc.optimize_schedule(problem, duration, seed=options.seed)
     if os.path.isfile(text) or _FILE_NAME.fullmatch(text):
         return aqc.read_schedule(
@@ -96,7 +109,9 @@ def _protocol(text: str | None) -> Any:
     try:
         return [(float(t), float(s)) for t, s in (point.split(":") for point in text.split(","))]
     except ValueError:
-        raise ValueError(f"--protocol must be a file or 'T:S,T:S,...', got {text!r}") from None
+        raise ValueError(
+            f"--protocol must be a file or 'T:S,T:S,...' with T in ns, got {text!r}"
+        ) from None
 
 
 def check_compilers(options: Namespace, names: list[str]) -> None:
@@ -139,6 +154,7 @@ def compiler(
         return kind(*(getattr(options, key) for key in _PARAMETERS[name]), **switches), None
     target = options.infidelity or DEFAULT_INFIDELITY
     strict = switches.pop("strict", False)
+    notes.flush()
     chosen: Any
     tunable = tuning.is_tunable(problem)
     if name == "ctmc" and options.infidelity is None and (tunable or options.command != "compile"):
@@ -158,7 +174,13 @@ def executor(address: str | None) -> Iterator[Any]:
         yield None
         return
     distributed = _extras.require("distributed", "dask", "--scheduler")
-    with distributed.Client(address, timeout=10, set_as_default=False) as client:
-        if not client.nthreads():
-            warnings.warn(f"the scheduler at {address} has no workers yet; waiting", stacklevel=2)
-        yield client
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)  # It logs a lost connection with tracebacks.
+    try:
+        with distributed.Client(address, timeout=10, set_as_default=False) as client:
+            if not client.nthreads():
+                notes.say(f"the scheduler at {address} has no workers yet; waiting")
+            yield client
+    finally:
+        logger.setLevel(level)

@@ -44,8 +44,6 @@ _reused = derived(_bind, keep=_KEPT_SAMPLERS)  # While a user draws one trajecto
 class _Drawn(Sampler):
     """All that is known of it is learnt by drawing."""
 
-    remedy = "Lower the compiler's settings"
-
     def __init__(self, weights: NodeWeights, problem: Problem, compiler: Compiler) -> None:
         super().__init__(weights)
         self._problem = problem

@@ -8,11 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from ctmc_aqc._storable import Storable
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 
 
-class Compiler(ABC):
+class Compiler(Storable, ABC):
     """What turns an anneal into segments. To write your own, subclass this and give `draw`.
 
     Attributes:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc.compilers.chain import Chain, window_breaks
@@ -48,20 +48,25 @@ class Ctmc(BuiltIn):
             start, end, node = chain.windows[0]
             least = least_rate(weights) / weights.duration
             remedy = (
-                "No finite rate avoids it, because a weight falls to zero: pass"
+                "No finite rate avoids it, because a weight falls to zero:"
                 if math.isinf(least)
-                else f"Use a rate above {least:.6g}, or pass"
+                else f"Use a rate above {least:.6g}, or"
             )
             raise ValueError(
                 f"at rate {self.rate:g}, ẇ + λw is negative for node {node} from t = "
                 f"{start * weights.duration:.10g} to {end * weights.duration:.10g}. {remedy} "
-                "strict=False, which mends the rates and keeps the occupation exact."
+                f"{_words.either('pass strict=False', 'leave out --strict')}, "
+                "which mends the rates and keeps the occupation exact."
             )
         return chain
 
 
 class BalancedChain(Chain):
-    remedy = "Lower the rate or the duration, use the ring compiler"
+    settings = "the rate"
+
+    @property
+    def remedy(self) -> str:
+        return f"{super().remedy}, use {_words.compiler('Ring')}"
 
     def __init__(self, weights: NodeWeights, rate: float) -> None:
         super().__init__(weights)

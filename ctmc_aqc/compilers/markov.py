@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import INSIDE, Chain, window_breaks
@@ -56,11 +55,10 @@ class MarkovChain(BuiltIn):
         mismatch = np.abs(p - weights.occupation(x))
         k, node = np.unravel_index(mismatch.argmax(), mismatch.shape)
         if mismatch[k, node] > _NOTICED_MISMATCH:
-            warnings.warn(
+            _words.warn(
                 f"the chain's occupation does not follow w(t): node {node} is off by "
                 f"{mismatch[k, node]:.3g} at t = {x[k] * weights.duration:.4g}, so its circuits "
                 "follow another Hamiltonian. The rates A_ij = ẇ_j + λw_j would match.",
-                stacklevel=6,
             )
         return chain
 
@@ -69,7 +67,7 @@ class MarkovChain(BuiltIn):
 
 
 class UserChain(Chain):
-    remedy = "Lower the generator's rates or the duration"
+    settings = "the generator's rates"
 
     def __init__(self, weights: NodeWeights, compiler: MarkovChain) -> None:
         super().__init__(weights)

@@ -59,7 +59,7 @@ class Ring(BuiltIn):
 
 
 class RingChain(Chain):
-    remedy = "Lower the frequency or the duration"
+    settings = "the frequency"
     steadied_by = "stages"
 
     def __init__(self, weights: NodeWeights, turns: float, stages: int) -> None:

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.weights import NodeWeights
@@ -22,12 +22,17 @@ Segments = tuple[Array, Array]  # Nodes and durations.
 class Sampler(ABC):
     """Making one is cheap at any size."""
 
-    remedy: ClassVar[str]  # How to get fewer segments.
+    settings: ClassVar[str] = "the compiler's settings"
     # A parameter of the compiler that `noise` is inverse to, and that costs no gates.
     steadied_by: ClassVar[str | None] = None
 
     def __init__(self, weights: NodeWeights) -> None:
         self.weights = weights
+
+    @property
+    def remedy(self) -> str:
+        """How to get fewer segments."""
+        return f"Lower {self.settings} or the duration, {_words.normalize()}"
 
     @property
     def random(self) -> bool:
@@ -74,7 +79,7 @@ class Sampler(ABC):
 class Stepped(Sampler):
     """Its steps are drawn independently of each other."""
 
-    remedy = "Use fewer steps"
+    settings = "the steps"
     steps: int
 
     @abstractmethod

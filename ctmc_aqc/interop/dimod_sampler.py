@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _extras, problems, schedules
+from ctmc_aqc import _checks, _extras, _words, problems, schedules
+from ctmc_aqc._limits import LimitError
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.estimates import ctmc_constant
+from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.problems.problem import model_of
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.engine import check_states, engine_for
 
 if TYPE_CHECKING:
     import dimod
@@ -22,6 +24,9 @@ else:
     dimod = _extras.require("dimod", "dimod", "CtmcSampler")
 
 _DEFAULT_INFIDELITY = 0.01
+_LARGE = 4.0
+_SLOW_SEGMENTS = 1e6
+_HOPELESS_ANGLE = 2e4  # Segments grow as its square, and pass the limit far below this.
 
 
 class CtmcSampler(dimod.Sampler):
@@ -60,7 +65,8 @@ class CtmcSampler(dimod.Sampler):
             seed: For both the circuits and their measurements.
             schedule: By default linear, of duration 10.
             compiler: By default `Ctmc`, at the rate estimated to give infidelity 0.01.
-            normalize: Apply `Problem.normalized`, as large coefficients need.
+            normalize: Apply `Problem.normalized`, as large coefficients need. It is applied
+                unasked where the default compiler would be refused for size, and `info` says so.
             unknown: Ignored with a warning, as dimod's samplers do.
         """
         self.remove_unknown_kwargs(**unknown)
@@ -68,13 +74,27 @@ class CtmcSampler(dimod.Sampler):
         seed = _checks.resolve_seed(seed)
         if not bqm.num_variables:
             return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
-        problem = problems.from_bqm(bqm).normalized() if normalize else problems.from_bqm(bqm)
         schedule = schedules.linear(10) if schedule is None else schedule
-        if compiler is None:
-            compiler = Ctmc(ctmc_constant(problem, schedule) / _DEFAULT_INFIDELITY)
+        problem = problems.from_bqm(bqm)
+        check_states(problem, 2, "sampling")
+        if compiler is None and not normalize:
+            compiler = _affordable_default(problem, schedule)
+            normalize = compiler is None
+        problem = problem.normalized() if normalize else problem
+        compiler = _default(problem, schedule) if compiler is None else compiler
         sampler = make_sampler(problem, schedule, compiler)
+        try:
+            sampler.check_size()
+        except LimitError as error:
+            raise LimitError(str(error).replace("problem.normalized()", "normalize=True")) from None
+        caveats.warned(caveats.far_start(problem, schedule))
+        largest = definition_of(problem).target.largest_coefficient
+        if largest > _LARGE and sampler.visits.sum() > _SLOW_SEGMENTS:
+            _words.warn(
+                f"coefficients up to {largest:g} need {sampler.visits.sum():,.0f} segments for "
+                "each read; normalize=True is much quicker"
+            )
         engine = engine_for(problem)
-        sampler.check_size()
         reads = []
         with progress_bar(num_reads, "sampling") as bar:
             for k, u in enumerate(np.random.default_rng(seed).random(num_reads)):
@@ -85,6 +105,27 @@ class CtmcSampler(dimod.Sampler):
                 reads.append(
                     list(problem.decode(next(model_of(problem).space.members(outcome)[1])).values())
                 )
-        info = {"seed": seed, "schedule": repr(schedule), "compiler": repr(compiler)}
+        info = {
+            "seed": seed,
+            "schedule": repr(schedule),
+            "compiler": repr(compiler),
+            "normalize": normalize,
+        }
         samples = np.array(reads, dtype=np.int8), problem.labels
         return dimod.SampleSet.from_samples_bqm(samples, bqm, info=info)
+
+
+def _default(problem: Problem, schedule: Schedule) -> Compiler:
+    return Ctmc(ctmc_constant(problem, schedule) / _DEFAULT_INFIDELITY)
+
+
+def _affordable_default(problem: Problem, schedule: Schedule) -> Compiler | None:
+    area = abs(schedule.integrals(schedule.duration)[-1])
+    if definition_of(problem).target.largest_coefficient * area > _HOPELESS_ANGLE:
+        return None  # Even the estimate would take long.
+    compiler = _default(problem, schedule)
+    try:
+        make_sampler(problem, schedule, compiler).check_size()
+    except LimitError:
+        return None
+    return compiler

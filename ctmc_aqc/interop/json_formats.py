@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import json
 import math
-import warnings
 from collections import Counter
 from typing import Any
 
-from ctmc_aqc.interop.line_formats import quadratic
+from ctmc_aqc.interop.entries import quadratic
 from ctmc_aqc.interop.text import Source, shorten
 from ctmc_aqc.problems.problem import Problem
 
@@ -71,9 +70,7 @@ class _Fields:
         labels = [label(value) for value in self.get(key, list)]
         if len(set(labels)) < len(labels):
             raise self.wrong(key, "distinct", Counter(labels).most_common(1)[0][0])
-        if self.source.guessed_encoding and not repr(labels).isascii():
-            message = f"{self.source.name} is not UTF-8, so its labels were read as Windows-1252"
-            warnings.warn(message, stacklevel=2)
+        self.source.check_labels(labels)
         return labels
 
 
@@ -99,7 +96,7 @@ def read_bqpjson(source: Source) -> Problem:
     return quadratic(vartype, entries, scale * offset)
 
 
-def read_bqm(source: Source) -> Problem:
+def read_bqm_json(source: Source) -> Problem:
     """`BinaryQuadraticModel.to_serializable`, read here so that it needs no dimod."""
     fields = _Fields(source, load(source))
     version = _Fields(source, fields.get("version"), "version.")

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
 from ctmc_aqc.interop.text import Source, shorten
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import String
-from ctmc_aqc.problems.definition import Definition
-from ctmc_aqc.problems.problem import Problem, make_problem
-from ctmc_aqc.spaces import states
 
 _TERM = re.compile(r"\s*([^\[\]]*?)\s*\[([^\[\]]*)\]\s*(\+?)")
-_FACTOR = re.compile(r"([XYZ])([0-9]{1,9})")
+_FACTOR = re.compile(r"([IXYZ])([0-9]{1,9})")
 _ANY_TERM = re.compile(r"[0-9)j]\s*\[\s*([XYZxyz]?[0-9][^\]]*)?\]")
 _MAP_IT = (
     "this is a fermion operator; map it to qubits first, as by "
@@ -20,13 +18,27 @@ _MAP_IT = (
 )
 
 
+class Hamiltonian(NamedTuple):
+    """A qubit operator from a file, with the state to start from if the file tells."""
+
+    operator: Paulis
+    n_qubits: int
+    initial_state: str | None = None
+    is_sized: bool = False  # Whether the file says how many qubits there are, idle ones too.
+
+
+class Term(NamedTuple):
+    line: int
+    string: String
+    coefficient: complex
+
+
 def is_operator(source: Source) -> bool:
     return any(_ANY_TERM.search(source.lines[row.line - 1]) for row in source.rows[:50])
 
 
-def read_operator(source: Source, initial_state: str | None) -> Problem:
-    terms: list[tuple[String, complex]] = []
-    lines = []
+def read_operator(source: Source) -> Hamiltonian:
+    terms: list[Term] = []
     open_sum = None
     for row in source.rows:
         text = source.lines[row.line - 1].split("#")[0].strip().strip('",;')
@@ -45,32 +57,26 @@ def read_operator(source: Source, initial_state: str | None) -> Problem:
             if not (match := _TERM.match(text, at)):
                 cause = f"expected a term such as '0.5 [X0 Z1]', got {shorten(text[at:])}"
                 raise source.error(row.line, cause)
-            string = _string(source, row.line, match[2])
-            terms.append((string, _coefficient(source, row.line, match[1])))
-            lines.append(row.line)
+            string = indexed_string(source, row.line, match[2])
+            terms.append(Term(row.line, string, coefficient(source, row.line, match[1])))
             at = match.end()
             open_sum = row.line if match[3] else None
     if open_sum or not terms:
         raise source.error(open_sum, "a term is missing at the end; is the file cut short?")
-    largest = max(abs(c) for _, c in terms)
-    for line, (_, c) in zip(lines, terms, strict=True):
-        if abs(c.imag) > 1e-12 * largest:
-            raise source.error(line, f"the operator must be Hermitian, got the coefficient {c}")
-    n = 1 + max((q for string, _ in terms for q, _ in string), default=0)
-    source.variable_count(lines[-1], str(n))
-    if initial_state is None:
-        raise source.error(
-            None,
-            f"a qubit Hamiltonian needs an initial state (--initial-state) of {n} bits. For a "
-            "molecule that is the Hartree–Fock state, with a 1 for each occupied spin orbital",
-        )
-    n = max(n, len(initial_state)) if isinstance(initial_state, str) else n
-    operator = Paulis.collect((string, c.real) for string, c in terms)
-    state = states.checked_state(initial_state, n)
-    return make_problem(Definition((operator.diagonal_part, operator), n, state))
+    return summed(source, terms)
 
 
-def _string(source: Source, line: int, text: str) -> String:
+def summed(source: Source, terms: list[Term], n_qubits: int = 1) -> Hamiltonian:
+    largest = max(abs(term.coefficient) for term in terms)
+    for line, _, value in terms:
+        if abs(value.imag) > 1e-12 * largest:
+            raise source.error(line, f"the operator must be Hermitian, got the coefficient {value}")
+    n = max([n_qubits, *(q + 1 for term in terms for q, _ in term.string)])
+    source.variable_count(terms[-1].line, str(n))
+    return Hamiltonian(Paulis.collect((term.string, term.coefficient.real) for term in terms), n)
+
+
+def indexed_string(source: Source, line: int, text: str) -> String:
     if "^" in text:
         raise source.error(line, _MAP_IT)
     letters: dict[int, str] = {}
@@ -80,10 +86,13 @@ def _string(source: Source, line: int, text: str) -> String:
         if int(match[2]) in letters:
             raise source.error(line, f"qubit {match[2]} appears twice in one term")
         letters[int(match[2])] = match[1]
-    return tuple(letters.items())
+    return tuple((qubit, letter) for qubit, letter in letters.items() if letter != "I")
 
 
-def _coefficient(source: Source, line: int, text: str) -> complex:
+def coefficient(source: Source, line: int, text: str) -> complex:
+    signed = re.fullmatch(r"([+-])\s*\((.*)\)", text.strip(";\t "))
+    if signed:
+        return coefficient(source, line, signed[2].strip("()")) * (-1 if signed[1] == "-" else 1)
     text = re.sub(r"^([+-])\s+", r"\1", text.strip("();\t "))
     if text in ("", "+", "-"):
         text += "1"

@@ -1,15 +1,32 @@
-"""`read_problem`: telling a file's format by its content."""
+"""`read_problem`: from a file, by its format, to a problem."""
 
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from ctmc_aqc.interop import json_formats, line_formats, operator_format
-from ctmc_aqc.interop.text import Source, read_bytes
+from ctmc_aqc import _words, problems
+from ctmc_aqc.interop import (
+    clause_formats,
+    dimod_files,
+    fcidump,
+    graph_formats,
+    json_formats,
+    operator_format,
+    pauli_labels,
+    quadratic_formats,
+)
+from ctmc_aqc.interop.detection import MEANINGS, settle
+from ctmc_aqc.interop.entries import listed_problem
+from ctmc_aqc.interop.matrix_formats import read_matrix
+from ctmc_aqc.interop.operator_format import Hamiltonian
+from ctmc_aqc.interop.packing import read_bytes
+from ctmc_aqc.interop.text import Source
+from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.problem import Problem, definition_of, make_problem
+from ctmc_aqc.spaces import states
 
 
 def _read_stored(source: Source) -> Problem:
@@ -21,18 +38,50 @@ def _read_stored(source: Source) -> Problem:
     return problem
 
 
+def _read_meaning(format: str, source: Source) -> Problem:
+    meaning = format.removesuffix("-matrix").removesuffix("-list")
+    matrix = read_matrix(source) if format.endswith("-matrix") else None
+    if meaning == "qubo":
+        return (
+            quadratic_formats.read_qubo(source)
+            if matrix is None
+            else listed_problem("binary", matrix)
+        )
+    if meaning == "ising":
+        if matrix is None:
+            return quadratic_formats.read_ising(source)
+        pairs = {(entry.a, entry.b) for entry in matrix.entries if entry.a != entry.b}
+        if any((b, a) in pairs for a, b in pairs):
+            source.warn(None, "both triangles count, as in sᵀJs; to count each pair once, keep one")
+        return listed_problem("spin", matrix)
+    if matrix is None:
+        graph = graph_formats.from_list(source, meaning, bare=format.endswith("-list"))
+    else:
+        graph = graph_formats.from_matrix(source, matrix)
+    build = graph_formats.maxcut if meaning == "maxcut" else graph_formats.independent_set
+    return build(source, graph)
+
+
+_LAID_OUT = [meaning + layout for meaning in MEANINGS for layout in ("", "-matrix", "-list")]
 _READERS: dict[str, Callable[[Source], Problem]] = {
-    "maxcut": line_formats.read_maxcut,
-    "qubo": line_formats.read_qubo,
-    "ising": line_formats.read_ising,
-    "coo": line_formats.read_coo,
-    "cnf": line_formats.read_cnf,
+    **{name: partial(_read_meaning, name) for name in _LAID_OUT},
+    "biqmac": quadratic_formats.read_biqmac,
+    "coo": quadratic_formats.read_coo,
+    "cnf": clause_formats.read_cnf,
+    "wcnf": clause_formats.read_wcnf,
     "bqpjson": json_formats.read_bqpjson,
-    "bqm": json_formats.read_bqm,
+    "bqm": dimod_files.read_bqm,
+    "lp": dimod_files.read_lp,
     "ctmc-aqc": _read_stored,
 }
-FORMATS = (*_READERS, "openfermion")
-_ALREADY_MAXIMISED = ("maxcut", "cnf")
+_OPERATOR_READERS: dict[str, Callable[[Source], Hamiltonian]] = {
+    "openfermion": operator_format.read_operator,
+    "pauli": pauli_labels.read_labels,
+    "qiskit": partial(pauli_labels.read_labels, reverse=True),
+    "fcidump": fcidump.read_fcidump,
+}
+FORMATS = (*_READERS, *_OPERATOR_READERS)
+_ALREADY_MAXIMISED = ("maxcut", "independent-set", "cnf", "wcnf")
 
 
 def read_problem(
@@ -43,24 +92,38 @@ def read_problem(
     initial_state: Any = None,
     normalize: bool = False,
 ) -> Problem:
-    """Read a problem file. An error names the file, the line and the cause.
+    """Read a problem file, which may be packed. An error names the file, the line and the cause.
 
     Args:
         path: The file. Its content tells the format; its extension is ignored.
-        format: Settles it: "maxcut", "qubo", "ising", "coo", "cnf", "bqpjson", "bqm",
-            "openfermion", or "ctmc-aqc" for `to_json`'s own.
-        maximize: The file's objective is to be maximised, so the energy is minus it. A cut and
-            the satisfied clauses are maximised with or without this.
-        initial_state: As in `Problem`. A qubit Hamiltonian needs one.
+        format: Settles it. "qubo", "ising", "maxcut" and "independent-set" take lists and
+            matrices; add "-list" or "-matrix" where it could be either. The others are "biqmac",
+            "coo", "cnf", "wcnf", "bqpjson", "bqm", "lp", "openfermion", "pauli", "qiskit",
+            "fcidump", and "ctmc-aqc" for `to_json`'s own.
+        maximize: The file's objective is to be maximised, so the energy is minus it. A cut, a set,
+            the satisfied clauses and an LP file that says Maximize are so with or without this.
+        initial_state: As in `Problem`. A qubit Hamiltonian needs one, unless it is diagonal.
         normalize: Apply `Problem.normalized`.
     """
+    return read_with_format(path, format, maximize, initial_state, normalize)[0]
+
+
+def read_with_format(
+    path: str | os.PathLike[str],
+    format: str | None,
+    maximize: bool,
+    initial_state: Any,
+    normalize: bool,
+) -> tuple[Problem, str]:
+    """The problem, and the format that it was read as."""
     if format is not None and format not in FORMATS:
-        raise ValueError(f"format must be one of {', '.join(FORMATS)}, got {format!r}")
+        names = ", ".join(name for name in FORMATS if not name.endswith(("-matrix", "-list")))
+        raise ValueError(f"format must be one of {names}, got {format!r}")
     source = Source(os.fspath(path), read_bytes(path), dimacs=True)
-    format = format or _detect(source)
+    format = settle(source, format)
     try:
-        if format == "openfermion":
-            problem = operator_format.read_operator(source, initial_state)
+        if format in _OPERATOR_READERS:
+            problem = _from_operator(_OPERATOR_READERS[format](source), format, initial_state)
         else:
             problem = _READERS[format](source)
             if initial_state is not None:
@@ -69,48 +132,32 @@ def read_problem(
         if str(error).startswith(source.name):
             raise
         raise type(error)(f"{source.name}: {error}") from None
-    if maximize and format not in _ALREADY_MAXIMISED:
-        problem = make_problem(
-            definition_of(problem).scaled(-1, everything=format == "openfermion")
-        )
-    return problem.normalized() if normalize else problem
+    maximised = format.startswith(_ALREADY_MAXIMISED) or (
+        format == "lp" and dimod_files.lp_sense(source) == "max"
+    )
+    if maximize and not maximised:
+        definition = definition_of(problem)
+        from_diagonal = format in _OPERATOR_READERS and definition.kind == "qubit"
+        problem = make_problem(definition.scaled(-1, everything=from_diagonal))
+    return problem.normalized() if normalize else problem, format
 
 
-def _detect(source: Source) -> str:
-    if re.search(r"(?m)^\s*\{\s*(\"|\}|$)", source.text[:4096]):
-        keys = json_formats.load(source).keys()
-        for key, format in (
-            ("variable_ids", "bqpjson"),
-            ("variable_labels", "bqm"),
-            ("cirq_type", "ctmc-aqc"),
-        ):
-            if key in keys:
-                return format
-        raise source.error(
-            None, "this JSON has neither bqpjson's variable_ids nor dimod's variable_labels"
+def _from_operator(hamiltonian: Hamiltonian, format: str, initial_state: Any) -> Problem:
+    operator = hamiltonian.operator
+    n = hamiltonian.n_qubits
+    state = hamiltonian.initial_state if initial_state is None else initial_state
+    if state is None and operator.is_diagonal:  # An Ising model, so it gets the usual driver.
+        couplings = {tuple(qubit for qubit, _ in string): c for string, c in operator.items()}
+        return problems.ising([0] * n, couplings)
+    if state is None:
+        order = {"pauli": ", in the order of a label's letters", "qiskit": ", qubit 0 first"}
+        raise ValueError(
+            f"a qubit Hamiltonian needs an initial state ({_words.option('initial_state')}) of {n} "
+            f"bits{order.get(format, '')}. For a molecule that is the Hartree–Fock state, with a 1 "
+            "for each occupied spin orbital"
         )
-    if (header := line_formats.problem_line(source)) is not None:
-        if (kind := header.fields[1].lower()) not in ("cnf", "qubo"):
-            raise source.error(
-                header.line, f"'p cnf' and 'p qubo' files can be read, got 'p {kind}'"
-            )
-        return kind
-    if operator_format.is_operator(source):
-        return "openfermion"
-    if line_formats.declared_vartype(source):
-        return "coo"
-    if not (rows := source.body()):
-        cause = (
-            "there are no lines of numbers" if source.rows else "the file is empty, or all comments"
-        )
-        raise source.error(None, f"{cause}; the formats are {', '.join(FORMATS)}")
-    widths = {len(row.fields) for row in rows}
-    if widths != {3} and len(rows) > 1 and all(row.fields[-1] == "0" for row in rows):
-        return "cnf"
-    if len(rows[0].fields) == 2:
-        return "maxcut"
-    raise source.error(
-        rows[0].line,
-        "there is no header to say what these numbers are; give the format (--format): 'maxcut' "
-        "for weighted edges, 'ising' for spins, 'qubo' for bits or 'cnf' for clauses",
+    if isinstance(state, str) and not hamiltonian.is_sized:
+        n = max(n, len(state))
+    return make_problem(
+        Definition((operator.diagonal_part, operator), n, states.checked_state(state, n))
     )

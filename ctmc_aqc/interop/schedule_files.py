@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
 import os
 import re
@@ -10,20 +11,34 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_aqc import _extras, schedules
+from ctmc_aqc import _extras, _words, schedules
 from ctmc_aqc._checks import Array
-from ctmc_aqc.interop.text import Row, Source, looks_numeric, read_bytes
+from ctmc_aqc.interop.packing import read_bytes
+from ctmc_aqc.interop.text import Row, Source, looks_numeric, split_fields
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.table import Table
 
 _COLUMNS = {
     "s": r"s(\(t\))?( ?[(\[].*)?|(normali[sz]ed )?anneal(ing)? fraction.*",
-    "t": r"(t|time)([ _]?[(\[].*|[ _][mnuµμ]?s)?",
+    "t": r"(t|(anneal(ing)?[ _])?time)([ _]?[(\[/].*|[ _](in )?[^\W\d_]+)?",
     "A": r"a([ _]?[(\[].*|[ _][kmg]?hz)?",
     "B": r"b([ _]?[(\[].*|[ _][kmg]?hz)?",
 }
 _IN_GHZ = {"ghz": 1.0, "mhz": 1e-3, "khz": 1e-6, "hz": 1e-9}
-_IN_NS = {"ns": 1.0, "us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6}
+_TIME_PREFIXES = {
+    "f femto": 1e-6,
+    "p pico": 1e-3,
+    "n nano": 1.0,
+    "u µ μ mu micro": 1e3,
+    "m milli": 1e6,
+    "": 1e9,
+}
+_IN_NS = {
+    prefix + unit: factor
+    for prefixes, factor in _TIME_PREFIXES.items()
+    for prefix in prefixes.split(" ")
+    for unit in ("s", "sec", "secs", "second", "seconds")
+}
 _LARGEST_SHEET = 2_000_000  # Cells.
 
 
@@ -37,7 +52,7 @@ def read_schedule(
     """Read a table from a text file or an Excel workbook, and interpolate it linearly.
 
     Columns s, A(s), B(s) in GHz give the weights (πA, πB), with time in ns. Two columns (t, s)
-    give the anneal (1 − s, s); times headed µs or ms are converted to ns.
+    give the anneal (1 − s, s); times headed with another unit are converted to ns.
 
     Args:
         path: The file.
@@ -45,7 +60,8 @@ def read_schedule(
             default keeps its own.
         sheet: Any unambiguous part of a sheet's name. Needed if several sheets hold a table.
         protocol: For an A/B table, s(t) if it is not linear: points (t, s), a piecewise linear
-            schedule, or the path of a (t, s) table.
+            schedule, or the path of a (t, s) table. Its times are in ns: multiply those of Ocean's
+            `anneal_schedule`, which are in µs, by 1000.
     """
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -53,7 +69,9 @@ def read_schedule(
     if data.startswith(b"PK\x03\x04"):
         source = _worksheet(os.fspath(path), data, sheet)
     elif sheet is not None:
-        raise ValueError(f"{path}: sheet={sheet!r} was given, but this is not a workbook")
+        raise ValueError(
+            f"{path}: {_words.option('sheet', sheet)} was given, but this is not a workbook"
+        )
     else:
         source = Source(os.fspath(path), data)
     lines, columns = _columns(source)
@@ -64,7 +82,11 @@ def read_schedule(
         result = schedules.piecewise_linear(zip(columns["t"], columns["s"], strict=True))
     else:
         if duration is None and protocol is None:
-            raise source.error(None, "a table of s, A(s), B(s) needs a duration, in ns")
+            raise source.error(
+                None,
+                "a table of s, A(s), B(s) needs a duration, in ns: give "
+                f"{_words.option('duration')}",
+            )
         if columns["s"][0] > columns["s"][-1]:
             lines = lines[::-1]
             columns = {name: values[::-1] for name, values in columns.items()}
@@ -139,7 +161,8 @@ def _columns(source: Source) -> tuple[list[int], dict[str, Array]]:
 
 def _named_columns(source: Source, width: int, before: int) -> dict[str, tuple[int, float]] | None:
     """Each needed column's place and unit, from the nearest header above the numbers."""
-    for row in reversed([row for row in source.rows if row.line < before]):
+    above = [row for row in source.rows if row.line < before]
+    for row in [*reversed(above), *_commented_header(source, width, before)]:
         names = [field.lower() for field in row.fields]
         if len(names) > width:  # Split at spaces: give each unit back to its name.
             names = re.split(r" (?![(\[])", " ".join(names))
@@ -158,17 +181,49 @@ def _named_columns(source: Source, width: int, before: int) -> dict[str, tuple[i
                 f"the header must name the {width} columns below it, with s, A(s) and B(s), or t "
                 f"and s, once each, got {', '.join(row.fields)}",
             )
+        # Units may have a row of their own, below the names.
+        for units in (other.fields for other in above if other.line > row.line):
+            if len(units) <= width and any(
+                u.lower().strip("()[]") in _IN_NS | _IN_GHZ for u in units
+            ):
+                aligned = itertools.zip_longest(names, units, fillvalue="")
+                names = [f"{name} [{unit.lower()}]" for name, unit in aligned]
         return {c: (found[c][0], _unit(source, row, c, names[found[c][0]])) for c in needed}
+    for row in above:
+        if len(row.fields) == width and re.search(r"[(\[]", " ".join(row.fields)):
+            cause = "these columns seem to have units; name them t and s, or s, A(s) and B(s)"
+            raise source.error(row.line, f"{cause}, got {', '.join(row.fields)}")
     return None
 
 
+def _commented_header(source: Source, width: int, before: int) -> list[Row]:
+    """NumPy's savetxt writes the columns' names as a comment."""
+    for number, line in reversed(list(enumerate(source.lines[: before - 1], 1))):
+        fields = split_fields(line.strip().lstrip("#%/"))
+        names = re.split(r" (?![(\[])", " ".join(fields)) if len(fields) > width else fields
+        known = [name for name in names if re.fullmatch("|".join(_COLUMNS.values()), name.lower())]
+        if len(names) == width and len(known) >= min(width, 3):
+            return [Row(number, names)]
+    return []
+
+
 def _unit(source: Source, header: Row, column: str, name: str) -> float:
-    words = re.findall(r"[^\W\d_]+", name.replace("(s)", "").replace("(t)", ""))[1:]
+    """The factor to ns or GHz. A unit that is not known is never taken for one of those."""
+    if column == "s":
+        return 1.0
+    if column == "t" and "t(s)" in name:
+        raise source.error(
+            header.line, "t(s) could be in seconds, or t against s; write t [s] or t [ns]"
+        )
+    stem = r"^(anneal(ing)?[ _])?(time|t)" if column == "t" else r"^[ab] ?(\([st]\))?"
+    words = [word for word in re.findall(r"[^\W_]+", re.sub(stem, "", name)) if word != "in"]
     units = _IN_NS if column == "t" else _IN_GHZ
-    known = [units[word] for word in words if word in units]
-    if column in "AB" and words and not known:
-        raise source.error(header.line, f"{column} must be in GHz, MHz, kHz or Hz, got {name!r}")
-    return known[0] if known else 1.0
+    if len(words) > 1 or (words and words[0] not in units):
+        known = "ps, ns, µs, ms or s" if column == "t" else "GHz, MHz, kHz or Hz"
+        raise source.error(
+            header.line, f"{column} must be in {known}, or name no unit, got {name!r}"
+        )
+    return units[words[0]] if words else 1.0
 
 
 def _worksheet(name: str, data: bytes, wanted: str | None) -> Source:
@@ -194,7 +249,7 @@ def _worksheet(name: str, data: bytes, wanted: str | None) -> Source:
             if wanted is None
             else f"{wanted!r} matches {len(matches)} sheets"
         )
-        raise ValueError(f"{name}: {cause}; choose one of {listed} (sheet= or --sheet)")
+        raise ValueError(f"{name}: {cause}; choose one of {listed} with {_words.option('sheet')}")
     return sheets[matches[0]]
 
 

@@ -19,6 +19,7 @@ from ctmc_aqc import _checks, problems, schedules
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.families import BUILT_IN
 from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.interop import stored_circuits
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.definition import Definition
@@ -32,6 +33,7 @@ from ctmc_aqc.spaces import states
 
 VERSION = 1
 _PREFIX = "ctmc_aqc."
+_WRAPPED = "ctmc_aqc.value."  # What `cirq.to_json` puts round a document.
 # Stored field by field, under their own names without a leading underscore.
 _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
@@ -41,7 +43,7 @@ _DATACLASSES: tuple[type, ...] = (
 
 
 def to_json(value: Any) -> str:
-    """A problem, schedule, compiler, trajectory or result, or lists and dicts of them, as JSON.
+    """A problem, schedule, compiler, trajectory, result or circuit, or lists and dicts of them.
 
     Every number comes back from `from_json` exact to the last bit.
 
@@ -49,8 +51,11 @@ def to_json(value: Any) -> str:
     >>> aqc.from_json(aqc.to_json(problem)) == problem
     True
     """
-    document = {"cirq_type": f"{_PREFIX}Document", "version": VERSION, "value": _encode(value)}
-    return cirq.to_json(document, indent=None)
+    return cirq.to_json(document(value), indent=None)
+
+
+def document(value: Any) -> dict[str, Any]:
+    return _record("Document", version=VERSION, value=_encode(value))
 
 
 def from_json(text: str) -> Any:
@@ -59,14 +64,12 @@ def from_json(text: str) -> Any:
         head = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"the text is not valid JSON: {error}") from None
+    if isinstance(head, dict) and str(head.get("cirq_type")).startswith(_WRAPPED):
+        head = head.get("document")
     if not isinstance(head, dict) or head.get("cirq_type") != f"{_PREFIX}Document":
         raise ValueError("this JSON was not written by to_json; for a circuit use cirq.read_json")
-    if head.get("version") != VERSION:
-        raise ValueError(
-            f"this JSON has format version {head.get('version')!r}, and this release reads "
-            f"version {VERSION}; upgrade ctmc-aqc"
-        )
-    resolvers: list[Any] = [_resolve]
+    _check_version(head.get("version"))
+    resolvers: list[Any] = [json_resolver, _qubit_class]
     try:
         return cirq.read_json(json_text=text, resolvers=resolvers)
     except (TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
@@ -109,6 +112,8 @@ def _encode(value: Any) -> Any:
 def _encode_special(value: Any) -> Any:
     if isinstance(value, Problem):
         return _encode_problem(definition_of(value))
+    if isinstance(value, cirq.AbstractCircuit):
+        return _record("Circuit", text=stored_circuits.to_text(value))
     if isinstance(value, Table):
         return _record("Table", times=value.times, weights=value.rows, s=value.positions)
     if isinstance(value, Custom):
@@ -128,7 +133,8 @@ def _encode_special(value: Any) -> Any:
         )
     raise TypeError(
         f"a {type(value).__name__} cannot be stored; to_json takes problems, schedules, compilers, "
-        "trajectories and results, with labels that are numbers, text, qubits or tuples of them"
+        "trajectories, results and circuits, with labels that are numbers, text, qubits or tuples "
+        "of them"
     )
 
 
@@ -182,6 +188,19 @@ def _problem(
     return make_problem(Definition(operators, n, state, kind, next(names), next(names), scale))
 
 
+def _opened(version: Any, value: Any) -> Any:
+    _check_version(version)
+    return value
+
+
+def _check_version(version: Any) -> None:
+    if version != VERSION:
+        raise ValueError(
+            f"this JSON has format version {version!r}, and this release reads version {VERSION}; "
+            "upgrade ctmc-aqc"
+        )
+
+
 def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
     if dtype == "complex128":
         return np.array(values, dtype=float).view(complex).reshape(shape)
@@ -190,7 +209,9 @@ def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
 
 def _dataclass(kind: Any) -> Callable[..., Any]:
     def build(**stored: Any) -> Any:
-        value = kind(**{f.name: stored[f.name.lstrip("_")] for f in dataclasses.fields(kind)})
+        # A field that a later release added has a default, and may be absent.
+        names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
+        value = kind(**{names[name]: item for name, item in stored.items()})
         for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
             if name in stored and stored[name].shape != (model_of(value.problem).space.dim,) * rank:
                 raise TypeError(f"{name} has the wrong shape {stored[name].shape}")
@@ -201,7 +222,8 @@ def _dataclass(kind: Any) -> Callable[..., Any]:
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
     **{kind.__name__: _dataclass(kind) for kind in _DATACLASSES},
-    "Document": lambda version, value: value,
+    "Document": _opened,
+    "Circuit": stored_circuits.from_text,
     "Float": lambda text: float(text),
     "Estimate": Estimate,
     "Tuple": lambda items: tuple(items),
@@ -228,8 +250,13 @@ def _qubit_class(name: str) -> Any:
     return kind if isinstance(kind, type) and issubclass(kind, cirq.Qid) else None
 
 
-def _resolve(cirq_type: str) -> Any:
-    """Our records and Cirq's qubits, and nothing else."""
-    if cirq_type.startswith(_PREFIX):
-        return _BUILDERS.get(cirq_type.removeprefix(_PREFIX))
-    return _qubit_class(cirq_type)
+def json_resolver(cirq_type: str) -> Any:
+    """Lets `cirq.read_json` read our values, which `cirq.to_json` writes among its own.
+
+    >>> text = cirq.to_json([aqc.Trotter(3), cirq.X])
+    >>> cirq.read_json(json_text=text, resolvers=[aqc.json_resolver, *cirq.DEFAULT_RESOLVERS])
+    [Trotter(steps=3, order=2, shuffle=False), cirq.X]
+    """
+    if cirq_type.startswith(_WRAPPED):
+        return lambda document: document
+    return _BUILDERS.get(cirq_type.removeprefix(_PREFIX)) if cirq_type.startswith(_PREFIX) else None

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import codecs
 import math
-import os
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _limits, _words
+from ctmc_aqc.interop import foreign
 
-_LARGEST_FILE = 2**28
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +23,7 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 or 1.234
 _HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"  # Not a spreadsheet's error cell.
 _COMMENT = re.compile(rf"""\s*["']?({_HASH}|%|//)""")
-_DIMACS_COMMENT = re.compile(r"""\s*["']?c($|[\s,;"])""", re.IGNORECASE)
+_DIMACS_COMMENT = re.compile(r"""\s*["']?c($|[\W_])""", re.IGNORECASE)
 # The minus sign, and full-width letters, digits and punctuation.
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 _QUOTED = re.compile(r'"([^"]*)"')
@@ -46,30 +44,38 @@ def looks_numeric(field: str) -> bool:
     return bool(_NUMBER.fullmatch(field) or _NOT_FINITE.fullmatch(field))
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    with Path(path).open("rb") as file:
-        data = file.read(_LARGEST_FILE + 1)
-    if len(data) > _LARGEST_FILE:
-        raise _limits.LimitError(f"{path}: the file is larger than the limit of 256 MiB")
-    return data
-
-
 class Source:
     """A file's text, and errors that point into it."""
 
     def __init__(
         self, name: str, data: bytes = b"", rows: list[Row] | None = None, *, dimacs: bool = False
     ) -> None:
-        """With `dimacs`, a line that starts with the word c is a comment, not a column's name."""
+        """With `dimacs`, a line that starts with the word c is a comment, not a name."""
         self.name = name
+        self.data = data
         self.guessed_encoding = False
         self._dimacs = dimacs
-        self.text = re.sub(r"\r\r?\n|\r", "\n", self._decode(data)).lstrip("\ufeff").rstrip("\x1a")
-        if "\0" in self.text:
-            raise self.error(None, "this is not a text file")
-        self.lines = self.text.translate(_PLAIN).split("\n")
         if rows is not None:
             self.rows = rows
+
+    @cached_property
+    def text(self) -> str:
+        guess = foreign.binary_guess(self.data)
+        if guess is not None:
+            raise self.error(None, f"this seems to be {guess}")
+        text = re.sub(r"\r\r?\n|\r", "\n", self._decode(self.data)).lstrip("\ufeff").rstrip("\x1a")
+        if "\0" in text:
+            raise self.error(None, "this is not a text file, nor a binary kind that can be read")
+        return text
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.translate(_PLAIN).split("\n")
+
+    @cached_property
+    def with_names(self) -> Source:
+        """The same file, in which c may be a label."""
+        return Source(self.name, self.data) if self._dimacs else self
 
     def _decode(self, data: bytes) -> str:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
@@ -89,6 +95,25 @@ class Source:
     def error(self, line: int | None, cause: str) -> ValueError:
         return ValueError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
 
+    def warn(self, line: int | None, cause: str) -> None:
+        _words.warn(str(self.error(line, cause)))
+
+    def ask(self, line: int | None, cause: str, readings: dict[str, str]) -> ValueError:
+        """The error for content that can be read in several ways, from {format: what it is}."""
+        choices = (f"{_words.option('format', name)} for {what}" for name, what in readings.items())
+        return self.error(line, f"{cause}; give {', or '.join(choices)}")
+
+    def warn_of(self, line: int | None, read_as: str, other: str, what: str) -> None:
+        """Where a second reading is possible, but nothing in the content speaks for it."""
+        self.warn(
+            line,
+            f"this was read as {read_as}; if it is {what}, give {_words.option('format', other)}",
+        )
+
+    def check_labels(self, labels: Iterable[object]) -> None:
+        if self.guessed_encoding and not all(str(label).isascii() for label in labels):
+            _words.warn(f"{self.name} is not UTF-8, so its labels were read as Windows-1252")
+
     @cached_property
     def rows(self) -> list[Row]:
         """The fields of each line that is not blank or a comment."""
@@ -96,7 +121,7 @@ class Source:
         for number, line in enumerate(self.lines, 1):
             if _COMMENT.match(line) or (self._dimacs and _DIMACS_COMMENT.match(line)):
                 continue
-            if fields := _split(re.split(rf"\s{_HASH}", line)[0]):
+            if fields := split_fields(re.split(rf"\s{_HASH}", line)[0]):
                 rows.append(Row(number, fields))
         return rows
 
@@ -125,6 +150,8 @@ class Source:
                     "write numbers with one decimal mark and no thousands separator",
                 )
         value = float(field.replace(",", ".").lower().replace("d", "e"))
+        if value == 0 and re.match(r"[^eEdD]*[1-9]", field):
+            raise self.error(line, f"{what} is too small for a float, got {shorten(field)}")
         if not math.isfinite(value):
             raise self.error(line, f"{what} must be finite, got {shorten(field)}")
         return value
@@ -161,11 +188,13 @@ def shorten(text: object) -> str:
     return shown if len(shown) <= 60 else f"{shown[:57]}..."
 
 
-def _split(line: str) -> list[str]:
+def split_fields(line: str) -> list[str]:
     line = line.strip()
     if '"' in line:  # Quotes protect separators, such as a decimal comma between commas.
         hidden = _QUOTED.sub(lambda m: m[1].strip().replace(",", "\0").replace(" ", "\1"), line)
-        fields = [f.replace("\0", ",").replace("\1", " ") for f in _split(hidden.replace('"', ""))]
+        fields = [
+            f.replace("\0", ",").replace("\1", " ") for f in split_fields(hidden.replace('"', ""))
+        ]
         return fields[0].split() if len(fields) == 1 else fields
     words = line.split()
     if separator := next((mark for mark in ";|" if mark in line), None):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ctmc_aqc import _limits
@@ -51,14 +51,15 @@ def to_pauli_sum(operator: Operator, qubits: Sequence[cirq.Qid]) -> cirq.PauliSu
 def _raw_terms(hamiltonian: Any) -> _RawTerms:
     import cirq
 
-    # OpenFermion's operators are recognised by name, so that it need not be installed.
+    # Other libraries' operators are recognised by name, so that those need not be installed.
     names = {kind.__name__ for kind in type(hamiltonian).__mro__}
     if "QubitOperator" in names:
         n = 1 + max((q for string in hamiltonian.terms for q, _ in string), default=-1)
-        _limits.check_count("VARIABLES", n, "the problem", "Number the qubits from 0")
-        line = cirq.LineQubit.range(n)
-        terms = [([(line[q], p) for q, p in s], _number(c)) for s, c in hamiltonian.terms.items()]
-        return [*terms, ([(q, "Z") for q in line], 0)]  # An idle orbital keeps its qubit.
+        return _on_line(hamiltonian.terms.items(), n)
+    if "SparsePauliOp" in names:
+        listed = hamiltonian.to_sparse_list()
+        terms = [(zip(qubits, letters, strict=True), c) for letters, qubits, c in listed]
+        return _on_line(terms, hamiltonian.num_qubits)
     if names & {"FermionOperator", "InteractionOperator", "MajoranaOperator"}:
         raise TypeError(
             "a fermion operator must be mapped to qubits first, as by openfermion.jordan_wigner"
@@ -67,11 +68,20 @@ def _raw_terms(hamiltonian: Any) -> _RawTerms:
         return [([], _number(hamiltonian))]
     if not isinstance(hamiltonian, cirq.PauliSum | cirq.PauliString):
         raise TypeError(
-            "a Hamiltonian must be a cirq.PauliSum, a cirq.PauliString or an OpenFermion "
-            f"QubitOperator, got {type(hamiltonian).__name__}"
+            "a Hamiltonian must be a cirq.PauliSum, a cirq.PauliString, an OpenFermion "
+            f"QubitOperator or a Qiskit SparsePauliOp, got {type(hamiltonian).__name__}"
         )
     strings = [hamiltonian] if isinstance(hamiltonian, cirq.PauliString) else hamiltonian
     return [([(q, str(p)) for q, p in s.items()], _number(s.coefficient)) for s in strings]
+
+
+def _on_line(terms: Iterable[tuple[Iterable[tuple[int, str]], Any]], n_qubits: int) -> _RawTerms:
+    import cirq
+
+    _limits.check_count("VARIABLES", n_qubits, "the problem", "Number the qubits from 0")
+    line = cirq.LineQubit.range(n_qubits)
+    placed = [([(line[q], p) for q, p in string], _number(c)) for string, c in terms]
+    return [*placed, ([(q, "Z") for q in line], 0)]  # An idle orbital keeps its qubit.
 
 
 def _number(coefficient: Any) -> complex:

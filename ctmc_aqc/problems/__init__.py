@@ -1,7 +1,17 @@
 """Problems: the Hamiltonians of an anneal, its initial state and the user's labels."""
 
-from ctmc_aqc.problems.classical import from_bqm, ising, maxcut, qubo, sat
+from ctmc_aqc.problems.classical import from_bqm, independent_set, ising, maxcut, qubo, sat
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.problems.quantum import ground_state, grover
 
-__all__ = ["Problem", "from_bqm", "ground_state", "grover", "ising", "maxcut", "qubo", "sat"]
+__all__ = [
+    "Problem",
+    "from_bqm",
+    "ground_state",
+    "grover",
+    "independent_set",
+    "ising",
+    "maxcut",
+    "qubo",
+    "sat",
+]

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import itertools
 import numbers
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Literal
-
-import numpy as np
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.definition import Definition, starting_state
+from ctmc_aqc.problems.labels import is_labelled, labelled_state, matrix_entries
 from ctmc_aqc.problems.problem import Problem, make_problem
 
 _LONGEST_PRODUCT = 16  # A product of k binary variables is 2^k Pauli strings.
+_SHORT_PRODUCT = 7  # Up to here, the strings are in proportion to the input.
 _Term = tuple[Sequence[Hashable], float]  # A product of spins, and its coefficient.
 
 
 def ising(
-    h: Mapping[Any, float] | Sequence[float],
-    J: Mapping[Any, float],
+    h: Any,
+    J: Any,
     *,
     offset: float = 0.0,
     driver: Any = None,
@@ -31,8 +31,10 @@ def ising(
     """Minimise offset + Σ h_a z_a + Σ J_ab z_a z_b over spins z = ±1.
 
     Args:
-        h: {label: field}, or a list for the labels 0, 1, … A zero still gives a variable its qubit.
-        J: {(a, b): coupling}. A longer tuple of labels is a higher-order term.
+        h: {label: field} as a dict or Series, or a list for the labels 0, 1, … A zero still gives a
+            variable its qubit.
+        J: {(a, b): coupling}. A longer tuple of labels is a higher-order term. Or a square matrix,
+            of which every entry counts.
         offset: A constant in the energy.
         driver: The initial Hamiltonian, a `cirq.PauliSum` on `cirq.LineQubit`s, the k-th for the
             k-th label in sorted order. By default −ΣX.
@@ -41,10 +43,12 @@ def ising(
     >>> aqc.problems.ising({"a": 0.5}, {("a", "b"): -1.0}).ground_energy
     -1.5
     """
-    fields = h.items() if isinstance(h, Mapping) else enumerate(h)
+    fields = h.items() if is_labelled(h) else enumerate(_checks.listed("h", h))
     terms: list[_Term] = [((a,), _checks.real(f"h[{a!r}]", value)) for a, value in fields]
-    terms += _keyed_terms("J", J)
-    return _build("spin", terms, (), offset, driver, initial_state)
+    variables, couplings = _keyed_terms("J", J)
+    if variables and any(a == b for (a, b), _ in couplings):
+        raise ValueError("a matrix J must have a zero diagonal; give the fields as h")
+    return _build("spin", terms + couplings, variables, offset, driver, initial_state)
 
 
 def maxcut(graph: Any, *, driver: Any = None, initial_state: Any = None) -> Problem:
@@ -56,10 +60,7 @@ def maxcut(graph: Any, *, driver: Any = None, initial_state: Any = None) -> Prob
     >>> aqc.problems.maxcut(networkx.cycle_graph(5)).ground_energy
     -4.0
     """
-    if not hasattr(graph, "edges"):
-        raise TypeError(f"graph must be a NetworkX graph, got {type(graph).__name__}")
-    if graph.is_directed():
-        raise ValueError("graph must be undirected; convert it with graph.to_undirected()")
+    _check_graph(graph)
     terms: list[_Term] = []
     for a, b, value in graph.edges(data="weight", default=1):
         weight = _checks.real(f"the weight of edge {(a, b)!r}", value)
@@ -67,87 +68,156 @@ def maxcut(graph: Any, *, driver: Any = None, initial_state: Any = None) -> Prob
     return _build("spin", terms, graph.nodes, 0.0, driver, initial_state)
 
 
-def qubo(Q: Any, *, offset: float = 0.0, driver: Any = None, initial_state: Any = None) -> Problem:
-    """Minimise offset + Σ Q_ab x_a x_b over bits x, from {(a, b): value} or a square matrix.
+def independent_set(graph: Any, *, driver: Any = None, initial_state: Any = None) -> Problem:
+    """Find a largest set of a NetworkX graph's nodes with no edge inside. Bit 1 is a member.
 
+    The energy is minus the members' "weight"s, by default 1. Each edge inside the set costs twice
+    the greater weight of its ends. `driver` and `initial_state` are as in `ising`.
+
+    >>> import networkx
+    >>> aqc.problems.independent_set(networkx.cycle_graph(5)).ground_energy
+    -2.0
+    """
+    _check_graph(graph)
+    weights = {
+        a: _checks.non_negative(f"the weight of node {a!r}", value)
+        for a, value in graph.nodes(data="weight", default=1)
+    }
+    products = [({a: True}, -weight) for a, weight in weights.items()]
+    for edge in dict.fromkeys(map(frozenset, graph.edges())):
+        products.append((dict.fromkeys(edge, True), 2 * max(weights[a] for a in edge)))
+    return _build("binary", _expanded(products), graph.nodes, 0.0, driver, initial_state)
+
+
+def qubo(Q: Any, *, offset: float = 0.0, driver: Any = None, initial_state: Any = None) -> Problem:
+    """Minimise offset + Σ Q_ab x_a x_b over bits x.
+
+    Q is {(a, b): value}, or a square array, sparse matrix or DataFrame, which is read by label.
     Q_ab and Q_ba both count. `driver` and `initial_state` are as in `ising`.
 
     >>> aqc.problems.qubo({(0, 0): -1.0, (1, 1): -2.0, (0, 1): 4.0}).ground_energy
     -2.0
     """
-    if not isinstance(Q, Mapping):
-        matrix = np.asarray(Q)
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise ValueError(f"Q must be a dict or a square matrix, got shape {matrix.shape}")
-        used = (matrix != 0) | np.eye(len(matrix), dtype=bool)
-        Q = {(a, b): matrix[a, b] for a, b in np.argwhere(used).tolist()}
-    terms = [t for key, c in _keyed_terms("Q", Q) for t in _product(dict.fromkeys(key, True), c)]
-    return _build("binary", terms, (), offset, driver, initial_state)
+    variables, entries = _keyed_terms("Q", Q)
+    terms = _expanded([(dict.fromkeys(key, True), c) for key, c in entries])
+    return _build("binary", terms, variables, offset, driver, initial_state)
 
 
 def sat(
     clauses: Iterable[Iterable[int]],
     *,
     n_variables: int | None = None,
+    weights: Iterable[float] | None = None,
     driver: Any = None,
     initial_state: Any = None,
 ) -> Problem:
     """Minimise the number of violated clauses. Literal k means x_k = 1, and −k means x_k = 0.
 
     The variables are 1 to `n_variables`, by default the largest that appears. A clause may have
-    16 variables. `driver` and `initial_state` are as in `ising`.
+    16 variables. With `weights`, a violated clause costs its own. `driver` and `initial_state` are
+    as in `ising`.
 
     >>> aqc.problems.sat([[1, 2], [-1], [-2]]).ground_energy
     1.0
     """
-    terms: list[_Term] = []
+    clauses = list(clauses)
+    costs = [1.0] * len(clauses) if weights is None else _checks.listed("weights", weights)
+    if len(costs) != len(clauses):
+        raise ValueError(f"weights must have one entry for each of the {len(clauses)} clauses")
+    products = []
     largest = 0
-    for clause in clauses:
-        literals = list(clause)
-        if not all(isinstance(k, numbers.Integral) and k != 0 for k in literals):
-            raise ValueError(f"a clause must hold non-zero integers, got {literals!r}")
-        largest = max([largest, *(abs(int(k)) for k in literals)])
+    for clause, cost in zip(clauses, costs, strict=True):
+        given = list(clause)
+        if not all(isinstance(k, numbers.Integral) and k != 0 for k in given):
+            raise ValueError(f"a clause must hold non-zero integers, got {given!r}")
+        literals = dict.fromkeys(map(int, given))  # Negating NumPy's integers can wrap around.
+        largest = max([largest, *map(abs, literals)])
         if not any(-k in literals for k in literals):  # Else it always holds.
-            terms += _product({abs(int(k)): k < 0 for k in literals}, 1.0)
+            products.append(({abs(k): k < 0 for k in literals}, _checks.real("a weight", cost)))
     n = largest if n_variables is None else _checks.integer("n_variables", n_variables, largest)
     _limits.check_count("VARIABLES", n, "the problem", "Number the variables from 1")
-    return _build("binary", terms, range(1, n + 1), 0.0, driver, initial_state)
+    return _build("binary", _expanded(products), range(1, n + 1), 0.0, driver, initial_state)
 
 
 def from_bqm(bqm: Any, *, driver: Any = None, initial_state: Any = None) -> Problem:
-    """Minimise a `dimod.BinaryQuadraticModel`, in its own labels and variable type.
+    """Minimise a dimod model, in its own labels and variable type.
 
-    `driver` and `initial_state` are as in `ising`.
+    It may be a `BinaryQuadraticModel`, a `BinaryPolynomial`, or any quadratic model or objective
+    with only bits or only spins, and no constraints. `driver` and `initial_state` are as in
+    `ising`.
     """
-    if not all(hasattr(bqm, name) for name in ("linear", "quadratic", "offset", "vartype")):
+    if hasattr(bqm, "constraints"):
+        if len(bqm.constraints):
+            raise ValueError(
+                f"the model has {len(bqm.constraints)} constraints, and an anneal only minimises. "
+                "Turn them into penalties with dimod.cqm_to_bqm(model), where "
+                "model = dimod.lp.load(path) for an LP file, and use or save that model."
+            )
+        unused = {(a,): 0.0 for a in bqm.variables}
+        terms = unused | _model_terms(bqm.objective)
+    elif hasattr(bqm, "vartype"):
+        terms = _model_terms(bqm)
+    else:
         raise TypeError(f"bqm must be a dimod.BinaryQuadraticModel, got {type(bqm).__name__}")
-    options = {"offset": bqm.offset, "driver": driver, "initial_state": initial_state}
-    if bqm.vartype.name == "SPIN":
-        return ising(dict(bqm.linear), dict(bqm.quadratic), **options)
-    return qubo({(a, a): value for a, value in bqm.linear.items()} | dict(bqm.quadratic), **options)
-
-
-def _keyed_terms(name: str, coefficients: Any) -> Iterator[_Term]:
-    if not isinstance(coefficients, Mapping):
-        raise TypeError(
-            f"{name} must be a dict {{(a, b): value}}, got {type(coefficients).__name__}"
+    kinds = {a: bqm.vartype(a) if callable(bqm.vartype) else bqm.vartype for a in bqm.variables}
+    names = {kind.name for kind in kinds.values()}
+    if names - {"BINARY"} and names - {"SPIN"}:
+        odd = max(kinds, key=lambda a: (kinds[a].name not in ("BINARY", "SPIN"), kinds[a].name))
+        raise ValueError(
+            f"the variables must be all bits or all spins, but {odd!r} is {kinds[odd].name.lower()}"
         )
-    for key, value in coefficients.items():
+    options = {"driver": driver, "initial_state": initial_state}
+    return ising({}, terms, **options) if names == {"SPIN"} else qubo(terms, **options)
+
+
+def _model_terms(model: Any) -> dict[tuple[Any, ...], float]:
+    if isinstance(model, Mapping):  # A polynomial.
+        return {tuple(key): value for key, value in model.items()}
+    linear = {(a,): value for a, value in model.linear.items()}
+    return linear | dict(model.quadratic) | {(): model.offset}
+
+
+def _check_graph(graph: Any) -> None:
+    if not hasattr(graph, "edges"):
+        raise TypeError(f"graph must be a NetworkX graph, got {type(graph).__name__}")
+    if graph.is_directed():
+        raise ValueError("graph must be undirected; convert it with graph.to_undirected()")
+
+
+def _keyed_terms(name: str, coefficients: Any) -> tuple[list[Hashable], list[_Term]]:
+    """A matrix's labels, which need have no entry, and the terms."""
+    variables: list[Hashable] = []
+    if is_labelled(coefficients) and not hasattr(coefficients, "tocoo"):
+        entries = coefficients.items()
+    else:
+        variables, entries = matrix_entries(name, coefficients)
+    terms: list[_Term] = []
+    for key, value in entries:
         if not isinstance(key, tuple):
             raise TypeError(f"the keys of {name} must be tuples of labels, got {key!r}")
-        yield key, _checks.real(f"{name}[{key!r}]", value)
+        terms.append((key, _checks.real(f"{name}[{key!r}]", value)))
+    return variables, terms
 
 
-def _product(wanted: Mapping[Any, bool], coefficient: float) -> Iterator[_Term]:
-    """`coefficient` where every variable has its `wanted` bit, else 0: Π (1 ∓ z)/2, expanded."""
-    if len(wanted) > _LONGEST_PRODUCT:
+def _expanded(products: Sequence[tuple[Mapping[Any, bool], float]]) -> list[_Term]:
+    """Each is a coefficient where every variable has its wanted bit, else 0: Π (1 ∓ z)/2."""
+    sizes = [len(wanted) for wanted, _ in products]
+    remedy = "Split long terms with auxiliary variables"
+    if max(sizes, default=0) > _LONGEST_PRODUCT:
         raise _limits.LimitError(
-            f"a term in {len(wanted)} binary variables would have 2**{len(wanted)} Pauli strings, "
-            f"and the limit is {_LONGEST_PRODUCT} variables. Split it with auxiliary variables."
+            f"a term in {max(sizes)} binary variables would have 2**{max(sizes)} Pauli strings, "
+            f"and the limit is {_LONGEST_PRODUCT} variables. {remedy}."
         )
-    for size in range(len(wanted) + 1):
-        for subset in itertools.combinations(wanted, size):
-            yield subset, coefficient * (-1) ** sum(wanted[a] for a in subset) / 2 ** len(wanted)
+    from_long = sum(2**size for size in sizes if size > _SHORT_PRODUCT)
+    _limits.check_count("STRINGS", from_long, "written in Pauli operators, the long terms", remedy)
+    memory = sum(2**size * (500 + 64 * size) for size in sizes)
+    _limits.check_memory(memory, "writing the terms in Pauli operators", remedy)
+    return [
+        (subset, coefficient * (-1) ** sum(wanted[a] for a in subset) / 2 ** len(wanted))
+        for wanted, coefficient in products
+        for size in range(len(wanted) + 1)
+        for subset in itertools.combinations(wanted, size)
+    ]
 
 
 def _build(
@@ -177,5 +247,9 @@ def _build(
         import cirq
 
         (first,), _ = conversion.to_operators([driver], cirq.LineQubit.range(n))
-    state = starting_state(initial_state, first, n)
-    return make_problem(Definition((first, target), n, state, kind, tuple(labels)))
+    state = starting_state(labelled_state(kind, labels, initial_state), first, n)
+    return make_problem(
+        Definition(
+            (first, target), n, state, kind, tuple(labels), default_start=initial_state is None
+        )
+    )

@@ -31,6 +31,7 @@ class Definition:
     labels: tuple[Hashable, ...] | None = None  # None: the qubits are the labels.
     qubits: tuple[cirq.Qid, ...] | None = None  # None: LineQubits, made when asked for.
     energy_scale: float = 1.0  # The user's energies are this times the eigenvalues.
+    default_start: bool = False  # Whether we chose the initial state. It only decides a warning.
 
     @property
     def target(self) -> Operator:

@@ -6,12 +6,14 @@ from functools import cached_property
 from typing import Any
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.nodes import Nodes, make_nodes
 from ctmc_aqc.spaces.action import Action
 from ctmc_aqc.spaces.choice import choose_space
 from ctmc_aqc.spaces.levels import SAME_DIAGONAL, GroundSpace, ground_space
 from ctmc_aqc.spaces.space import Space
+from ctmc_aqc.spaces.ties import sharpened, tie_width
 
 
 class Model:
@@ -47,7 +49,15 @@ class Model:
     @cached_property
     def ground(self) -> GroundSpace:
         """The target's."""
-        return ground_space(self.target)
+        ground = ground_space(self.target)
+        target = self.definition.target
+        return sharpened(ground, target, self.space) if isinstance(target, Paulis) else ground
+
+    @cached_property
+    def tie_width(self) -> float:
+        """Outcomes whose eigenvalues of the target are this close count as equally good."""
+        target = self.definition.target
+        return tie_width(target) if isinstance(target, Paulis) else SAME_DIAGONAL * target.radius
 
     @cached_property
     def ground_energy(self) -> float:
@@ -68,5 +78,6 @@ class Model:
 
     def reaches(self, energy: Any, ground_energy: float) -> Any:
         """Whether an outcome's `energy` is the ground energy, but for rounding."""
-        spread = self.definition.target.radius * self.definition.energy_scale
-        return energy <= ground_energy + SAME_DIAGONAL * spread + 4e-16 * abs(ground_energy)
+        width = self.tie_width + 4e-16 * abs(self.definition.target.constant)
+        width *= self.definition.energy_scale
+        return energy <= ground_energy + width + 4e-16 * abs(ground_energy)

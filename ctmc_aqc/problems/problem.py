@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ctmc_aqc import _checks
+from ctmc_aqc._storable import Storable
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.problems.definition import Definition, starting_state
 from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.labels import is_labelled, labelled_state, outcome_bits
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.spaces import states
 
@@ -21,14 +22,14 @@ if TYPE_CHECKING:
     import cirq
 
 
-class Problem:
+class Problem(Storable):
     """The Hamiltonians H_k in H(t) = Σ w_k(t) H_k, and the initial state.
 
     The last Hamiltonian is the target: success and energy refer to it.
 
     Args:
-        hamiltonians: Hermitian `cirq.PauliSum`s, `cirq.PauliString`s or OpenFermion
-            `QubitOperator`s.
+        hamiltonians: Hermitian `cirq.PauliSum`s, `cirq.PauliString`s, OpenFermion
+            `QubitOperator`s or Qiskit `SparsePauliOp`s. Their qubit k is `cirq.LineQubit(k)`.
         initial_state: A string with one of "01+-" per qubit, or a vector of 2ⁿ amplitudes. By
             default, the first Hamiltonian's ground state; of several, the nearest to |+…+⟩.
         qubits: The qubits, most significant first. By default, the Hamiltonians' own, sorted.
@@ -48,16 +49,19 @@ class Problem:
         initial_state: Any = None,
         qubits: Sequence[cirq.Qid] | None = None,
     ) -> None:
-        if hasattr(hamiltonians, "qubits") or hasattr(hamiltonians, "terms"):
+        if any(hasattr(hamiltonians, name) for name in ("qubits", "terms", "paulis")):
             raise TypeError(
                 "hamiltonians must be a list, such as [driver, target], got one operator"
             )
-        given = list(hamiltonians)
+        given = _checks.listed("hamiltonians", hamiltonians)
         if not given:
             raise ValueError("hamiltonians must have at least one entry")
         operators, order = conversion.to_operators(given, qubits)
+        initial_state = labelled_state("qubit", order, initial_state)
         state = starting_state(initial_state, operators[0], len(order))
-        vars(self)["_definition"] = Definition(operators, len(order), state, qubits=order)
+        vars(self)["_definition"] = Definition(
+            operators, len(order), state, qubits=order, default_start=initial_state is None
+        )
 
     @classmethod
     def _from(cls, definition: Definition) -> Problem:
@@ -102,7 +106,7 @@ class Problem:
         """The target's least eigenvalue, among the states connected to the initial one."""
         return model_of(self).ground_energy
 
-    def decode(self, bits: str | int | Iterable[int]) -> Any:
+    def decode(self, bits: Any) -> Any:
         """An outcome as {label: value}, or for Grover as the item's number.
 
         Spins read +1 for bit 0 and −1 for bit 1. Other variables are the bit itself.
@@ -117,14 +121,23 @@ class Problem:
             values = [1 - 2 * bit for bit in values]
         return dict(zip(self.labels, values, strict=True))
 
-    def energy(self, bits: str | int | Iterable[int]) -> float:
-        """The objective of an outcome: ⟨bits|target|bits⟩ in the user's units, at any size."""
+    def energy(self, bits: Any) -> float:
+        """The objective of an outcome: ⟨bits|target|bits⟩ in the user's units, at any size.
+
+        It takes a bit string, an integer, a list of bits, or {label: value} as `decode` gives it.
+        """
         return self._definition.energy_scale * self._definition.target.value(self._bits(bits))
 
     def with_initial_state(self, initial_state: Any) -> Problem:
-        """The same problem from another state, as a reverse anneal needs."""
+        """The same problem from another state, as a reverse anneal needs.
+
+        It is given as in `Problem`, or as {label: value}.
+        """
+        initial_state = labelled_state(self._definition.kind, self.labels, initial_state)
         state = states.checked_state(initial_state, self.n_qubits)
-        return Problem._from(dataclasses.replace(self._definition, initial_state=state))
+        return Problem._from(
+            dataclasses.replace(self._definition, initial_state=state, default_start=False)
+        )
 
     def normalized(self) -> Problem:
         """The same problem with the target's largest coefficient scaled to about 1.
@@ -144,16 +157,10 @@ class Problem:
         scaled = old.scaled(1 / scale, everything=old.kind == "qubit")
         return Problem._from(dataclasses.replace(scaled, energy_scale=old.energy_scale * scale))
 
-    def _bits(self, bits: Any) -> list[int]:
-        n = self.n_qubits
-        if isinstance(bits, numbers.Integral):
-            if not 0 <= int(bits) < 2**n:
-                raise ValueError(f"an outcome of {n} qubits must lie in [0, 2**{n}), got {bits}")
-            bits = format(int(bits), f"0{n}b")
-        values = list(bits)
-        if len(values) != n or any(v not in (0, 1, "0", "1") for v in values):
-            raise ValueError(f"bits must be {n} zeros and ones, got {bits!r}")
-        return [int(v) for v in values]
+    def _bits(self, outcome: Any) -> list[int]:
+        if is_labelled(outcome):
+            outcome = labelled_state(self._definition.kind, self.labels, outcome)
+        return outcome_bits(outcome, self.n_qubits)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a Problem is immutable: cannot set {name}")

@@ -9,6 +9,7 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.labels import labelled_state
 from ctmc_aqc.problems.problem import Problem, make_problem
 from ctmc_aqc.spaces import states
 
@@ -33,7 +34,11 @@ def grover(n_qubits: int, marked: int | Iterable[int]) -> Problem:
         raise ValueError("marked must have at least one item")
     if items[-1] >= 2**n:
         raise ValueError(f"a marked item must be less than 2**{n} = {2**n}, got {items[-1]}")
-    return make_problem(Definition((Projector(None), Projector(tuple(items))), n, "+" * n, "item"))
+    return make_problem(
+        Definition(
+            (Projector(None), Projector(tuple(items))), n, "+" * n, "item", default_start=True
+        )
+    )
 
 
 def ground_state(
@@ -56,6 +61,6 @@ def ground_state(
         line = cirq.LineQubit.range(len(initial_state))
         if set(order) <= set(line):
             (operator,), order = conversion.to_operators([hamiltonian], line)
-    state = states.checked_state(initial_state, len(order))
+    state = states.checked_state(labelled_state("qubit", order, initial_state), len(order))
     operators = (operator.diagonal_part, operator)
     return make_problem(Definition(operators, len(order), state, qubits=order))

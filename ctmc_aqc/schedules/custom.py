@@ -114,6 +114,7 @@ def from_weights(
     """
     if isinstance(weights, str):
         raise TypeError(f"weights must be a list with one entry per Hamiltonian, got {weights!r}")
+    weights = _checks.listed("weights", weights)
     sources = [w if callable(w) and not hasattr(w, "free_symbols") else to_text(w) for w in weights]
     if not sources:
         raise ValueError("weights must have at least one entry")
@@ -172,6 +173,6 @@ def _checked(name: str, source: Any) -> fitting.Function:
 def _check_range(name: str, values: Array, times: Array, anneal: bool) -> None:
     excess = np.maximum(-values, values - 1) if anneal else -values
     worst = excess.argmax()
-    if excess[worst] > _SLACK * max(1.0, values.max()):
+    if excess[worst] > _SLACK * (1.0 if anneal else values.max()):
         rule = "lie in [0, 1]" if anneal else "be at least 0"
         raise ValueError(f"{name} must {rule}, got {values[worst]:.12g} at t = {times[worst]:.6g}")

@@ -13,10 +13,11 @@ from scipy.interpolate import PPoly
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
+from ctmc_aqc._storable import Storable
 from ctmc_aqc.schedules import fitting
 
 
-class Schedule(ABC):
+class Schedule(Storable, ABC):
     """The weights w(t) in H(t) = Σ w_k(t) H_k. An anneal has w = (1 − s, s).
 
     Methods take a time or an array of times in [0, duration], and put the weights on the last

@@ -107,7 +107,7 @@ def constant(weights: Iterable[float], duration: float) -> Schedule:
     >>> aqc.schedules.constant([1, 2, 3], 0.5).integrals(0.5).tolist()
     [0.5, 1.0, 1.5]
     """
-    row = tuple(weights)
+    row = _checks.listed("weights", weights)
     return from_table([0.0, _checks.positive("duration", duration)], [row, row])
 
 
@@ -124,9 +124,12 @@ def from_table(
     >>> aqc.schedules.from_table([0, 2], [[6, 0], [0, 4]]).weights(1).tolist()
     [3.0, 2.0]
     """
-    grid = tuple(_checks.real("a time", t) for t in times)
-    rows = tuple(tuple(_checks.non_negative("a weight", w) for w in row) for row in weights)
-    positions = None if s is None else tuple(_position(value) for value in s)
+    grid = tuple(_checks.real("a time", t) for t in _checks.listed("times", times))
+    rows = tuple(
+        tuple(_checks.non_negative("a weight", w) for w in _checks.listed("a row", row))
+        for row in _checks.listed("weights", weights)
+    )
+    positions = None if s is None else tuple(_position(value) for value in _checks.listed("s", s))
     if len(grid) < 2:
         raise ValueError(f"a schedule needs at least two points, got {len(grid)}")
     if grid[0] != 0:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _words
 from ctmc_aqc._checks import Array
+from ctmc_aqc._jit import check_compiling
 from ctmc_aqc._progress import checkpoint, progress_bar
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.derived import derived
@@ -26,15 +27,11 @@ _MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt
 
 class Engine:
     def __init__(self, model: Model) -> None:
+        check_compiling()
         self._space = model.space
         self.dim = model.space.dim
         self._code, self._size, self._twisted, self.work = assemble(model.node_actions)
         self._initial: Array | None = None
-
-    def check_memory(self, states: float, what: str) -> None:
-        """Refuse a job that holds this many state vectors beside the table of energies."""
-        what = f"{what} on {self._space.n_qubits} qubits"
-        _limits.check_memory(int((states + 0.5) * 16 * self.dim), what, TOO_LARGE)
 
     def final(self, nodes: Array, durations: Array, advance: Advance | None = None) -> Array:
         """The state after these segments, in the problem's space."""
@@ -98,6 +95,12 @@ def engine_for(problem: Problem) -> Engine:
     return Engine(model_of(problem))
 
 
+def check_states(problem: Problem, states: float, what: str) -> None:
+    """Refuse a job that holds this many state vectors beside the table of energies."""
+    size = int((states + 0.5) * 16 * model_of(problem).space.dim)
+    _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", TOO_LARGE)
+
+
 def cut(nodes: Array, durations: Array, clocks: Array) -> Iterator[tuple[Array, Array]]:
     """The segments up to each clock in turn, and then the rest."""
     if not nodes.size:
@@ -137,7 +140,7 @@ def final_state(trajectory: Trajectory) -> Array:
     if angle > _LARGEST_ANGLE:
         raise ValueError(
             f"a segment turns by up to {angle:.3g} radians, and past {_LARGEST_ANGLE:g} rounding "
-            "decides its phase; normalise the coefficients or shorten the duration"
+            f"decides its phase; shorten the duration, or {_words.normalize()}"
         )
     with progress_bar(1, "simulating") as bar:
         state = engine_for(problem).final(trajectory.nodes, trajectory.durations, bar.update)

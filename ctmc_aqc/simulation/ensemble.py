@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
@@ -38,13 +40,20 @@ class _Sums:
     means: Array
     squares: Array  # Of the deviations from the means.
     outcomes: Array
+    sightings: Array  # For each node, the trajectories that visited it.
 
     def add(self, other: _Sums) -> None:
         total, shift = self.count + other.count, other.means - self.means
         self.squares += other.squares + shift**2 * (self.count * other.count / total)
         self.means += shift * (other.count / total)
         self.outcomes += other.outcomes
+        self.sightings += other.sightings
         self.count = total
+
+    def errors(self, random: bool) -> Array:
+        if self.count == 1:
+            return np.full_like(self.means, np.nan if random else 0.0)
+        return np.sqrt(self.squares / (self.count * (self.count - 1)))
 
 
 @dataclass(frozen=True)
@@ -66,8 +75,10 @@ class _Job:
         probes = self.probes
         rows = []
         outcomes = None
+        sightings = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
         for index in chunk:
             nodes, durations = sampler.trajectory(self.seed, index)
+            sightings += np.bincount(nodes, minlength=sightings.size) > 0
             along: list[float] = []
             for k, state in enumerate(engine.states_at(nodes, durations, probes.clocks, advance)):
                 along += probes.pure(k, state) if k < probes.x.size else []
@@ -79,7 +90,7 @@ class _Job:
         assert outcomes is not None
         values = np.array(rows)
         means = values.mean(axis=0)
-        return _Sums(len(chunk), means, ((values - means) ** 2).sum(axis=0), outcomes)
+        return _Sums(len(chunk), means, ((values - means) ** 2).sum(axis=0), outcomes, sightings)
 
 
 def simulate(
@@ -101,8 +112,8 @@ def simulate(
         schedule: Their weights.
         compiler: What draws the trajectories.
         trajectories: How many. A compiler that is not random runs once, with no error bar.
-        seed: Fixes the result to the last bit, with any threads or workers. By default a fresh
-            one, which the result records.
+        seed: Fixes the result to the last bit, with any threads or like workers. By default a
+            fresh one, which the result records.
         threads: By default every core, as far as the memory limit allows.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, used instead of threads.
         times: Ascending times at which to record `result.history`. A circuit is read there as
@@ -122,27 +133,17 @@ def simulate(
     count = count if sampler.random else 1
     threads = _threads_that_fit(problem, count, threads)
     sampler.check_size()
+    notes = caveats.warned(caveats.far_start(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables)
-    ideal = ideal_state(problem, schedule)
-    job = _Job(problem, schedule, compiler, seed, ideal, model_of(problem).ground, probes)
-
-    # Chunks depend on the job alone and are added in order, which fixes every rounding.
-    work = sampler.visits.sum() * engine_for(problem).work + _WORK_PER_TRAJECTORY
-    size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
-    chunks = (range(k, min(k + size, count)) for k in range(0, count, size))
-    with (
-        progress_bar(count, "simulating") as bar,
-        closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
-    ):
-        sums = next(parts)
-        for part in parts:
-            sums.add(part)
-            del part
+    job = _make_job(problem, schedule, compiler, seed, probes)
+    sums = _add_up(job, sampler, count, threads, executor)
     sums.outcomes /= count
-    if count > 1:
-        errors = np.sqrt(sums.squares / (count * (count - 1)))
-    else:
-        errors = np.full_like(sums.means, np.nan if sampler.random else 0.0)
+    model = model_of(problem)
+    rare = caveats.rarity(sampler, sums.sightings, count)
+    # A trajectory of a kind that was never drawn could give any value in a figure's range.
+    energies = 2 * model.target.radius * model.definition.energy_scale
+    ranges = np.array([1, energies, 1, 2, *probes.ranges()])
+    errors = np.maximum(sums.errors(sampler.random), rare.unseen_chance * ranges)
     success, energy, fidelity, segments = map(
         Estimate, sums.means[:4].tolist(), errors[:4].tolist()
     )
@@ -156,10 +157,56 @@ def simulate(
         energy=energy,
         fidelity=fidelity,
         segments=segments,
-        ideal_success_probability=model_of(problem).ground.weight(ideal),
+        ideal_success_probability=model.ground.weight(job.ideal),
+        notes=notes + caveats.warned(rare.notes),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )
+
+
+class Trial(NamedTuple):
+    """Plain sample means, with no allowance for what was not drawn."""
+
+    energy: Estimate
+    fidelity: Estimate
+    sightings: Array
+
+
+def trial(problem: Problem, schedule: Schedule, compiler: Compiler, count: int, seed: int) -> Trial:
+    """`simulate` for a search, which makes its own allowance and warns of nothing."""
+    sampler = make_sampler(problem, schedule, compiler)
+    count = count if sampler.random else 1
+    threads = _threads_that_fit(problem, count, None)
+    sampler.check_size()
+    job = _make_job(problem, schedule, compiler, seed, Probes(problem, sampler.weights, None, None))
+    sums = _add_up(job, sampler, count, threads, None)
+    _, energy, fidelity, _ = map(
+        Estimate, sums.means.tolist(), sums.errors(sampler.random).tolist()
+    )
+    return Trial(energy, fidelity, sums.sightings)
+
+
+def _make_job(
+    problem: Problem, schedule: Schedule, compiler: Compiler, seed: int, probes: Probes
+) -> _Job:
+    ideal = ideal_state(problem, schedule)
+    return _Job(problem, schedule, compiler, seed, ideal, model_of(problem).ground, probes)
+
+
+def _add_up(job: _Job, sampler: Sampler, count: int, threads: int, executor: Any) -> _Sums:
+    """Chunks depend on the job alone and are added in order, which fixes every rounding."""
+    work = sampler.visits.sum() * engine_for(job.problem).work + _WORK_PER_TRAJECTORY
+    size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
+    chunks = (range(k, min(k + size, count)) for k in range(0, count, size))
+    with (
+        progress_bar(count, "simulating") as bar,
+        closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
+    ):
+        sums = next(parts)
+        for part in parts:
+            sums.add(part)
+            del part
+    return sums
 
 
 def check_memory(problem: Problem, trajectories: int, threads: int = 1) -> None:

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.derived import latest
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import Advance, engine_for
+from ctmc_aqc.simulation.engine import Advance, check_states, engine_for
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, EvolutionResult
 
@@ -67,7 +68,7 @@ class Integrator:
         """The state at each stop, and then at the end."""
         per_step = SWEEPS.size * max(1, self._weights.n_nodes - 1)
         if not counts.sum() * per_step <= 20 * _limits.limit("SEGMENTS"):  # Never held at once.
-            remedy = "Shorten the duration, normalise the coefficients"
+            remedy = f"Shorten the duration, {_words.normalize()}"
             _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
         grid = fitting.subdivide(self._edges, counts.astype(int))
         state = self._engine.start()
@@ -148,7 +149,8 @@ def evolve(
     if tolerance < _LEAST_TOLERANCE:
         raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
     weights = node_weights(problem, schedule)
-    engine_for(problem).check_memory(2 + 2 * np.size(() if times is None else times), "evolve")
+    check_states(problem, 2 + 2 * np.size(() if times is None else times), "evolve")
+    notes = caveats.warned(caveats.far_start(problem, schedule))
     probes = Probes(problem, weights, times, observables)
     *along, state = Integrator(problem, weights, probes.x).converge(tolerance)[0]
     success = model_of(problem).ground.weight(state)
@@ -164,12 +166,14 @@ def evolve(
         _outcomes=squared(state, np.empty(state.size)),
         _history=probes.history([probes.pure(k, psi) for k, psi in enumerate(along)]),
         _state=state,
+        notes=notes,
     )
 
 
 @latest
 def ideal_state(problem: Problem, schedule: Schedule) -> Array:
     """The final state in the problem's space. The latest is kept, for tuning's sake."""
+    check_states(problem, 2, "the ideal evolution")
     integrator = Integrator(problem, node_weights(problem, schedule))
     states, _ = integrator.converge(DEFAULT_TOLERANCE)
     return states[-1]

@@ -13,6 +13,7 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.chain import Chain
 from ctmc_aqc.compilers.compiler import Compiler
@@ -64,6 +65,7 @@ def average(
     _limits.check_memory(
         16 * _COPIES * blocks * model_of(problem).space.dim ** 2, what, _USE_SIMULATE
     )
+    notes = caveats.warned(caveats.far_start(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables)
     rows = []
     with progress_bar(1, "averaging") as bar:
@@ -96,6 +98,7 @@ def average(
         _outcomes=np.maximum(rho.diagonal().real, 0),
         _history=probes.history(rows),
         _mean=rho,
+        notes=notes,
         _ideal=ideal.copy(),
     )
 

@@ -7,13 +7,14 @@ import os
 import pickle
 import threading
 import uuid
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
+import ctmc_aqc
+from ctmc_aqc import _words
 from ctmc_aqc._progress import stop_on
 from ctmc_aqc.simulation.engine import Advance
 
@@ -77,18 +78,38 @@ def _ahead(
 
 
 def _on_dask(job: Job, chunks: Iterable[range], client: Any) -> Iterator[tuple[range, Any]]:
-    # A task rather than scattered data, so that the scheduler can remake it if workers die.
-    shared = client.submit(pickle.loads, _serialized(job), pure=False)
-    window = 4 * max(2, sum(client.nthreads().values()))
-    for chunk, future in _ahead(
-        lambda c: client.submit(_run, shared, c, pure=False), chunks, window
-    ):
-        yield chunk, future.result()
+    token = _new_token()
+
+    # Nested, so that it is sent as code, and runs whichever release the worker has.
+    def run(payload: bytes, chunk: range) -> Any:
+        import ctmc_aqc
+
+        if ctmc_aqc.__version__ != token.split()[0]:
+            return ctmc_aqc.__version__, None
+        from ctmc_aqc.simulation.parallel import _run_known
+
+        return _run_known(token, payload, chunk)
+
+    try:
+        # A task rather than scattered data, so that the scheduler can remake it if workers die.
+        shared = client.submit(bytes, _serialized(job), pure=False)
+        window = 4 * max(2, sum(client.nthreads().values()))
+        for chunk, future in _ahead(
+            lambda c: client.submit(run, shared, c, pure=False), chunks, window
+        ):
+            yield chunk, _checked(future.result())
+    except Exception as error:
+        if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
+            cause = " ".join(str(error).split())[:200]
+            raise ConnectionError(
+                f"the Dask scheduler or its workers went away: {cause}"
+            ) from error
+        raise
 
 
 def _on_executor(job: Job, chunks: Iterable[range], pool: Executor) -> Iterator[tuple[range, Any]]:
     """A plain executor cannot broadcast, so tasks carry the job at first, and later on a miss."""
-    token = uuid.uuid4().hex
+    token = _new_token()
     payload = _serialized(job)
     workers = getattr(pool, "_max_workers", None) or available_threads()
     sent = 0
@@ -102,11 +123,11 @@ def _on_executor(job: Job, chunks: Iterable[range], pool: Executor) -> Iterator[
     done = 0
     try:
         for chunk, future in _ahead(submit, chunks, 2 * workers):
-            result = future.result()
-            yield chunk, submit(chunk, resend=True).result() if result is None else result
+            result = _checked(future.result())
+            yield chunk, _checked(submit(chunk, resend=True).result()) if result is None else result
             done += 1
     except BrokenExecutor:
-        warnings.warn("a worker died and broke the executor; finishing here", stacklevel=2)
+        _words.warn("a worker died and broke the executor; finishing here")
         yield from ((chunk, job.run(chunk)) for chunk in chunks[done:])
 
 
@@ -123,16 +144,29 @@ def _serialized(job: Job) -> bytes:
         ) from error
 
 
-def _run(job: Job, chunk: range) -> Any:
-    return job.run(chunk)
+def _new_token() -> str:
+    return f"{ctmc_aqc.__version__} {uuid.uuid4().hex}"
 
 
-def _run_known(token: str, payload: bytes | None, chunk: range) -> Any:
+def _checked(reply: Any) -> Any:
+    """A worker's result, if it has our release. Version 0.1.0 does not name itself."""
+    version, result = reply if isinstance(reply, tuple) else ("0.1.0", reply)
+    if version != ctmc_aqc.__version__:
+        raise ValueError(
+            f"a worker has ctmc-aqc {version}, and this is {ctmc_aqc.__version__}; install the "
+            "same release on every machine"
+        )
+    return result
+
+
+def _run_known(token: str, payload: bytes | None, chunk: range) -> tuple[str, Any]:
+    """On a worker: its release, and the result, or None if it lacks the job."""
+    version = ctmc_aqc.__version__
     job = _jobs.get(token)
     if job is None:
-        if payload is None:
-            return None
+        if payload is None or version != token.split()[0]:
+            return version, None
         job = _jobs[token] = pickle.loads(payload)
         for old in list(_jobs)[:-_KEPT_JOBS]:
             _jobs.pop(old, None)
-    return job.run(chunk)
+    return version, job.run(chunk)

@@ -66,6 +66,14 @@ class Probes:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_actions"}
 
+    def ranges(self) -> list[float]:
+        """How far apart two values of each recorded figure can be, point after point."""
+        scale = definition_of(self._problem).energy_scale
+        radii = [operator.radius for operator in definition_of(self._problem).operators]
+        others = [2 * operator.radius for operator in self._operators]
+        rows = ([2 * scale * np.abs(weights) @ radii, 1.0, *others] for weights in self._weights)
+        return [value for row in rows for value in row]
+
     def pure(self, k: int, state: Array) -> list[float]:
         means = [action.expectation(state) for action in self._actions]
         return self._row(k, means, self._grounds[k].weight(state))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc._storable import Storable
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -79,7 +80,7 @@ class Summary:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Summary):
+class Result(Summary, Storable):
     """What `simulate`, `average` and `evolve` all report.
 
     Attributes:
@@ -88,6 +89,7 @@ class Result(Summary):
         fidelity: ⟨ψ|ρ|ψ⟩, with ψ the ideal final state and ρ the mean over trajectories.
         segments: The mean number of segments in a trajectory; 0 for the ideal evolution.
         ideal_success_probability: The success of the ideal evolution.
+        notes: Reasons to doubt a figure. Each was also raised as a warning.
     """
 
     problem: Problem
@@ -99,6 +101,7 @@ class Result(Summary):
     ideal_success_probability: float
     _outcomes: Array  # The final distribution over the basis of the problem's space.
     _history: dict[str, Array] | None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -138,24 +141,30 @@ class Result(Summary):
 
         For a target that is not diagonal, such as a molecule, the likeliest outcomes.
         """
-        target = model_of(self.problem).target
-        if target.parts or target.diagonal is None:
+        model = model_of(self.problem)
+        energies = model.target.diagonal
+        if model.target.parts or energies is None:
             return self.most_likely(count)
-        possible = self._outcomes > _NEGLIGIBLE / self._outcomes.size
-        return self._solutions(np.where(possible, target.diagonal / target.radius, np.inf), count)
+        each = model.space.per_member(self._outcomes)
+        uniform = 1 / model.space.n_states
+        ranks = energies - energies.min()
+        if model.tie_width:
+            ranks = np.rint(ranks / (50 * model.tie_width))
+        ranks[model.ground.mask] = -1
+        return self._solutions(np.where(each > _NEGLIGIBLE * uniform, ranks, np.inf), count)
 
     def most_likely(self, count: int = 5) -> list[Solution]:
         """The likeliest outcomes."""
         each = model_of(self.problem).space.per_member(self._outcomes)
-        return self._solutions(np.where(each > 0, -each / each.max(), np.inf), count)
+        return self._solutions(np.where(each > 0, -(each / each.max()).round(12), np.inf), count)
 
     def _solutions(self, keys: Array, count: int) -> list[Solution]:
         count = _checks.integer("count", count)
         problem = self.problem
         last = np.partition(keys, min(count, keys.size) - 1)[min(count, keys.size) - 1]
-        chosen = np.flatnonzero(np.isfinite(keys) & (keys <= last + 1e-12))
+        chosen = np.flatnonzero(np.isfinite(keys) & (keys <= last))
         found: list[Solution] = []
-        for index in chosen[np.lexsort((-self._outcomes[chosen], keys[chosen].round(12)))][:count]:
+        for index in chosen[np.lexsort((-self._outcomes[chosen], keys[chosen]))][:count]:
             size, members = model_of(problem).space.members(int(index))
             for state in itertools.islice(members, count - len(found)):
                 bits = format(state, f"0{problem.n_qubits}b")
@@ -176,7 +185,8 @@ class Result(Summary):
             rows += [("fidelity", str(self.fidelity)), ("segments", str(self.segments))]
         shown = best.bits if definition_of(self.problem).kind == "qubit" else best.assignment
         name = "likeliest" if model_of(self.problem).target.parts else "best"
-        return [*rows, (name, f"{shown}  (energy {best.energy:.10g}, p = {best.probability:.3g})")]
+        rows.append((name, f"{shown}  (energy {best.energy:.10g}, p = {best.probability:.3g})"))
+        return rows + [("warning", note) for note in self.notes]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

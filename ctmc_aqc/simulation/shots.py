@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,19 +13,23 @@ import numpy as np
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc._storable import Storable
+from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.trajectory import sample_trajectory
-from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.results import Estimate, Solution, Summary
 
 if TYPE_CHECKING:
     import cirq
 
+_BATCH_SIZE = 200_000  # Operations and shots that are held at once.
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SampleResult(Summary):
+class SampleResult(Summary, Storable):
     """Measured outcomes. The standard errors count the variation between circuits.
 
     Attributes:
@@ -32,6 +37,7 @@ class SampleResult(Summary):
         energy: The mean objective. None where the target is not diagonal, so bits don't tell it.
         success_probability: The share of shots at the ground energy. None where that is unknown,
             or the target is not diagonal.
+        notes: As in `Result`.
     """
 
     problem: Problem
@@ -46,6 +52,7 @@ class SampleResult(Summary):
     success_probability: Estimate | None
     energy: Estimate | None
     segments: Estimate
+    notes: tuple[str, ...] = ()
 
     def best_solutions(self, count: int = 5) -> list[Solution]:
         """The outcomes of lowest energy. For a target that is not diagonal, the most frequent."""
@@ -74,6 +81,7 @@ class SampleResult(Summary):
         return f"{self.compiler} on {self.schedule}: {runs}", [
             *((name, str(value)) for name, value in rows if value is not None),
             ("best", f"{best.assignment}  (energy {best.energy:.10g}, p = {best.probability:.3g})"),
+            *(("warning", note) for note in self.notes),
         ]
 
 
@@ -109,31 +117,32 @@ def sample(
     """
     import cirq
 
-    from ctmc_aqc.circuits.builder import MEASUREMENT_KEY, to_circuit
-
     circuits = _checks.integer("circuits", circuits)
     shots = _checks.integer("shots", shots)
     seed = _checks.resolve_seed(seed)
     _checks.instance("sampler", sampler, cirq.Sampler, "cirq.Simulator()")
-    random = make_sampler(problem, schedule, compiler).random
-    diagonal = definition_of(problem).target.is_diagonal
+    _limits.check_memory(17 * circuits * shots, "the shots", "Take fewer")
+    source = make_sampler(problem, schedule, compiler)
+    source.check_size()
+    random = source.random
+    model = model_of(problem)
+    diagonal = model.definition.target.is_diagonal
     least = _known_ground_energy(problem, ground_energy) if diagonal else None
+    notes = caveats.warned(caveats.far_start(problem, schedule))
     counts: Counter[str] = Counter()
-    energies, lengths = np.empty((circuits, shots)), np.empty((circuits, 1))
+    energies = np.empty((circuits, shots))
+    lengths = np.empty((circuits, 1))
+    sightings = np.zeros(source.weights.n_nodes, dtype=np.int64)
+    trajectories = (Trajectory(problem, *source.trajectory(seed, k)) for k in range(circuits))
     with progress_bar(circuits, "sampling") as bar:
-        for k in range(circuits):
-            trajectory = sample_trajectory(problem, schedule, compiler, seed, index=k)
-            circuit = to_circuit(trajectory, measure=True, gateset=gateset)
-            if circuit[0] and not circuit[0].operations[-1].qubits:
-                # No measurement sees the global phase, and not every sampler accepts one.
-                circuit[0] = cirq.Moment(circuit[0].operations[:-1])
-            rows = sampler.run(circuit, repetitions=shots).measurements[MEASUREMENT_KEY]
-            seen = Counter("".join(map(str, row)) for row in rows.astype(int).tolist())
+        for k, (trajectory, seen) in enumerate(_measured(sampler, trajectories, shots, gateset)):
             energies[k] = np.repeat([problem.energy(bits) for bits in seen], list(seen.values()))
             lengths[k] = len(trajectory)
+            sightings[np.unique(trajectory.nodes)] += 1
             counts += seen
             bar.update()
-    hits = None if least is None else _estimate(model_of(problem).reaches(energies, least), random)
+    hits = None if least is None else _estimate(model.reaches(energies, least), random, 1)
+    energy_range = 2 * model.definition.target.radius * model.definition.energy_scale
     return SampleResult(
         problem=problem,
         schedule=schedule,
@@ -145,8 +154,9 @@ def sample(
         ground_energy=least,
         counts=tuple(counts.most_common()),
         success_probability=hits,
-        energy=_estimate(energies, random) if diagonal else None,
-        segments=_estimate(lengths, True) if random else Estimate(float(lengths[0, 0]), 0.0),
+        energy=_estimate(energies, random, energy_range) if diagonal else None,
+        segments=_estimate(lengths, True, 1) if random else Estimate(float(lengths[0, 0]), 0.0),
+        notes=notes + caveats.warned(caveats.rarity(source, sightings, circuits).notes),
     )
 
 
@@ -159,8 +169,76 @@ def _known_ground_energy(problem: Problem, given: float | None) -> float | None:
         return None
 
 
-def _estimate(values: Array, random: bool) -> Estimate:
-    """From [circuit, shot]. Shots of one random circuit are not independent, but circuits are."""
+def _measured(
+    sampler: cirq.Sampler, trajectories: Iterable[Trajectory], shots: int, gateset: str | None
+) -> Iterator[tuple[Trajectory, Counter[str]]]:
+    """Each trajectory with its counts. A device takes a batch as one job, with one wait."""
+    for batch in _batches(trajectories, shots, gateset):
+        replies = sampler.run_batch([circuit for _, circuit in batch], repetitions=shots)
+        if len(replies) != len(batch) or any(len(reply) != 1 for reply in replies):
+            raise ValueError(
+                f"the sampler must return one result for each of {len(batch)} circuits, got "
+                f"{sum(map(len, replies))}"
+            )
+        for (trajectory, _), (reply,) in zip(batch, replies, strict=True):
+            yield trajectory, _counts(reply, shots, trajectory.problem.n_qubits)
+
+
+def _batches(
+    trajectories: Iterable[Trajectory], shots: int, gateset: str | None
+) -> Iterator[list[tuple[Trajectory, cirq.Circuit]]]:
+    import cirq
+
+    from ctmc_aqc.circuits.builder import to_circuit
+
+    batch = []
+    size = 0
+    for trajectory in trajectories:
+        circuit = to_circuit(trajectory, measure=True, gateset=gateset)
+        if circuit[0] and not circuit[0].operations[-1].qubits:
+            # No measurement sees the global phase, and not every sampler accepts one.
+            circuit[0] = cirq.Moment(circuit[0].operations[:-1])
+        batch.append((trajectory, circuit))
+        size += sum(map(len, circuit)) + shots
+        if size > _BATCH_SIZE:
+            yield batch
+            batch = []
+            size = 0
+    if batch:
+        yield batch
+
+
+def _counts(reply: Any, shots: int, n_qubits: int) -> Counter[str]:
+    from ctmc_aqc.circuits.builder import MEASUREMENT_KEY
+
+    measurements = getattr(reply, "measurements", {})
+    if MEASUREMENT_KEY not in measurements:
+        raise ValueError(
+            f"the sampler's result must have the measurement key {MEASUREMENT_KEY!r}, got "
+            f"{list(measurements)}"
+        )
+    rows = np.asarray(measurements[MEASUREMENT_KEY])
+    if rows.shape != (shots, n_qubits):
+        raise ValueError(
+            f"the sampler must return {shots} shots of {n_qubits} qubits, got shape {rows.shape}"
+        )
+    wrong = rows[(rows != 0) & (rows != 1)]
+    if wrong.size:
+        raise ValueError(f"the sampler must return bits, got the value {wrong[0]}")
+    return Counter("".join(map(str, row)) for row in rows.astype(int).tolist())
+
+
+def _estimate(values: Array, random: bool, span: float) -> Estimate:
+    """From [circuit, shot]. Shots of one random circuit are not independent, but circuits are.
+
+    Samples that all agree do not make a figure exact. Its error is then as if one more sample had
+    been `span` away, which for a probability is Wilson's interval.
+    """
     samples = values.mean(axis=1) if random else values.ravel()
-    spread = samples.std(ddof=1) / math.sqrt(samples.size) if samples.size > 1 else math.nan
-    return Estimate(float(samples.mean()), float(spread))
+    if samples.size == 1:
+        error = math.nan
+    elif (samples == samples[0]).all():
+        error = span / (samples.size + 1)
+    else:
+        error = samples.std(ddof=1) / math.sqrt(samples.size)
+    return Estimate(float(samples.mean()), float(error))

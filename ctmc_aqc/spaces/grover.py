@@ -50,6 +50,10 @@ class GroverSpace(Space):
         marked = None if operator.marked is None else [self._cell_of[m] for m in operator.marked]
         return projector_in(self._uniform, marked)
 
+    @property
+    def n_states(self) -> int:
+        return 2**self.n_qubits
+
     def per_member(self, weights: Array) -> Array:
         return weights / np.array(self._sizes, dtype=float)
 

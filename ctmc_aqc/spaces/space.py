@@ -57,6 +57,11 @@ class Space(ABC):
     def projector_action(self, operator: Projector) -> Action:
         return self.pauli_action(operator.to_paulis(self.n_qubits))
 
+    @property
+    def n_states(self) -> int:
+        """How many computational basis states the basis vectors are spread over, in all."""
+        return self.dim
+
     def per_member(self, weights: Array) -> Array:
         """A distribution over this basis, as the probability of one member of each vector."""
         return weights

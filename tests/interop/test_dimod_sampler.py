@@ -8,7 +8,14 @@ import pytest
 import ctmc_aqc as aqc
 
 
-@dimod.testing.load_sampler_bqm_tests(aqc.CtmcSampler)
+class Normalizing(aqc.CtmcSampler):
+    """Some of dimod's models have J = 105, which takes millions of segments as it stands."""
+
+    def sample(self, bqm, **options):
+        return super().sample(bqm, normalize=True, **options)
+
+
+@dimod.testing.load_sampler_bqm_tests(Normalizing)
 class TestDimodsSuite(unittest.TestCase):
     def test_api(self):
         dimod.testing.assert_sampler_api(aqc.CtmcSampler())

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import ctmc_aqc as aqc
 from tests.helpers import matrices
+from tests.interop.styles import EXPORTED, SAVED, TYPED, damaged
 
 P = aqc.problems
 BQM = dimod.BQM({0: 0.5, 3: -1e-07}, {(0, 3): -2.25}, 0, "SPIN")
@@ -35,29 +36,6 @@ DOCUMENTS = {
     json.dumps(BQM.to_serializable()): P.from_bqm(BQM),
 }
 OPERATOR = "QubitOperator:\n-0.5 [] +\n(0.25+0j) [X0 Y2] +\n(1e-07-0j) [Z1]\n"
-SAVED = {
-    "plain": str.encode,
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
-    "crlf": lambda text: text.replace("\n", "\r\n"),
-    "blank rows": lambda text: "\n" + text.replace("\n", "\n \n"),
-}
-TYPED = {
-    "code page": lambda text: f"# Température\n{text}".encode("cp1252"),
-    "tabs": lambda text: text.replace(" ", "\t"),
-    "upper case": str.upper,
-    "title": lambda text: f"My instance from 2026\n{text}",
-    "comments": lambda text: text.replace("\n", " # note\nc note\n"),
-    "decimal commas": lambda text: text.replace(".", ","),
-}
-EXPORTED = {
-    "commas": lambda text: text.replace(" ", ","),
-    "semicolons": lambda text: text.replace(" ", ";").replace(".", ",").replace("\n", ";;\n;;\n"),
-    "quotes": lambda text: (
-        '"' + text.replace(".", ",").replace(" ", '","').replace("\n", '"\n"')[:-1]
-    ),
-}
 
 
 @pytest.mark.parametrize("style", SAVED | TYPED | EXPORTED)
@@ -122,7 +100,7 @@ def test_a_format_settles_bare_triples(write):
         ("p cnf 2 1\n1 3 0\n", ", line 2: a literal must be an integer from -2 to 2"),
         ("p cnf 2 2\n1 0\n2 -1", ", line 3: the last clause has no closing 0"),
         ("1 0\np cnf 2 1\n1 0\n", ", line 1: data comes before the header"),
-        ("p wcnf 2 1 9\n", ", line 1: 'p cnf' and 'p qubo' files can be read"),
+        ("p sp 2 1\n", ", line 1: this seems to be a DIMACS 'p sp' file"),
         ("p qubo 0 2 1 0\n0 1 1\n", ", line 1: the header promises 1 diagonal entries"),
         ("# vartype=SPIN\nl 2 0.5\n1 2 0.5\n", ", line 2: a variable must be a number"),
         ("1 2 3\n", ", line 1: there is no header"),
@@ -142,7 +120,7 @@ def test_a_format_settles_bare_triples(write):
         ("0.5 [0^ 1]", ", line 1: this is a fermion operator"),
         (
             "0.5 [X0 Z1]",
-            r": a qubit Hamiltonian needs an initial state \(--initial-state\) of 2 bits",
+            r": a qubit Hamiltonian needs an initial state \(initial_state=\) of 2 bits",
         ),
     ],
 )
@@ -165,23 +143,6 @@ def test_dimods_own_files_keep_their_energies(write, n, vartype, seed):
             assert problem.energy(bits) == pytest.approx(
                 model.energy(problem.decode(bits)), abs=error
             )
-
-
-JUNK = st.sampled_from(
-    [*' \n\t,;"#%-+.0179e[]{}():pcjXZ\0é', "nan", "null", "1e999", "9" * 30, "true", "[]"]
-)
-
-
-@st.composite
-def damaged(draw, text):
-    for _ in range(draw(st.integers(1, 3))):
-        at = draw(st.integers(0, len(text)))
-        text = (
-            text[:at]
-            + "".join(draw(st.lists(JUNK, max_size=2)))
-            + text[at + draw(st.sampled_from([0, 1, 3, 999])) :]
-        )
-    return text
 
 
 @pytest.mark.parametrize("text", [*TABLES, *DOCUMENTS, OPERATOR], ids=lambda text: text[:8])

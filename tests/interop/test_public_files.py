@@ -52,6 +52,26 @@ def test_the_main_job(public, capsys, name, energy, ideal):
     assert abs(angles[0] - angles[1]) <= angles[2]
 
 
+@pytest.mark.parametrize(
+    ("name", "format", "n", "energy"),
+    [
+        ("bqpjson_001s.qh", "ising", 3, -3.7),
+        ("gka1b.sparse", "biqmac", 20, -133),
+        ("farm.qs.xz", None, 17, -10),
+        ("farm.lp", None, 17, -10),
+        ("farm.gph", "independent-set", 17, -10),
+        ("5x5_v1.bqm", None, 5, 0),
+        ("h2.fcidump", None, 4, -1.13730604),
+    ],
+)
+def test_more_formats(public, name, format, n, energy):
+    problem = aqc.read_problem(public / name, format=format)
+    assert (problem.n_qubits, problem.ground_energy) == (n, pytest.approx(energy, abs=1e-8))
+    if format:
+        with pytest.raises(ValueError, match=f"format='{format}'"):
+            aqc.read_problem(public / name)
+
+
 def test_a_maximised_and_normalised_qubo(public):
     assert aqc.read_problem(public / "bqpqka_9.qubo").ground_energy == -17568
     assert (

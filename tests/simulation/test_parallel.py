@@ -67,6 +67,39 @@ def test_dask_gives_the_same_bits(client, capsys):
     assert capsys.readouterr().out == local
 
 
+def test_a_worker_of_another_release_is_refused(client):
+    def become(version):
+        import ctmc_aqc
+
+        ctmc_aqc.__version__ = version
+
+    message = f"a worker has ctmc-aqc 0.0.9, and this is {aqc.__version__}"
+    client.run(become, "0.0.9")
+    try:
+        with pytest.raises(ValueError, match=message):
+            fingerprint(executor=client)
+    finally:
+        client.run(become, aqc.__version__)
+
+
+def test_a_scheduler_that_goes_away_is_one_line(capsys):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with LocalCluster(n_workers=0, protocol="tcp://", **options) as cluster:
+
+        def close_once_busy():
+            while not cluster.scheduler.tasks:
+                time.sleep(0.05)
+            cluster.close()
+
+        threading.Thread(target=close_once_busy, daemon=True).start()
+        assert (
+            main(["run", "grover:3", "--rate", "1", "--scheduler", cluster.scheduler_address]) == 1
+        )
+    said = capsys.readouterr().err
+    assert "error: the Dask scheduler or its workers went away" in said.splitlines()[-1]
+    assert "Traceback" not in said
+
+
 def test_a_worker_killed_mid_run_changes_nothing(client):
     victim = next(iter(client.run(os.getpid).values()))
 

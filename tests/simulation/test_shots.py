@@ -42,7 +42,6 @@ def test_success_is_unknown_past_the_simulation_limit():
         {"sampler": cirq.ZerosSampler(), "circuits": 2, "shots": 3},
     )
     result = aqc.sample(problem, LINEAR, aqc.Ctmc(1), **options)
-    assert (result.success_probability, result.energy) == (None, (40, 0))
-    assert aqc.sample(
-        problem, LINEAR, aqc.Ctmc(1), ground_energy=-40, **options
-    ).success_probability == (0, 0)
+    assert (result.success_probability, result.energy.value) == (None, 40)
+    known = aqc.sample(problem, LINEAR, aqc.Ctmc(1), ground_energy=-40, **options)
+    assert known.success_probability == (0, 1 / 3)

@@ -1,0 +1,192 @@
+"""Error bars, warnings and limits say what is so, and what comes from outside is checked."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+import tracemalloc
+from importlib import metadata
+
+import cirq
+import numpy as np
+import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
+
+import ctmc_aqc as aqc
+from tests.helpers import LINEAR, REVERSE, ROOT, assert_within_errors, random_ising
+
+P, S = aqc.problems, aqc.schedules
+X, Z = cirq.X, cirq.Z
+a, b = cirq.LineQubit.range(2)
+
+
+def test_a_reverse_schedule_from_the_default_state_warns(four_spins, recwarn):
+    aqc.evolve(four_spins.with_initial_state("0000"), REVERSE)
+    aqc.evolve(four_spins, S.piecewise_linear([(0, 0.05), (1, 1)]))
+    assert not recwarn
+    for run in (aqc.simulate, aqc.average, aqc.sample_trajectory):
+        with pytest.warns(UserWarning, match="far from the ground state of H.0."):
+            run(four_spins, REVERSE, aqc.Trotter(2))
+    with pytest.warns(UserWarning, match="with_initial_state"):
+        result = aqc.evolve(four_spins, REVERSE)
+    assert "far from the ground state" in repr(aqc.from_json(aqc.to_json(result)))
+
+
+@pytest.mark.parametrize("kind", [None, aqc.QDrift, aqc.Ctmc])
+@pytest.mark.parametrize("seed", range(3))
+def test_tune_allows_for_a_node_that_it_never_drew(kind, seed):
+    problem = aqc.Problem([X(a) + X(b) + 1e-5 * Z(a) * Z(b)], initial_state="++")
+    schedule = S.constant([1], 3)
+    compiler = aqc.tune(problem, schedule, kind, infidelity=1e-6, seed=seed)
+    assert 1 - aqc.average(problem, schedule, compiler, tolerance=1e-11).fidelity.value <= 1e-6
+
+
+def test_an_unseen_node_widens_the_error_bars():
+    anneal = P.ground_state(Z(a) + 0.002 * X(a), "1"), LINEAR, aqc.QDrift(5)
+    with pytest.warns(UserWarning, match="node 1 was seen too rarely"):
+        result = aqc.simulate(*anneal, seed=1)
+    assert aqc.average(*anneal).fidelity.value == pytest.approx(0.99589, abs=1e-5)
+    assert_within_errors(result.fidelity, 0.99589)
+
+
+def test_no_hit_is_not_exactly_zero():
+    anneal = P.grover(8, 1), S.linear(0.1), aqc.Trotter(1)
+    result = aqc.sample(*anneal, sampler=cirq.ZerosSampler(), circuits=1, shots=20)
+    assert result.success_probability == (0, pytest.approx(1 / 21))
+
+
+@pytest.mark.parametrize("n", [48, 200])
+def test_a_tiny_probability_can_still_be_the_best(n):
+    assert aqc.evolve(P.grover(n, 5), S.linear(1)).best_solutions(1)[0].assignment == 5
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12])
+def test_the_gap_is_judged_by_the_problems_scale(scale):
+    def shape(scale):
+        schedule = aqc.local_adiabatic(aqc.Problem([-scale * X(a), scale * Z(a)]), 10 / scale)
+        return schedule.s(np.linspace(0, 10 / scale, 9))
+
+    np.testing.assert_allclose(shape(scale), shape(1), atol=1e-6)
+
+
+def test_grovers_gap_is_followed_past_73_qubits():
+    times = np.array([0.1, 0.3, 0.7])
+    offsets = (aqc.local_adiabatic(P.grover(80, 0), 1).s(times) - 0.5) * 2**41
+    np.testing.assert_allclose(offsets, np.tan(np.pi * (times - 0.5)), rtol=0.02)
+
+
+def test_the_shortest_duration_is_the_first_peak_that_reaches():
+    problem, shape = P.grover(6, 0), S.roland_cerf(1, 6)
+    duration = aqc.shortest_duration(problem, shape, 0.9999)
+    assert duration <= 79.75
+    reached = aqc.evolve(problem, shape.with_duration(duration)).success_probability.value
+    assert reached == pytest.approx(0.9999, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda p: aqc.evolve(p, LINEAR),
+        lambda p: aqc.simulate(p, LINEAR, aqc.Trotter(1)),
+        lambda p: aqc.average(p, LINEAR, aqc.Trotter(1)),
+        lambda p: aqc.estimate_infidelity(p, LINEAR, aqc.Ctmc(1)),
+        lambda p: aqc.shortest_duration(p, LINEAR, 0.5),
+        lambda p: aqc.optimize_schedule(p, 1),
+        aqc.spectrum,
+    ],
+)
+def test_a_limit_is_checked_before_any_table_is_built(run):
+    with pytest.raises(aqc.LimitError):
+        run(random_ising(40, 0))  # For the imports.
+    tracemalloc.start()
+    with pytest.raises(aqc.LimitError):
+        run(random_ising(28, 0))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**25
+
+
+def test_the_search_names_the_real_cause():
+    with pytest.raises(ValueError, match="needs two Hamiltonians, got 3"):
+        aqc.optimize_schedule(aqc.Problem([-X(a), Z(a), Z(a)]), 1)
+
+
+class Replying(cirq.Sampler):
+    def __init__(self, measurements):
+        self.measurements = measurements
+        self.batches = []
+
+    def run_sweep(self, program, params, repetitions=1):
+        raise AssertionError("circuits go in batches")
+
+    def run_batch(self, programs, params_list=None, repetitions=1):
+        self.batches.append(len(programs))
+        return [[cirq.ResultDict(measurements=self.measurements)] for _ in programs]
+
+
+@pytest.mark.parametrize(
+    ("measurements", "message"),
+    [
+        ({"result": np.zeros((1, 2))}, "10 shots of 2 qubits, got shape .1, 2."),
+        ({"other": np.zeros((10, 2))}, "the measurement key 'result'"),
+        ({"result": np.full((10, 2), 2)}, "must return bits"),
+    ],
+)
+def test_a_samplers_reply_is_checked(measurements, message):
+    sampler = Replying(measurements)
+    with pytest.raises(ValueError, match=message):
+        aqc.sample(P.grover(2, 0), LINEAR, aqc.Ctmc(1), sampler=sampler, circuits=5, shots=10)
+    assert sampler.batches == [5]
+
+
+def run_python(code, folder, **environment):
+    command = [sys.executable, "-B", "-c", code]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    return done.stdout + done.stderr
+
+
+def test_a_kernel_is_compiled_again_when_a_helper_changes(tmp_path):
+    helper = "from ctmc_aqc._jit import inlined\n@inlined\ndef value(): return {}"
+    (tmp_path / "outer.py").write_text(
+        "from ctmc_aqc._jit import kernel\nfrom inner import value\n"
+        "@kernel\ndef run(): return value()"
+    )
+    code = "from outer import run; print(run(), len(run.stats.cache_hits))"
+    for value, expected in ((1, "1 0\n"), (1, "1 1\n"), (2, "2 0\n")):
+        (tmp_path / "inner.py").write_text(helper.format(value))
+        assert run_python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == expected
+
+
+def test_a_disabled_compiler_is_named(tmp_path):
+    code = "from ctmc_aqc.cli import main; main(['run', 'grover:3'])"
+    said = run_python(code, tmp_path, NUMBA_DISABLE_JIT="1")
+    assert re.fullmatch(r"ctmc-aqc: error: .*NUMBA_DISABLE_JIT is set.*\n", said)
+
+
+def test_no_floor_lies_below_what_cirq_needs():
+    def floors(lines):
+        needs = [need for need in map(Requirement, lines) if not need.marker]
+        return {
+            need.name: Version(spec.version)
+            for need in needs
+            for spec in need.specifier
+            if spec.operator in (">=", "~=")
+        }
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    ours, cirqs = floors(project["dependencies"]), floors(metadata.requires("cirq-core"))
+    shared = ours.keys() & cirqs.keys()
+    assert len(shared) >= 5
+    assert [name for name in shared if ours[name] < cirqs[name]] == []
+
+
+def test_cirq_stores_our_values_and_we_store_its_circuits(four_spins):
+    trajectory = aqc.sample_trajectory(four_spins, LINEAR, aqc.Ctmc(1), 0)
+    values = [four_spins, LINEAR, trajectory, aqc.to_circuit(trajectory, measure=True)]
+    resolvers = [aqc.json_resolver, *cirq.DEFAULT_RESOLVERS]
+    assert cirq.read_json(json_text=cirq.to_json(values), resolvers=resolvers) == values
+    assert aqc.from_json(aqc.to_json(values)) == values
