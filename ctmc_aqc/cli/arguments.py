@@ -69,9 +69,8 @@ def _problem(group: Any) -> None:
     add(
         "--format",
         help="qubo, ising, maxcut or independent-set, each also with -list or -matrix; biqmac, "
-        "coo, "
-        "cnf, wcnf, bqpjson, bqm, lp, openfermion, pauli, qiskit, fcidump or ctmc-aqc (default: by "
-        "content)",
+        "coo, cnf, wcnf, bqpjson, bqm, lp, openfermion, pauli, qiskit, fcidump or ctmc-aqc "
+        "(default: by content)",
     )
     add(
         "--maximize",

@@ -110,12 +110,13 @@ def _node_windows(
     if weights.steady_total is None:
         noise += 1e-14 * p / piece_width
     negative, positive = drift + rate * p < -noise, drift + rate * p > noise
-    at_corner = np.abs(edges - corners[np.searchsorted(corners, edges - 1e-13)]) < 1e-13
+    nearest = corners[np.searchsorted(corners, edges - 1e-13)]
+    at_corner = np.abs(edges - nearest) < 1e-13
     # A window goes on through a stretch where the weight is lost in rounding.
     for k in np.flatnonzero(~negative & ~positive & (p < 1e-9) & ~at_corner[:-1]):
         negative[k] = negative[k - 1]
     changes = np.flatnonzero(np.diff(negative, prepend=False, append=False))
-    bounds = edges[changes]
+    bounds = np.where(at_corner, nearest, edges)[changes]
     smooth = ~at_corner[changes]
     k = changes[smooth]
 
@@ -123,7 +124,9 @@ def _node_windows(
         return ((weights.drift(x) + rate * weights.occupation(x))[:, node] < 0) == negative[k]
 
     bounds[smooth] = fitting.bisect(is_past, middle[k - 1], middle[k])
-    return [Window(start, end, node) for start, end in bounds.reshape(-1, 2).tolist()]
+    return [
+        Window(start, end, node) for start, end in bounds.reshape(-1, 2).tolist() if start < end
+    ]
 
 
 def least_rate(weights: NodeWeights) -> float:

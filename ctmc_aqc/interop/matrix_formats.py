@@ -31,7 +31,7 @@ def banner(source: Source) -> Row | None:
     for number, line in enumerate(source.lines[:20], 1):
         match = _BANNER.match(line)
         if match:
-            return Row(number, re.findall(r"[\w-]+", match[1].lower()))
+            return Row(number, re.findall(r"[\w-]+", match[1].split("#")[0].lower()))
     return None
 
 
@@ -47,6 +47,13 @@ def dense(source: Source) -> Listing:
     source = source.with_names
     rows = [_unbracketed(row) for row in source.rows]
     rows = [row for row in rows if row.fields]
+    # A line of words after the first numbers, which begins with c, is a comment and no row.
+    first = next((row.line for row in rows if not row.is_title), math.inf)
+    rows = [
+        row
+        for row in rows
+        if row.line <= first or row.fields[0].lower() != "c" or any(map(looks_numeric, row.fields))
+    ]
     if not rows:
         raise source.error(None, "there are no lines of numbers")
     width = len(rows[-1].fields)

@@ -11,7 +11,7 @@ from ctmc_aqc.interop.operator_format import Hamiltonian, Term, coefficient, ind
 from ctmc_aqc.interop.text import Source, shorten
 
 _FACTOR = r"([IXYZ])(?:_?([0-9]+)|\(([0-9]+)\))"
-_LABEL = rf"(?<![\w.])(?:{_FACTOR}(?:[ \t*,;]*{_FACTOR})*|[IXYZ]+)(?![\w.])"
+_LABEL = rf"(?<![\w.])(?:{_FACTOR}(?:[ \t*,;\"]*{_FACTOR})*|[IXYZ]+)(?![\w.])"
 _FILLER = " \t*,;:|\"'[]{}"
 
 
@@ -54,11 +54,8 @@ def is_labels(source: Source) -> bool:
 
 def could_be_names(source: Source) -> bool:
     """`X1 X2 0.5` throughout may as well be entries of a QUBO."""
-    return all(
-        re.fullmatch(r"(X_?[0-9]+ ){2}\S+", " ".join(row.fields))
-        for row in source.rows
-        if re.search(r"\d", row.fields[-1])
-    )
+    entries = [" ".join(row.fields) for row in source.rows if re.search(r"\d", row.fields[-1])]
+    return bool(entries) and all(re.fullmatch(r"(X_?[0-9]+ ){2}\S+", entry) for entry in entries)
 
 
 def read_labels(source: Source, *, reverse: bool = False) -> Hamiltonian:

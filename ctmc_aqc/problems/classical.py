@@ -159,15 +159,23 @@ def from_bqm(bqm: Any, *, driver: Any = None, initial_state: Any = None) -> Prob
         terms = _model_terms(bqm)
     else:
         raise TypeError(f"bqm must be a dimod.BinaryQuadraticModel, got {type(bqm).__name__}")
-    kinds = {a: bqm.vartype(a) if callable(bqm.vartype) else bqm.vartype for a in bqm.variables}
-    names = {kind.name for kind in kinds.values()}
-    if names - {"BINARY"} and names - {"SPIN"}:
-        odd = max(kinds, key=lambda a: (kinds[a].name not in ("BINARY", "SPIN"), kinds[a].name))
+    kinds = {a: _variable_kind(bqm, a) for a in bqm.variables}
+    names = set(kinds.values())
+    if names - {"binary"} and names - {"spin"}:
+        odd = max(kinds, key=lambda a: (kinds[a] not in ("binary", "spin"), kinds[a]))
         raise ValueError(
-            f"the variables must be all bits or all spins, but {odd!r} is {kinds[odd].name.lower()}"
+            f"the variables must be all bits or all spins, but {odd!r} is {kinds[odd]}"
         )
     options = {"driver": driver, "initial_state": initial_state}
-    return ising({}, terms, **options) if names == {"SPIN"} else qubo(terms, **options)
+    return ising({}, terms, **options) if names == {"spin"} else qubo(terms, **options)
+
+
+def _variable_kind(model: Any, variable: Hashable) -> str:
+    """An integer from 0 to 1, as LP writers often declare it, is a bit."""
+    kind = (model.vartype(variable) if callable(model.vartype) else model.vartype).name.lower()
+    if kind == "integer" and (model.lower_bound(variable), model.upper_bound(variable)) == (0, 1):
+        return "binary"
+    return kind
 
 
 def _model_terms(model: Any) -> dict[tuple[Any, ...], float]:

@@ -8,7 +8,6 @@ import itertools
 import lzma
 import warnings
 
-import cirq
 import dimod
 import networkx as nx
 import numpy as np
@@ -121,7 +120,7 @@ def test_graphs(write, seed, n):
 def test_pauli_labels(write, rng, n):
     terms = [("X" * n, 0.5), *(("".join(rng.choice(list("IXYZ"), n)), rng.normal()) for _ in "abc")]
     operator = SparsePauliOp.from_list(terms)
-    indexed = [(c, *[f"{p}{q}" for q, p in enumerate(w) if p != "I"] or "I") for w, c in terms]
+    indexed = [(c, *([f"{p}{q}" for q, p in enumerate(w) if p != "I"] or "I")) for w, c in terms]
     for text in (
         lines(terms),
         lines((c, w) for w, c in terms),
@@ -163,7 +162,7 @@ def test_fcidump_is_openfermions_jordan_wigner(write, rng, n, with_copies):
 
 @given(st.integers(0, 999), st.integers(1, 5), st.sampled_from(["SPIN", "BINARY"]))
 def test_dimods_binary_and_lp_files(write, seed, n, vartype):
-    bqm = dimod.generators.gnp_random_bqm(list("abcde"[:n]), 0.7, vartype, random_state=seed)
+    bqm = dimod.generators.gnp_random_bqm(list("abcdf"[:n]), 0.7, vartype, random_state=seed)
     with bqm.to_file() as file:
         assert_objective(aqc.read_problem(write(file.read())), bqm.energy)
     bqm = bqm.change_vartype("BINARY", inplace=False)

@@ -16,6 +16,12 @@ RELEASE = json.loads(Path(__file__).with_name("0.1.0.json").read_text(encoding="
 ROUNDING = 1e-10
 IDEAL = 2e-8  # Fidelity refers to the ideal state, which is promised to 1e-8.
 
+# A corrected result: these four trajectories all miss one node, and 0.1.0 gave them no error bar.
+UNSEEN_NODE = tuple(
+    f"molecule/QDrift 5 simulate/{name}"
+    for name in ("success_probability", "energy", "fidelity", "segments")
+)
+
 
 def assert_kept(now, then, where="", tolerance=ROUNDING):
     """Every key that was there still is, with its value."""
@@ -28,10 +34,21 @@ def assert_kept(now, then, where="", tolerance=ROUNDING):
         assert len(now) == len(then), where
         for k, value in enumerate(then):
             assert_kept(now[k], value, f"{where}/{k}", tolerance)
+    elif where.startswith(UNSEEN_NODE) and where.endswith("/1") and then < ROUNDING:
+        assert now > 0, where
     elif isinstance(then, float):
         assert now == pytest.approx(then, rel=tolerance, abs=tolerance, nan_ok=True), where
     else:
         assert now == then, where
+
+
+def assert_same_problem(stored, made):
+    """A default initial vector comes from an eigensolver, whose last bits vary with the
+    processor."""
+    if not isinstance(made.initial_state, str):
+        assert stored.initial_state == pytest.approx(made.initial_state, abs=1e-14)
+        made = made.with_initial_state(stored.initial_state)
+    assert stored == made
 
 
 def assert_same_calls(now, then, where):
@@ -78,7 +95,8 @@ def test_the_commands_json_keeps_its_keys_and_values():
 
 @pytest.mark.parametrize("name", RELEASE["behaviour"])
 def test_seeds_give_the_same_trajectories_and_results(name):
-    assert_kept(observations.behaviour(observations.problems()[name]), RELEASE["behaviour"][name])
+    now = observations.behaviour(observations.problems()[name])
+    assert_kept(now, RELEASE["behaviour"][name], name)
 
 
 def test_a_users_chain_gives_the_same_trajectories():
@@ -94,7 +112,7 @@ def test_stored_values_keep_their_meaning(name):
         copies.append(pickle.loads(base64.b64decode(stored["pickle"])))
     for values in copies:
         for value, meaning in zip(values, stored["meaning"], strict=False):
-            assert value.problem == observations.problems()[name]
+            assert_same_problem(value.problem, observations.problems()[name])
             assert_kept(observations.meaning(value), meaning)
 
 
