@@ -19,6 +19,10 @@ REVERSE = aqc.schedules.piecewise_linear([(0, 1), (3, 0.45), (7, 0.45), (10, 1)]
 PAUSED = aqc.schedules.piecewise_linear([(0, 0), (2, 0), (6, 1), (8, 1), (8.01, 0.5), (10, 0.5)])
 # Unnormalised, and the middle weight vanishes for a while.
 THREE = aqc.schedules.from_weights(["2*(1 - x)", "max(0, sin(2*pi*x))", "0.1 + x**2"], 3)
+KINDS = [
+    *("ising", "higher", "grover", "paulis", "sector", "field"),
+    *("p-spin", "hamming", "bonds", "bonds in a sector"),
+]
 SIGMAS = 4.5  # A correct result is further off once in 150,000 comparisons.
 
 
@@ -63,12 +67,34 @@ def hopping_chain(n):
     return total
 
 
+def random_bonds(n, rng):
+    """A chain with a field, whose bonds have from one to nine strings."""
+    q, paulis = cirq.LineQubit.range(n), (cirq.X, cirq.Y, cirq.Z)
+    total = 0.2 + 0.4 * cirq.X(q[0])
+    for a, b in itertools.pairwise(q):
+        kept = rng.choice([0.2, 1.0]) > rng.random((3, 3))
+        kept = np.diag(rng.random(3) < 0.8) if rng.random() < 0.4 else kept
+        total += sum(rng.normal() * paulis[i](a) * paulis[j](b) for i, j in np.argwhere(kept))
+    return total
+
+
+def exchange(a, b):
+    return sum(pauli(a) * pauli(b) for pauli in (cirq.X, cirq.Y, cirq.Z))
+
+
+def singlets(qubits):
+    pairs = zip(qubits[::2], qubits[1::2], strict=True)
+    return cirq.Circuit([cirq.X(a), cirq.H(a), cirq.X(b), cirq.CNOT(a, b)] for a, b in pairs)
+
+
 def matrices(problem, nodes=False):
     operators = problem.node_hamiltonians if nodes else problem.hamiltonians
     return [h.matrix(problem.qubits) for h in operators]
 
 
 def initial_vector(problem):
+    if isinstance(problem.initial_state, cirq.FrozenCircuit):
+        return problem.initial_state.unitary(problem.qubits)[:, 0]
     if not isinstance(problem.initial_state, str):
         return problem.initial_state
     kets = {"0": cirq.KET_ZERO, "1": cirq.KET_ONE, "+": cirq.KET_PLUS, "-": cirq.KET_MINUS}
@@ -117,7 +143,7 @@ def assert_occupation(problem, schedule, compiler, times, expected=None, count=3
 def problems(draw, most_qubits=6):
     """Every kind of term, in every kind of space, from every kind of initial state."""
     n, rng = draw(st.integers(1, most_qubits)), np.random.default_rng(draw(st.integers(0, 10**6)))
-    kind = draw(st.sampled_from(["ising", "higher", "grover", "paulis", "sector", "field"]))
+    kind = draw(st.sampled_from(KINDS))
     qubits, bits = cirq.LineQubit.range(n), "".join(rng.choice(list("01"), n))
     if kind == "ising":
         problem = random_ising(n, rng)
@@ -133,10 +159,24 @@ def problems(draw, most_qubits=6):
     elif kind == "field":
         fields = [sum(rng.normal() * p(q) for q in qubits) for p in (cirq.X, cirq.Y)]
         problem = aqc.Problem(fields, qubits=qubits)
+    elif kind == "p-spin":
+        problem = aqc.problems.p_spin(n, rng.integers(1, 6), catalyst=True)
+    elif kind == "hamming":
+        problem = aqc.problems.hamming(rng.normal(size=n + 1))
+    elif kind == "bonds":
+        problem = aqc.Problem(
+            [random_bonds(n, rng) for _ in range(2)], qubits=qubits, split="bonds"
+        )
+    elif kind == "bonds in a sector":
+        problem = aqc.Problem(
+            [1.0, hopping_chain(n)], initial_state=bits, qubits=qubits, split="bonds"
+        )
     else:
         problem = aqc.problems.ground_state(hopping_chain(n), bits, qubits=qubits)
     vector = cirq.testing.random_superposition(2**n, random_state=int(rng.integers(1000)))
-    state = draw(st.sampled_from([None, None, bits, "".join(rng.choice(list("01+-"), n)), vector]))
+    circuit = cirq.testing.random_circuit(qubits, 3, 0.8, random_state=int(rng.integers(1000)))
+    letters = "".join(rng.choice(list("01+-"), n))
+    state = draw(st.sampled_from([None, None, bits, letters, vector, circuit]))
     return problem if state is None else problem.with_initial_state(state)
 
 

@@ -1,7 +1,8 @@
 """The paper's proved bounds for `Ctmc`. Each holds through the mended windows too.
 
 Norms are centred, since adding a multiple of the identity changes nothing, and are upper bounds
-where exact ones are out of reach. Weights that do not sum to 1 multiply them by Λ(t).
+where exact ones are out of reach. Weights that do not sum to 1 multiply them by Λ(t) = Σ|w|. A
+negative weight is a positive one on −H, so a node whose weight changes sign counts as two.
 """
 
 from __future__ import annotations
@@ -84,7 +85,7 @@ def error_bound(problem: Problem, schedule: Schedule, rate: float) -> float:
     if weights.n_nodes == 1:
         return 0.0
     found = [_TRIVIAL]
-    if weights.n_nodes == 2:
+    if _has_two_nodes(weights):
         found.append(two_node_bound(problem, schedule, rate))
     if rate > 2 * _largest_norm(problem, weights):
         found.append(many_node_bound(problem, schedule, rate))
@@ -99,7 +100,7 @@ def sufficient_rate(problem: Problem, schedule: Schedule, error: float) -> float
         return 0.0
     largest = _largest_norm(problem, weights)
     rate = 4 * _spread(problem, weights) * largest * schedule.duration / allowed + 2 * largest
-    if weights.n_nodes == 2 and two_node_bound(problem, schedule, rate) < allowed:
+    if _has_two_nodes(weights) and two_node_bound(problem, schedule, rate) < allowed:
         # In 1/bound, which is nearly linear in the rate.
         rate = optimize.brentq(
             lambda r: allowed / two_node_bound(problem, schedule, r) - 1, 0, rate, rtol=1e-9
@@ -129,7 +130,13 @@ def two_node_bound(
         raise ConditionError(
             f"the two-node bound needs two nodes, got {weights.n_nodes}; use many_node_bound"
         )
-    factor = 4 * _difference_norm(problem, centred) ** 2 * schedule.duration
+    if weights.changes_sign:
+        raise ConditionError(
+            "the two-node bound does not hold where a weight changes sign, since H and −H are "
+            "two nodes; use many_node_bound"
+        )
+    sign = float(weights.signs(np.zeros(1)).prod())
+    factor = 4 * _difference_norm(problem, sign, centred) ** 2 * schedule.duration
     if form == "sup":
         if rate == 0:
             raise ConditionError("the sup form needs a rate above 0; use form='integral'")
@@ -268,9 +275,13 @@ def table_1(
 
 
 def peak(weights: NodeWeights, factors: Array) -> float:
-    """The greatest value of W(t) @ factors."""
+    """The greatest value of |W(t)| @ factors."""
     curve = PPoly(weights.raw_curve.c @ factors, weights.raw_curve.x)
     return float(curve(fitting.extreme_points(curve)).max())
+
+
+def _has_two_nodes(weights: NodeWeights) -> bool:
+    return weights.n_nodes == 2 and not weights.changes_sign
 
 
 def _perfect_rate(norm: float, duration: float, error: float) -> float:
@@ -299,16 +310,16 @@ def _ranges(problem: Problem) -> Array:
 
 
 @derived
-def _difference_levels(problem: Problem) -> Array:
+def _difference_levels(problem: Problem, sign: float) -> Array:
     space = FullSpace(problem.n_qubits, "")
-    difference = combine([space.action(term) for term in model_of(problem).nodes.terms], [1, -1])
+    difference = combine([space.action(term) for term in model_of(problem).nodes.terms], [1, -sign])
     return np.linalg.eigvalsh(difference.matrix()) + difference.constant
 
 
-def _difference_norm(problem: Problem, centred: bool) -> float:
+def _difference_norm(problem: Problem, sign: float, centred: bool) -> float:
     if problem.n_qubits > _MOST_EXACT_QUBITS:
         return float(norms(problem, centred=centred).sum())
-    levels = _difference_levels(problem)
+    levels = _difference_levels(problem, sign)
     return float(np.ptp(levels) / 2 if centred else np.abs(levels).max())
 
 

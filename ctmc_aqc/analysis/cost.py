@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc_aqc.circuits.builder import is_lowered
+from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.circuits.terms import recipes
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
@@ -19,6 +20,7 @@ class Cost:
     """Means over trajectories, without state preparation, measurement or the global phase.
 
     `rotations` are the gates that take an angle, and `depth` is the number of Moments.
+    `preparation` is the CZ gates that the initial state takes besides.
     """
 
     segments: float
@@ -26,6 +28,7 @@ class Cost:
     two_qubit_gates: float
     operations: float
     depth: float
+    preparation = 0  # No field, so that a Cost still unpacks to five numbers.
 
     def __repr__(self) -> str:
         return f"Cost({', '.join(f'{name}={value:.6g}' for name, value in vars(self).items())})"
@@ -64,4 +67,7 @@ def cost(
     errors = [
         sampler.visits_error(p) / mean for p, mean in zip(prices.T, means, strict=True) if mean
     ]
-    return SampledCost(*[*means, max(errors)]) if any(errors) else Cost(*means)
+    found = SampledCost(*[*means, max(errors)]) if any(errors) else Cost(*means)
+    if preparation_gates(problem):
+        vars(found)["preparation"] = preparation_gates(problem)
+    return found

@@ -69,7 +69,7 @@ def bias(problem: Problem, sampler: Sampler) -> float:
 
 @latest
 def _variances(problem: Problem, schedule: Schedule) -> tuple[Array, Array, Array]:
-    """Quadrature points, their dt, and each node's Var(H_i − H/Λ) there."""
+    """Quadrature points, their dt, and each node's Var(±H_i − H/Λ) there."""
     weights = node_weights(problem, schedule)
     check_states(problem, 6, "estimating the infidelity")
     edges = weights.raw_curve.x
@@ -80,10 +80,10 @@ def _variances(problem: Problem, schedule: Schedule) -> tuple[Array, Array, Arra
     rows = []
     with progress_bar(1, "estimating the infidelity") as bar:
         states = integrator.states(integrator.first_counts(1e-7), bar.update)
-        for p, state in zip(shares, states, strict=False):
+        for p, signs, state in zip(shares, weights.signs(x), states, strict=False):
             mean = sum(
                 share * action.centred(state) for share, action in zip(p, actions, strict=True)
             )
-            kicks = (action.centred(state) - mean for action in actions)
+            kicks = (sign * a.centred(state) - mean for sign, a in zip(signs, actions, strict=True))
             rows.append([overlap(v, v).real - abs(overlap(state, v)) ** 2 for v in kicks])
     return x, dx * weights.duration, np.maximum(rows, 0)

@@ -60,42 +60,57 @@ def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     count = len(model_of(trajectory.problem).nodes.terms)
     shown = min(len(trajectory), _MOST_BARS)
-    edges = np.append(0, trajectory.durations[:shown].cumsum())
+    durations = trajectory.durations[:shown]
+    signed = trajectory.schedule is None or Shape(trajectory.schedule).signed
+    edges = np.append(0, (np.abs(durations) if signed else durations).cumsum())
     nodes = trajectory.nodes[:shown]
     if trajectory.schedule is not None:
         weights = NodeWeights(trajectory.schedule, trajectory.problem)
         t = _times(trajectory.schedule)
         x = t / weights.duration
         edges = np.interp(edges, weights.clock(x), t)
-        shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
+        shares = weights.magnitudes(x) / np.maximum(weights.total(x), 1e-300)[:, None]
         for node, share in enumerate(shares.T):
-            label = None if node else "w(t), from 0 to 1 in each lane"
+            label = None if node else "occupation, from 0 to 1 in each lane"
             ax.plot(t, node - 0.4 + 0.8 * share, color="black", label=label)
-    for node in range(count):
-        spans = np.column_stack([edges[:-1], np.diff(edges)])[nodes == node]
-        label = None if node else "node is applied"
-        ax.broken_barh(spans.tolist(), (node - 0.4, 0.8), facecolor="0.7", linewidth=0, label=label)
+    bars = np.column_stack([edges[:-1], np.diff(edges)])
+    negative = (durations < 0) & signed
+    for chosen, colour, name in ((~negative, "0.7", "applied"), (negative, "C3", "negative τ")):
+        for k, node in enumerate(np.unique(nodes[chosen])):
+            spans = bars[chosen & (nodes == node)].tolist()
+            label = None if k else name
+            ax.broken_barh(spans, (node - 0.4, 0.8), facecolor=colour, linewidth=0, label=label)
     lanes = range(0, count, count // 20 + 1)
     ax.set_yticks(lanes)
     ax.set_ylim(-0.5, count - 0.5 + 0.16 * count)
     title = f"{len(trajectory):,} segments" + f" (the first {shown:,} shown)" * (
         shown < len(trajectory)
     )
-    return _finish(ax, "time t", "node", title, loc="upper center", ncols=2)
+    return _finish(ax, "time t", "node", title, loc="upper center", ncols=3)
 
 
 def spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
-    """The levels above the ground level, with the minimum gap marked."""
+    """The levels above the ground level, with the minimum gap, and those out of reach crossed."""
     ax = _axes(ax)
     excitations = spectrum.levels - spectrum.levels[:, :1]
-    for k in range(1, excitations.shape[1]):
-        label = f"$E_{{{k}}} - E_0$" if excitations.shape[1] <= _MOST_LEGEND_ENTRIES else None
+    count = excitations.shape[1]
+    for k in range(1, count):
+        label = f"$E_{{{k}}} - E_0$" if count <= _MOST_LEGEND_ENTRIES else None
         ax.plot(spectrum.s, excitations[:, k], label=label, **_style(k - 1))
+    if spectrum.reachable is not None and not spectrum.reachable.all():
+        point, level = np.nonzero(~spectrum.reachable)
+        grey: Any = {"color": "0.55", "markersize": 4, "label": "out of reach"}
+        ax.plot(spectrum.s[point], excitations[point, level], "x", **grey)
     what = "crossing" if spectrum.crossing else f"minimum gap {spectrum.min_gap:.4g}"
     label = f"{what} at s = {spectrum.min_gap_s:.4g}"
     ax.plot(spectrum.min_gap_s, spectrum.min_gap, "k*", markersize=11, label=label, clip_on=False)
     ax.set_ylim(bottom=0)
-    return _finish(ax, "s", "energy above the ground level", "Spectrum")
+    return _finish(
+        ax,
+        "s" if spectrum.duration is None else "s = t / duration",
+        "energy above the ground level",
+        "Spectrum",
+    )
 
 
 def evolution(result: Result, column: str = "ground_weight", *, ax: Axes | None = None) -> Axes:

@@ -70,14 +70,18 @@ def to_circuit(
     parts = [recipe for recipe, n in zip(recipes(problem, lower), visits, strict=True) if n]
     constants = np.array([template.constant for template in templates])
     angle = float(constants[trajectory.nodes] @ trajectory.durations)
-    moments = []
-    if prepare:
-        parts.append(preparation(problem.initial_state, lower=lower))
+    moments: list[cirq.Moment] = []
+    given = problem.initial_state
+    if prepare and isinstance(given, cirq.FrozenCircuit) and not lower:
+        moments += given.moments
+    elif prepare:
+        parts.append(preparation(problem, lower))
         moments += Template(parts[-1], problem.qubits).moments(1.0)
         angle += parts[-1].constant
     # Simulators drop a qubit that no operation touches.
     touched = {q for part in parts for layer in part.layers for step in layer for q in step.qubits}
-    idle = [cirq.I(qubit) for k, qubit in enumerate(problem.qubits) if k not in touched]
+    used = {qubit for moment in moments for qubit in moment.qubits}
+    idle = [cirq.I(q) for k, q in enumerate(problem.qubits) if k not in touched and q not in used]
     with progress_bar(len(trajectory), "building the circuit") as bar:
         for node, tau in trajectory:
             moments += templates[node].moments(tau)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ctmc_aqc import _limits
 from ctmc_aqc.circuits.paulis import gray_code, parity_walk
-from ctmc_aqc.circuits.template import Step, undo
+from ctmc_aqc.circuits.steps import Step, undo
 from ctmc_aqc.operators.projector import Projector
 
 _MOST_GRAY_CONTROLS = 4  # From five controls on, halving them is cheaper than all 2^k parities.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ctmc_aqc.circuits.colouring import colour_edges
-from ctmc_aqc.circuits.template import Step, undo
+from ctmc_aqc.circuits.steps import Step, undo
+from ctmc_aqc.operators.colouring import colour_edges
 from ctmc_aqc.operators.commuting import diagonalize
 from ctmc_aqc.operators.paulis import Paulis
 

@@ -2,41 +2,96 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ctmc_aqc import _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.paulis import gray_code, parity_walk
-from ctmc_aqc.circuits.template import Recipe, Step, schedule_steps
+from ctmc_aqc.circuits.steps import Recipe, Step, euler_steps, schedule_steps
 from ctmc_aqc.operators.strings import walsh_transform
-from ctmc_aqc.spaces.states import State
+from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.problem import Problem, definition_of
+from ctmc_aqc.spaces.factors import factorize
+from ctmc_aqc.spaces.prepared import Prepared
 
 _GATES = {"0": [], "1": ["X"], "+": ["H"], "-": ["X", "H"]}
 
 
-def preparation(state: State, *, lower: bool) -> Recipe:
-    """To be filled in with τ = 1."""
+@derived
+def preparation(problem: Problem, lower: bool) -> Recipe:
+    """To be filled in with τ = 1. A user's circuit comes lowered, up to a global phase."""
+    state = definition_of(problem).initial_state
     if isinstance(state, str):
         steps = [Step(name, (q,)) for q, letter in enumerate(state) for name in _GATES[letter]]
         return schedule_steps(steps, lower=lower)
-    remedy = _words.either("Pass prepare=False", "Give --initial-state")
-    _limits.check_count("OPERATIONS", 4 * state.size, "preparing the initial vector", remedy)
-    n = state.size.bit_length() - 1
+    if isinstance(state, Prepared):
+        from ctmc_aqc.circuits.lowering import lowered_steps
+
+        return schedule_steps(lowered_steps(state.circuit, state.qubits), lower=True)
+    blocks = factorize(state)
+    remedy = _words.either("Pass prepare=False, or a circuit as the state", "Give --initial-state")
+    size = sum(4 * vector.size for _, vector in blocks)
+    _limits.check_count("OPERATIONS", size, "preparing the initial vector", remedy)
     steps = []
-    phases = np.angle(state)
-    # Qubit by qubit, turn each to its conditional magnitudes; then set the phases likewise.
-    for q in range(n):
-        halves = np.linalg.norm(state.reshape(2**q, 2, -1), axis=2)
-        steps += _multiplexed("ry", q, np.arctan2(halves[:, 1], halves[:, 0]))
-    for q in range(n):
-        means = phases.reshape(2**q, 2, -1).mean(axis=2)
-        steps += _multiplexed("rz", q, (means[:, 1] - means[:, 0]) / 2)
-    return schedule_steps(steps, -float(phases.mean()), lower=lower)
+    phase = 0.0
+    for qubits, vector in blocks:
+        own, turn = _pair(vector) if len(qubits) == 2 else _any_vector(vector)
+        steps += [step._replace(qubits=tuple(qubits[q] for q in step.qubits)) for step in own]
+        phase += turn
+    return schedule_steps(steps, -phase, lower=lower)
 
 
-def _multiplexed(rotation: str, target: int, angles: Array) -> list[Step]:
-    """Rotate `target` by angles[b], where b is the value of the qubits before it."""
-    series = angles / angles.size
-    walsh_transform(series)
-    parities = [(others, float(series[mask])) for mask, others in gray_code(range(target))]
-    return parity_walk(target, [p for p in parities if abs(p[1]) > 1e-16], rotation)
+@derived
+def preparation_gates(problem: Problem) -> int:
+    """The CZ gates of `preparation`, without building those of a long vector."""
+    state = definition_of(problem).initial_state
+    if isinstance(state, str | Prepared):
+        return 0 if isinstance(state, str) else preparation(problem, True).two_qubit_gates
+    count = 0
+    for qubits, vector in factorize(state):
+        if len(qubits) == 2:
+            count += 1
+            continue
+        for _, _, series in _rotations(vector):
+            order = np.arange(series.size)
+            masks = order ^ order >> 1
+            walk = np.pad(masks[series[masks] != 0], 1)
+            count += int(np.bitwise_count(walk[1:] ^ walk[:-1]).sum())
+    return count
+
+
+def _pair(vector: Array) -> tuple[list[Step], float]:
+    """Schmidt's form, which takes one CNOT, and its phase."""
+    left, sizes, right = np.linalg.svd(vector.reshape(2, 2))
+    (first, one), (second, other) = euler_steps(left, 0), euler_steps(right.T, 1)
+    share = Step("ry", (0,), float(np.arctan2(sizes[1], sizes[0])))
+    return [share, Step("CX", (0, 1)), *first, *second], one + other
+
+
+def _any_vector(vector: Array) -> tuple[list[Step], float]:
+    steps = []
+    for name, target, series in _rotations(vector):
+        codes = gray_code(range(target))
+        parities = [(others, float(series[mask])) for mask, others in codes if series[mask]]
+        steps += parity_walk(target, parities, name)
+    return steps, float(np.angle(vector).mean())
+
+
+def _rotations(vector: Array) -> Iterator[tuple[str, int, Array]]:
+    """Qubit by qubit, turn each to its conditional magnitudes; then set the phases likewise.
+
+    Each is a rotation of that qubit for every parity of the qubits before it.
+    """
+    phases = np.angle(vector)
+    for name in ("ry", "rz"):
+        for q in range(vector.size.bit_length() - 1):
+            if name == "ry":
+                halves = np.linalg.norm(vector.reshape(2**q, 2, -1), axis=2)
+                series = np.arctan2(halves[:, 1], halves[:, 0]) / 2**q
+            else:
+                means = phases.reshape(2**q, 2, -1).mean(axis=2)
+                series = (means[:, 1] - means[:, 0]) / 2 ** (q + 1)
+            walsh_transform(series)
+            yield name, q, np.where(np.abs(series) > 1e-16, series, 0.0)

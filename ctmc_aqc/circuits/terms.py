@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from functools import singledispatch
 
+from ctmc_aqc.circuits.bonds import bond_steps
 from ctmc_aqc.circuits.grover import projector_steps
 from ctmc_aqc.circuits.paulis import pauli_steps
-from ctmc_aqc.circuits.template import Recipe, Step, schedule_steps
+from ctmc_aqc.circuits.steps import Recipe, Step, schedule_steps
+from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.derived import derived
@@ -21,6 +23,7 @@ def term_steps(term: Operator, n_qubits: int, *, lower: bool) -> tuple[list[Step
 
 
 term_steps.register(Projector, projector_steps)
+term_steps.register(Bonds, bond_steps)
 
 
 @derived

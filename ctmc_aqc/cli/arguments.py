@@ -54,6 +54,10 @@ def make_parser() -> argparse.ArgumentParser:
         "--levels", type=int, metavar="N", help="how many (default: up to the gap)"
     )
     spectrum.add_argument("--points", type=int, metavar="N", help="evenly spaced values of s")
+    spectrum.add_argument(
+        "--reachable", action="store_true", help="only the levels that the anneal can reach"
+    )
+    _schedule(spectrum, "the straight path", {})
     _output(spectrum, "write the levels as CSV", "spectrum")
 
     compare = command("compare", "Compare schedules, compilers and durations in one table.")
@@ -87,9 +91,7 @@ def _problem(group: Any) -> None:
     )
 
 
-def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
-    many: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {}
-    shapes = "linear smoothstep local" if several else "linear"
+def _schedule(parser: argparse.ArgumentParser, shapes: str, many: dict[str, Any]) -> None:
     add = parser.add_argument_group("schedule").add_argument
     add("--schedule", metavar="S", help=f"{_SCHEDULES} (default: {shapes})", **many)
     add("--duration", type=float, metavar="T", help="default: 10, or a (t, s) table's own", **many)
@@ -101,6 +103,10 @@ def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
         "anneal_schedule has µs",
     )
 
+
+def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {}
+    _schedule(parser, "linear smoothstep local" if several else "linear", many)
     group = parser.add_argument_group(
         "compiler", "Parameters that are not given are chosen for you."
     )

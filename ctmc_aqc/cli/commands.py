@@ -13,6 +13,7 @@ import numpy as np
 
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _files
+from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.cli import inputs, notes
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.simulation.ensemble import check_memory
@@ -71,10 +72,12 @@ def compile(options: Namespace) -> None:
         trajectory, options.output, measure=options.measure, gateset=gateset
     )
     widths = [len(op.qubits) for op in circuit.all_operations()]
+    prepared = preparation_gates(problem)
+    share = f", {prepared:,} of them for the initial state" if prepared else ""
     print(
         f"{options.output}: {problem.n_qubits} qubits, {len(trajectory):,} segments, "
-        f"{len(widths):,} operations ({widths.count(2):,} on two qubits), depth {len(circuit):,}, "
-        f"seed {options.seed}"
+        f"{len(widths):,} operations ({widths.count(2):,} on two qubits{share}), depth "
+        f"{len(circuit):,}, seed {options.seed}"
     )
     _draw(options, lambda: aqc.plot.trajectory(trajectory))
 
@@ -84,8 +87,17 @@ def spectrum(options: Namespace) -> None:
 
     _check_outputs(options, (".csv",))
     problem = inputs.problem(options)
+    options.seed = 0  # For an optimised schedule.
+    names = [options.schedule] if options.schedule else []
+    path = [*inputs.schedules(options, problem, names, options.duration), None][0]
     notes.flush()
-    found = aqc.spectrum(problem, levels=options.levels, points=options.points)
+    found = aqc.spectrum(
+        problem,
+        levels=options.levels,
+        points=options.points,
+        schedule=path,
+        reachable=options.reachable,
+    )
     levels = {f"E{k}": values for k, values in enumerate(found.levels.T)}
     table = pd.DataFrame({"s": found.s, **levels, "gap": found.gap})
     if options.json:

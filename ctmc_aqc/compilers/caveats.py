@@ -66,7 +66,8 @@ class Rarity(NamedTuple):
 
 def rarity(sampler: Sampler, sightings: Array, count: int) -> Rarity:
     """`sightings` is, for each node, how many of `count` trajectories visited it."""
-    weighted = sampler.weights.areas(np.ones(1))[0] != 0
+    weights = sampler.weights
+    weighted = weights.sizes.areas(np.ones(1))[0] @ weights.size_mixing != 0
     rare = weighted & (sightings < min(_FEWEST_SIGHTINGS, count / 4))
     if not (sampler.random and rare.any()):
         return Rarity([], 0.0, [])

@@ -45,10 +45,7 @@ class Chain(Sampler):
 
     def segments(self, nodes: Array, ends: Array) -> Segments:
         """From the points at which segments end to their durations."""
-        clock = self.weights.clock(ends)
-        durations = clock.copy()
-        durations[1:] -= clock[:-1]
-        return nodes, durations
+        return nodes, self.weights.durations(nodes, ends)
 
     def integrate(
         self,

@@ -120,7 +120,7 @@ class BalancedChain(Chain):
 
     def noise(self, x: Array) -> Array:
         mean_stay = self.weights.total(x) * self.weights.duration / max(self.rate, 1e-200)
-        return 2 * mean_stay[:, None] * self.weights.values(x)
+        return 2 * mean_stay[:, None] * self.weights.magnitudes(x)
 
 
 @inlined

@@ -62,7 +62,7 @@ class RateReport:
 
 
 def check_rates(schedule: Schedule, rate: float, *, problem: Problem | None = None) -> RateReport:
-    """Check that the paper's rates ẇ_j + λw_j stay non-negative, with w normalised to sum to 1.
+    """Check that the paper's rates ẇ_j + λw_j stay non-negative, with |w|/Σ|w| as w.
 
     Give `problem` if its Hamiltonians are split into groups: the report is then about its nodes.
 
@@ -106,7 +106,7 @@ def _node_windows(
     p = weights.occupation(middle)[:, node]
     drift = weights.drift(middle)[:, node]
     piece_width = np.diff(weights.curve.x)[np.searchsorted(weights.curve.x, middle) - 1]
-    noise = 1e-14 * (np.abs(drift) + rate * p) + weights.shape.noise * (rate + 20 / piece_width)
+    noise = 1e-14 * (np.abs(drift) + rate * p) + weights.sizes.noise * (rate + 20 / piece_width)
     if weights.steady_total is None:
         noise += 1e-14 * p / piece_width
     negative, positive = drift + rate * p < -noise, drift + rate * p > noise

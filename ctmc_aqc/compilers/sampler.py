@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 
 Segments = tuple[Array, Array]  # Nodes and durations.
+
+
+class Timed(NamedTuple):
+    """Segments, with the span that each takes on the anneal's clock ∫Λ dt."""
+
+    nodes: Array
+    durations: Array
+    spans: Array
 
 
 class Sampler(ABC):
@@ -73,7 +81,16 @@ class Sampler(ABC):
             _limits.check_count("SEGMENTS", self.count_draws(), what, self.remedy)
 
     def trajectory(self, seed: int, index: int) -> Segments:
-        return self.draw(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,))))
+        return self.draw(generator(seed, index))
+
+    def timed(self, rng: np.random.Generator) -> Timed:
+        """The circuit of `draw`, to be read along the way."""
+        nodes, durations = self.draw(rng)
+        return Timed(nodes, durations, np.abs(durations) if self.weights.signed else durations)
+
+
+def generator(seed: int, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 class Stepped(Sampler):
@@ -83,7 +100,7 @@ class Stepped(Sampler):
     steps: int
 
     @abstractmethod
-    def branches(self) -> Iterator[list[tuple[float, Segments]]]:
+    def branches(self) -> Iterator[list[tuple[float, Timed]]]:
         """For each step, the ways it can go and their chances."""
 
 

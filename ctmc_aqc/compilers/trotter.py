@@ -12,7 +12,7 @@ import numpy as np
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, Timed, merge
 from ctmc_aqc.compilers.weights import NodeWeights
 
 _MOST_COUNTED_STEPS = 2**12  # Beyond this the visits are in proportion to the steps.
@@ -71,19 +71,38 @@ class TrotterSampler(Stepped):
         return self._shuffle and self.weights.n_nodes > 1
 
     @cached_property
-    def areas(self) -> Array:
+    def _grid(self) -> Array:
         grid = np.linspace(0, 1, self.steps + 1)
         if self.order == 4:
-            nearest = np.rint(self.weights.kinks * self.steps).astype(int)
+            kinks = np.array(self.weights.schedule.kinks) / self.weights.duration
+            nearest = np.rint(kinks * self.steps).astype(int)
             inner = (nearest > 0) & (nearest < self.steps)
-            grid[nearest[inner]] = self.weights.kinks[inner]
-        return sweep_areas(self.weights, grid, _SWEEPS[self.order])
+            grid[nearest[inner]] = kinks[inner]
+        return grid
+
+    @cached_property
+    def areas(self) -> Array:
+        return sweep_areas(self.weights, self._grid, _SWEEPS[self.order])
+
+    @cached_property
+    def _spans(self) -> Array:
+        """`areas` for |W|."""
+        if not self.weights.signed:
+            return self.areas
+        x = sweep_points(self._grid, _SWEEPS[self.order])
+        spans = np.diff(self.weights.sizes.areas(x), axis=0) * self.weights.duration
+        return spans.reshape(self.areas.shape)
 
     def draw(self, rng: np.random.Generator) -> Segments:
+        return sweep_segments(self.areas, self._orders(rng))
+
+    def timed(self, rng: np.random.Generator) -> Timed:
+        return self._timed(self.areas, self._spans, self._orders(rng))
+
+    def _orders(self, rng: np.random.Generator) -> Array | None:
         if not self.random:
-            return sweep_segments(self.areas)
-        orders = np.tile(np.arange(self.weights.n_nodes), (self.steps, 1))
-        return sweep_segments(self.areas, rng.permuted(orders, axis=1))
+            return None
+        return rng.permuted(np.tile(np.arange(self.weights.n_nodes), (self.steps, 1)), axis=1)
 
     def count_visits(self) -> Array:
         if self.steps > _MOST_COUNTED_STEPS:
@@ -105,7 +124,7 @@ class TrotterSampler(Stepped):
     def count_draws(self) -> float:
         return self.steps * len(_SWEEPS[self.order]) * self.weights.n_nodes
 
-    def branches(self) -> Iterator[list[tuple[float, Segments]]]:
+    def branches(self) -> Iterator[list[tuple[float, Timed]]]:
         n = self.weights.n_nodes
         if n > _MOST_SHUFFLED_NODES:
             raise _limits.LimitError(
@@ -113,23 +132,42 @@ class TrotterSampler(Stepped):
                 f"orders, and the limit is {_MOST_SHUFFLED_NODES} nodes. Use simulate."
             )
         orders = np.array(list(itertools.permutations(range(n))))
-        for areas in self.areas:
-            yield [(1 / len(orders), sweep_segments(areas[None], order[None])) for order in orders]
+        for areas, spans in zip(self.areas[:, None], self._spans[:, None], strict=True):
+            yield [(1 / len(orders), self._timed(areas, spans, order[None])) for order in orders]
+
+    def _timed(self, areas: Array, spans: Array, orders: Array | None) -> Timed:
+        if not self.weights.signed:
+            nodes, durations = sweep_segments(areas, orders)
+            return Timed(nodes, durations, durations)
+        nodes = sweep_nodes(areas.shape, orders)
+        durations, spans = (np.take_along_axis(a, nodes, axis=2) for a in (areas, spans))
+        return Timed(nodes[spans != 0], durations[spans != 0], spans[spans != 0])
+
+
+def sweep_points(grid: Array, shares: Array) -> Array:
+    """Where each sweep starts, for steps between the points of `grid`, and the last one ends."""
+    return np.append(
+        grid[:-1, None] + np.diff(grid)[:, None] * (shares.cumsum() - shares), grid[-1]
+    )
 
 
 def sweep_areas(weights: NodeWeights, grid: Array, shares: Array) -> Array:
-    """∫W dt as [step, sweep, node], for steps between the points of `grid`."""
-    x = grid[:-1, None] + np.diff(grid)[:, None] * (shares.cumsum() - shares)
-    totals = weights.areas(np.append(x, grid[-1]))
+    """∫W dt as [step, sweep, node]."""
+    totals = weights.areas(sweep_points(grid, shares))
     areas = np.diff(totals, axis=0)
-    areas[np.abs(areas) <= 4e-16 * totals[1:]] = 0  # A weight that is zero here, but for rounding.
-    return areas.reshape(*x.shape, -1)
+    areas[np.abs(areas) <= 4e-16 * np.abs(totals[1:])] = 0  # Zero here, but for rounding.
+    return areas.reshape(grid.size - 1, shares.size, -1)
+
+
+def sweep_nodes(shape: tuple[int, ...], orders: Array | None = None) -> Array:
+    """Each step's nodes in its row of `orders` (by default ascending), and back, in turn."""
+    nodes = np.empty(shape, dtype=np.int64)
+    forward = (np.arange(shape[2])[None] if orders is None else orders)[:, None]
+    nodes[:, ::2] = forward
+    nodes[:, 1::2] = forward[:, :, ::-1]
+    return nodes
 
 
 def sweep_segments(areas: Array, orders: Array | None = None) -> Segments:
-    """Sweep each step's nodes in its row of `orders` (by default ascending), and back, in turn."""
-    nodes = np.empty(areas.shape, dtype=np.int64)
-    forward = (np.arange(areas.shape[2])[None] if orders is None else orders)[:, None]
-    nodes[:, ::2] = forward
-    nodes[:, 1::2] = forward[:, :, ::-1]
+    nodes = sweep_nodes(areas.shape, orders)
     return merge(nodes.ravel(), np.take_along_axis(areas, nodes, axis=2).ravel())

@@ -39,6 +39,7 @@ _IN_NS = {
     for prefix in prefixes.split(" ")
     for unit in ("s", "sec", "secs", "second", "seconds")
 }
+_RANGES = {"s": (0, 1, "lie in [0, 1]"), "t": (0, 1e300, "be at least 0")}
 _LARGEST_SHEET = 2_000_000  # Cells.
 
 
@@ -152,8 +153,8 @@ def _columns(source: Source) -> tuple[list[int], dict[str, Array]]:
         source.expect(row, [width], f"{width} columns, as on line {rows[0].line}")
         for name, (k, unit) in places.items():
             value = source.number(row.line, row.fields[k], name) * unit
-            if not 0 <= value <= (1 if name == "s" else 1e300):
-                rule = "lie in [0, 1]" if name == "s" else "be at least 0"
+            least, most, rule = _RANGES.get(name, (-1e300, 1e300, "lie within ±1e300"))
+            if not least <= value <= most:
                 raise source.error(row.line, f"{name} must {rule}, got {row.fields[k]}")
             columns[name].append(value)
     return [row.line for row in rows], {name: np.array(v) for name, v in columns.items()}

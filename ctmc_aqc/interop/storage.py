@@ -15,21 +15,20 @@ from typing import Any
 import cirq
 import numpy as np
 
-from ctmc_aqc import _checks, problems, schedules
+from ctmc_aqc import problems, schedules
+from ctmc_aqc.analysis.spectrum import Spectrum
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.families import BUILT_IN
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.interop import stored_circuits
-from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.operators.projector import Projector
-from ctmc_aqc.problems.definition import Definition
-from ctmc_aqc.problems.problem import Problem, definition_of, make_problem, model_of
+from ctmc_aqc.interop import stored_circuits, stored_problems
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.custom import Custom
+from ctmc_aqc.schedules.driven import Driven
+from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.table import Table
 from ctmc_aqc.simulation.results import AverageResult, Estimate, EvolutionResult, SimulationResult
 from ctmc_aqc.simulation.shots import SampleResult
-from ctmc_aqc.spaces import states
 
 VERSION = 1
 _PREFIX = "ctmc_aqc."
@@ -37,7 +36,7 @@ _WRAPPED = "ctmc_aqc.value."  # What `cirq.to_json` puts round a document.
 # Stored field by field, under their own names without a leading underscore.
 _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
-    *(Trajectory, Smoothstep, RolandCerf),
+    *(Trajectory, Smoothstep, RolandCerf, Retimed, Driven, Spectrum),
     *(SimulationResult, EvolutionResult, AverageResult, SampleResult),
 )
 
@@ -98,20 +97,22 @@ def _encode(value: Any) -> Any:
         return _record(name, items=_encode(list(value)))
     if isinstance(value, dict):
         return _record("Dict", items=_encode([list(pair) for pair in value.items()]))
-    if isinstance(value, np.ndarray) and value.dtype in (float, complex, np.int64):
+    if isinstance(value, np.ndarray) and value.dtype in (float, complex, np.int64, bool):
         flat = np.ascontiguousarray(value).ravel()
         numbers = (flat.view(float) if value.dtype == complex else flat).tolist()
         numbers = numbers if np.isfinite(flat).all() else _encode(numbers)
         return _record("Array", dtype=value.dtype.name, shape=list(value.shape), values=numbers)
     if type(value) in _DATACLASSES:
-        fields = {f.name.lstrip("_"): getattr(value, f.name) for f in dataclasses.fields(value)}
+        given = (field.name for field in dataclasses.fields(value) if field.init)
+        fields = {name.lstrip("_"): getattr(value, name) for name in given}
         return _record(type(value).__name__, **{name: _encode(v) for name, v in fields.items()})
     return _encode_special(value)
 
 
 def _encode_special(value: Any) -> Any:
     if isinstance(value, Problem):
-        return _encode_problem(definition_of(value))
+        name, fields = stored_problems.fields(definition_of(value), _encode)
+        return _record(name, **fields)
     if isinstance(value, cirq.AbstractCircuit):
         return _record("Circuit", text=stored_circuits.to_text(value))
     if isinstance(value, Table):
@@ -138,56 +139,6 @@ def _encode_special(value: Any) -> Any:
     )
 
 
-def _encode_problem(definition: Definition) -> Any:
-    target = definition.operators[-1]
-    state = _encode(definition.initial_state)
-    if isinstance(target, Projector):
-        return _record(
-            "Grover", n_qubits=definition.n_qubits, marked=target.marked, initial_state=state
-        )
-    return _record(
-        "Problem",
-        hamiltonians=[op.to_paulis(definition.n_qubits).items() for op in definition.operators],
-        n_qubits=definition.n_qubits,
-        initial_state=state,
-        kind=definition.kind,
-        labels=definition.labels and _encode(list(definition.labels)),
-        qubits=definition.qubits and _encode(list(definition.qubits)),
-        energy_scale=definition.energy_scale,
-    )
-
-
-def _problem(
-    hamiltonians: list[Any],
-    n_qubits: int,
-    initial_state: Any,
-    kind: Any,
-    labels: list[Any] | None,
-    qubits: list[Any] | None,
-    energy_scale: float,
-) -> Problem:
-    # The kernels check no index, so everything is checked here.
-    n = _checks.integer("n_qubits", n_qubits)
-    state = states.checked_state(initial_state, n)
-    for string, _ in (term for terms in hamiltonians for term in terms):
-        valid = all(type(q) is int and 0 <= q < n and p in ("X", "Y", "Z") for q, p in string)
-        if not valid or len(dict(string)) < len(string):
-            raise TypeError(f"{string!r} is not a Pauli string on {n} qubits")
-    if not hamiltonians or kind not in ("spin", "binary", "qubit"):
-        raise TypeError(f"a problem needs Hamiltonians and a known kind, got the kind {kind!r}")
-    if any(
-        names is not None and not len(set(names)) == len(names) == n for names in (labels, qubits)
-    ):
-        raise TypeError(f"a problem of {n} qubits needs {n} distinct labels")
-    operators = tuple(
-        Paulis.collect((tuple(map(tuple, s)), _checks.real("a coefficient", c)) for s, c in terms)
-        for terms in hamiltonians
-    )
-    names = (tuple(values) if values else None for values in (labels, qubits))
-    scale = _checks.positive("energy_scale", energy_scale)
-    return make_problem(Definition(operators, n, state, kind, next(names), next(names), scale))
-
-
 def _opened(version: Any, value: Any) -> Any:
     _check_version(version)
     return value
@@ -204,7 +155,8 @@ def _check_version(version: Any) -> None:
 def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
     if dtype == "complex128":
         return np.array(values, dtype=float).view(complex).reshape(shape)
-    return np.array(values, dtype={"float64": float, "int64": np.int64}[dtype]).reshape(shape)
+    kind = {"float64": float, "int64": np.int64, "bool": bool}[dtype]
+    return np.array(values, dtype=kind).reshape(shape)
 
 
 def _dataclass(kind: Any) -> Callable[..., Any]:
@@ -230,7 +182,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "FrozenSet": lambda items: frozenset(items),
     "Dict": lambda items: dict(items),
     "Array": _array,
-    "Problem": _problem,
+    "Problem": stored_problems.build,
     "Grover": lambda n_qubits, marked, initial_state: problems.grover(
         n_qubits, marked
     ).with_initial_state(initial_state),

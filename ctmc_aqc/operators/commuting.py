@@ -24,7 +24,7 @@ def gather(blocks: Iterable[Terms], n_qubits: int) -> list[Terms]:
         swapped = _swapped(generators, n_qubits)
         for k, span in enumerate(spans):
             if _orthogonal(swapped, span):
-                spans[k] = _basis([*span, *generators])
+                spans[k] = _basis(generators, span)
                 groups[k] += block
                 break
         else:
@@ -125,9 +125,9 @@ def single_letters(terms: Terms) -> dict[int, str] | None:
     return letters if agree else None
 
 
-def _basis(vectors: Iterable[int]) -> list[int]:
-    """A basis of the span over GF(2)."""
-    basis: list[int] = []
+def _basis(vectors: Iterable[int], start: Iterable[int] = ()) -> list[int]:
+    """A basis of the span over GF(2), going on from the basis `start`."""
+    basis = list(start)
     for vector in vectors:
         for known in basis:
             vector = min(vector, vector ^ known)

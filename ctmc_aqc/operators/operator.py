@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
 if TYPE_CHECKING:
+    from ctmc_aqc.operators.bonds import Bonds
+    from ctmc_aqc.operators.collective import Collective
     from ctmc_aqc.operators.paulis import Paulis
     from ctmc_aqc.operators.projector import Projector
 
@@ -21,6 +23,10 @@ class Basis(Protocol[T_co]):
     def pauli_action(self, operator: Paulis) -> T_co: ...
 
     def projector_action(self, operator: Projector) -> T_co: ...
+
+    def collective_action(self, operator: Collective) -> T_co: ...
+
+    def bond_action(self, operator: Bonds) -> T_co: ...
 
 
 class Operator(ABC):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +15,7 @@ from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.spaces import states
 from ctmc_aqc.spaces.full import FullSpace
 from ctmc_aqc.spaces.levels import ground_space
+from ctmc_aqc.spaces.prepared import Prepared, checked_circuit
 
 if TYPE_CHECKING:
     import cirq
@@ -26,29 +27,50 @@ _MOST_QUBITS_FOR_DEFAULT_STATE = 20
 class Definition:
     operators: tuple[Operator, ...]
     n_qubits: int
-    initial_state: states.State
+    initial_state: states.State | Prepared
     kind: Literal["spin", "binary", "item", "qubit"] = "qubit"
     labels: tuple[Hashable, ...] | None = None  # None: the qubits are the labels.
     qubits: tuple[cirq.Qid, ...] | None = None  # None: LineQubits, made when asked for.
     energy_scale: float = 1.0  # The user's energies are this times the eigenvalues.
     default_start: bool = False  # Whether we chose the initial state. It only decides a warning.
+    objective: Operator | None = None  # The target, if it is not the last of the operators.
+    split: Literal["bonds"] | None = None
 
     @property
     def target(self) -> Operator:
         """What success and energy refer to."""
-        return self.operators[-1]
+        return self.operators[-1] if self.objective is None else self.objective
 
     def scaled(self, factor: float, *, everything: bool) -> Definition:
         """With the target, or `everything`, multiplied by `factor`."""
         kept = 0 if everything else len(self.operators) - 1
+        objective = None if self.objective is None else self.objective.scaled(factor)
         scaled = [operator.scaled(factor) for operator in self.operators[kept:]]
-        return dataclasses.replace(self, operators=(*self.operators[:kept], *scaled))
+        return dataclasses.replace(
+            self, operators=(*self.operators[:kept], *scaled), objective=objective
+        )
 
 
-def starting_state(given: Any, first: Paulis, n_qubits: int) -> states.State:
+def given_state(
+    given: Any, n_qubits: int, qubits: Callable[[], Sequence[cirq.Qid]] | None = None
+) -> states.State | Prepared:
+    """`qubits` is asked only for a circuit. By default they are LineQubits."""
+    if not hasattr(given, "all_operations"):
+        return states.checked_state(given, n_qubits)
+    import cirq
+
+    return checked_circuit(given, qubits() if qubits else cirq.LineQubit.range(n_qubits))
+
+
+def starting_state(
+    given: Any,
+    first: Paulis,
+    n_qubits: int,
+    qubits: Callable[[], Sequence[cirq.Qid]] | None = None,
+) -> states.State | Prepared:
     """`given`, checked, or by default the ground state of `first` that is nearest to |+…+⟩."""
     if given is not None:
-        return states.checked_state(given, n_qubits)
+        return given_state(given, n_qubits, qubits)
     if all(c < 0 and all(p == "X" for _, p in string) for string, c in first.terms):
         return "+" * n_qubits
     fields = {s[0][0]: (s[0][1], c) for s, c in first.terms if len(s) == 1 and s[0][1] != "Y"}

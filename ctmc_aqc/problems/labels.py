@@ -19,6 +19,8 @@ def is_labelled(values: Any) -> bool:
 
 def labelled_state(kind: str, labels: Sequence[Hashable], state: Any) -> Any:
     """{label: value} as a bit string. Any other state is returned as it is."""
+    if hasattr(state, "all_operations"):  # A circuit.
+        return state
     is_amplitudes = not isinstance(state, Mapping) and np.shape(state) != (len(labels),)
     if not is_labelled(state) or is_amplitudes:
         return state

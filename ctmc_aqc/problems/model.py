@@ -5,14 +5,19 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.nodes import Nodes, make_nodes
-from ctmc_aqc.spaces.action import Action
+from ctmc_aqc.spaces.action import Action, combine
 from ctmc_aqc.spaces.choice import choose_space
 from ctmc_aqc.spaces.levels import SAME_DIAGONAL, GroundSpace, ground_space
+from ctmc_aqc.spaces.prepared import Prepared
+from ctmc_aqc.spaces.reach import Reach
 from ctmc_aqc.spaces.space import Space
+from ctmc_aqc.spaces.states import State
 from ctmc_aqc.spaces.ties import sharpened, tie_width
 
 
@@ -24,12 +29,19 @@ class Model:
 
     @cached_property
     def nodes(self) -> Nodes:
-        return make_nodes(self.definition.operators, self.definition.n_qubits)
+        definition = self.definition
+        return make_nodes(definition.operators, definition.n_qubits, definition.split)
+
+    @cached_property
+    def initial_state(self) -> State:
+        state = self.definition.initial_state
+        return state.state() if isinstance(state, Prepared) else state
 
     @cached_property
     def space(self) -> Space:
         definition = self.definition
-        return choose_space(definition.operators, definition.initial_state, definition.n_qubits)
+        operators = [*definition.operators, *filter(None, [definition.objective])]
+        return choose_space(operators, self.initial_state, definition.n_qubits)
 
     @cached_property
     def actions(self) -> tuple[Action, ...]:
@@ -42,9 +54,10 @@ class Model:
         known = dict(zip(self.definition.operators, self.actions, strict=True))
         return tuple(known.get(term) or self.space.action(term) for term in self.nodes.terms)
 
-    @property
+    @cached_property
     def target(self) -> Action:
-        return self.actions[-1]
+        objective = self.definition.objective
+        return self.actions[-1] if objective is None else self.space.action(objective)
 
     @cached_property
     def ground(self) -> GroundSpace:
@@ -52,6 +65,15 @@ class Model:
         ground = ground_space(self.target)
         target = self.definition.target
         return sharpened(ground, target, self.space) if isinstance(target, Paulis) else ground
+
+    def reach(self, mixtures: Array | None = None) -> Reach:
+        """What the Hamiltonians can reach, or only those `mixtures` of them. Fresh each time."""
+        definition = self.definition
+        speeds = np.array([term.local_norm(definition.n_qubits) for term in definition.operators])
+        if mixtures is None:
+            return Reach(self.actions, speeds.tolist(), self.space.initial())
+        actions = [combine(self.actions, row) for row in mixtures]
+        return Reach(actions, (np.abs(mixtures) @ speeds).tolist(), self.space.initial())
 
     @cached_property
     def tie_width(self) -> float:

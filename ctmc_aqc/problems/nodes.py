@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ctmc_aqc._checks import Array, frozen
+from ctmc_aqc.operators.bonds import bond_groups
 from ctmc_aqc.operators.operator import Operator
 
 
@@ -17,13 +18,16 @@ class Nodes:
     mixing: Array
 
 
-def make_nodes(operators: Sequence[Operator], n_qubits: int) -> Nodes:
+def make_nodes(operators: Sequence[Operator], n_qubits: int, split: str | None = None) -> Nodes:
     """One unscaled node for a Hamiltonian that commutes with itself; else one node per group.
 
     A Hamiltonian's groups are scaled to a common norm and weighted by their own norms, as in
     the paper's corollary. Groups that are equal up to a positive factor share a node.
     """
-    groups = [operator.groups(n_qubits) for operator in operators]
+    if split:
+        groups = bond_groups([operator.to_paulis(n_qubits) for operator in operators], n_qubits)
+    else:
+        groups = [operator.groups(n_qubits) for operator in operators]
     terms: list[Operator] = []
     rows: list[dict[int, float]] = [{} for _ in operators]
     for k in sorted(range(len(operators)), key=lambda k: len(groups[k]) > 1):

@@ -12,11 +12,12 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.operators import conversion
-from ctmc_aqc.problems.definition import Definition, starting_state
+from ctmc_aqc.problems.definition import Definition, given_state, starting_state
 from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.labels import is_labelled, labelled_state, outcome_bits
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.spaces import states
+from ctmc_aqc.spaces.prepared import Prepared
 
 if TYPE_CHECKING:
     import cirq
@@ -25,14 +26,16 @@ if TYPE_CHECKING:
 class Problem(Storable):
     """The Hamiltonians H_k in H(t) = Σ w_k(t) H_k, and the initial state.
 
-    The last Hamiltonian is the target: success and energy refer to it.
-
     Args:
         hamiltonians: Hermitian `cirq.PauliSum`s, `cirq.PauliString`s, OpenFermion
             `QubitOperator`s or Qiskit `SparsePauliOp`s. Their qubit k is `cirq.LineQubit(k)`.
-        initial_state: A string with one of "01+-" per qubit, or a vector of 2ⁿ amplitudes. By
-            default, the first Hamiltonian's ground state; of several, the nearest to |+…+⟩.
+        initial_state: A string with one of "01+-" per qubit, a vector of 2ⁿ amplitudes, or a
+            `cirq.Circuit` that prepares it from |0…0⟩. By default, the first Hamiltonian's ground
+            state; of several, the nearest to |+…+⟩.
         qubits: The qubits, most significant first. By default, the Hamiltonians' own, sorted.
+        target: The operator that success and energy refer to. By default, the last Hamiltonian.
+        split: "bonds" makes nodes of two-qubit terms on disjoint pairs, which suits a lattice
+            model. By default, nodes are groups of commuting strings.
 
     >>> a, b = cirq.LineQubit.range(2)
     >>> problem = aqc.Problem([-cirq.X(a) - cirq.X(b), cirq.Z(a) * cirq.Z(b) + 0.5 * cirq.Z(a)])
@@ -48,6 +51,8 @@ class Problem(Storable):
         *,
         initial_state: Any = None,
         qubits: Sequence[cirq.Qid] | None = None,
+        target: Any = None,
+        split: str | None = None,
     ) -> None:
         if any(hasattr(hamiltonians, name) for name in ("qubits", "terms", "paulis")):
             raise TypeError(
@@ -56,11 +61,19 @@ class Problem(Storable):
         given = _checks.listed("hamiltonians", hamiltonians)
         if not given:
             raise ValueError("hamiltonians must have at least one entry")
-        operators, order = conversion.to_operators(given, qubits)
+        if split not in (None, "bonds"):
+            raise ValueError(f"split must be None or 'bonds', got {split!r}")
+        found, order = conversion.to_operators(given + [target] * (target is not None), qubits)
+        operators = found[: len(given)]
         initial_state = labelled_state("qubit", order, initial_state)
-        state = starting_state(initial_state, operators[0], len(order))
         vars(self)["_definition"] = Definition(
-            operators, len(order), state, qubits=order, default_start=initial_state is None
+            operators,
+            len(order),
+            starting_state(initial_state, operators[0], len(order), lambda: order),
+            qubits=order,
+            default_start=initial_state is None,
+            objective=None if found[-1] == operators[-1] else found[-1],
+            split="bonds" if split else None,
         )
 
     @classmethod
@@ -86,9 +99,10 @@ class Problem(Storable):
         return self._definition.labels or self.qubits
 
     @property
-    def initial_state(self) -> states.State:
-        """A product state written over "01+-", or a vector."""
-        return self._definition.initial_state
+    def initial_state(self) -> states.State | cirq.FrozenCircuit:
+        """A product state written over "01+-", a vector, or a circuit."""
+        state = self._definition.initial_state
+        return state.circuit if isinstance(state, Prepared) else state
 
     @property
     def hamiltonians(self) -> tuple[cirq.PauliSum, ...]:
@@ -96,8 +110,13 @@ class Problem(Storable):
         return tuple(conversion.to_pauli_sum(op, self.qubits) for op in self._definition.operators)
 
     @property
+    def target(self) -> cirq.PauliSum:
+        """A fresh copy of the operator that success and energy refer to."""
+        return conversion.to_pauli_sum(self._definition.target, self.qubits)
+
+    @property
     def node_hamiltonians(self) -> tuple[cirq.PauliSum, ...]:
-        """The H_node that a trajectory's segments exponentiate: one commuting group each."""
+        """The H_node that a trajectory's segments exponentiate."""
         terms = model_of(self).nodes.terms
         return tuple(conversion.to_pauli_sum(term, self.qubits) for term in terms)
 
@@ -134,7 +153,7 @@ class Problem(Storable):
         It is given as in `Problem`, or as {label: value}.
         """
         initial_state = labelled_state(self._definition.kind, self.labels, initial_state)
-        state = states.checked_state(initial_state, self.n_qubits)
+        state = given_state(initial_state, self.n_qubits, lambda: self.qubits)
         return Problem._from(
             dataclasses.replace(self._definition, initial_state=state, default_start=False)
         )
@@ -175,7 +194,8 @@ class Problem(Storable):
         return self is other or (
             (a.operators, a.kind, a.labels, a.energy_scale, self.qubits)
             == (b.operators, b.kind, b.labels, b.energy_scale, other.qubits)
-            and np.array_equal(a.initial_state, b.initial_state)
+            and (a.objective, a.split) == (b.objective, b.split)
+            and np.array_equal(np.asarray(a.initial_state), np.asarray(b.initial_state))
         )
 
     def __hash__(self) -> int:

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.projector import Projector
-from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.definition import Definition, given_state
 from ctmc_aqc.problems.labels import labelled_state
 from ctmc_aqc.problems.problem import Problem, make_problem
-from ctmc_aqc.spaces import states
 
 if TYPE_CHECKING:
     import cirq
@@ -42,7 +41,7 @@ def grover(n_qubits: int, marked: int | Iterable[int]) -> Problem:
 
 
 def ground_state(
-    hamiltonian: Any, initial_state: str, *, qubits: Sequence[cirq.Qid] | None = None
+    hamiltonian: Any, initial_state: Any, *, qubits: Sequence[cirq.Qid] | None = None
 ) -> Problem:
     """Anneal from the diagonal part of `hamiltonian` to all of it, from a basis state.
 
@@ -61,6 +60,6 @@ def ground_state(
         line = cirq.LineQubit.range(len(initial_state))
         if set(order) <= set(line):
             (operator,), order = conversion.to_operators([hamiltonian], line)
-    state = states.checked_state(labelled_state("qubit", order, initial_state), len(order))
+    state = given_state(labelled_state("qubit", order, initial_state), len(order), lambda: order)
     operators = (operator.diagonal_part, operator)
     return make_problem(Definition(operators, len(order), state, qubits=order))

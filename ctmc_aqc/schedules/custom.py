@@ -46,16 +46,26 @@ class Custom(Schedule):
     def _formulas(self) -> list[Formula | PPoly]:
         return [Formula(s) if isinstance(s, str) else s for s in self.sources]
 
+    @cached_property
+    def _negative(self) -> Array:
+        """For each source, whether it goes below zero by more than rounding."""
+        values = self.fitted(fitting.extreme_points(self.fitted))
+        return (values.min(axis=0) < -_SLACK * np.abs(values).max(axis=0)) & (not self.anneal)
+
+    @cached_property
+    def _signed(self) -> bool:
+        return bool(self._negative.any())
+
     def _values(self, x: Array) -> Array:
         columns = []
-        for source in self._formulas:
+        for source, negative in zip(self._formulas, self._negative, strict=True):
             if isinstance(source, Formula):
                 values = source(x)[0]
                 floor = 0.0
             else:  # A weight that vanishes must come out as exactly zero.
                 values = source(x)[:, 0]
                 floor = fitting.TOLERANCE * np.abs(source.c[-1]).max()
-            columns.append(np.where(values <= floor, 0.0, values))
+            columns.append(np.where((np.abs(values) if negative else values) <= floor, 0.0, values))
         if self.anneal:
             s = np.where(columns[0] > 1 - 2e-15, 1.0, columns[0])
             columns = [1 - s, s]
@@ -105,9 +115,9 @@ def from_function(
 def from_weights(
     weights: Iterable[Any], duration: float, *, kinks: Iterable[float] = ()
 ) -> Schedule:
-    """Any non-negative weights w_k(x), x = t/duration: numbers, expressions or functions.
+    """Any weights w_k(x), x = t/duration: numbers, expressions or functions.
 
-    They need not sum to 1. `kinks` is as in `from_function`.
+    They may have either sign, and need not sum to 1. `kinks` is as in `from_function`.
 
     >>> aqc.schedules.from_weights(["1 - x", "x*(1 - x)", "x"], 10).weights(5).tolist()
     [0.5, 0.25, 0.5]
@@ -138,10 +148,11 @@ def _build(given: list[Any], duration: float, kinks: Iterable[float], *, anneal:
                 f"{name} must be finite and continuous, but has a jump of {jump.size:.3g} at "
                 f"t = {jump.x * duration:.6g}; give a quench a short, finite time"
             ) from None
-        x = fitting.extreme_points(fits[-1])
-        _check_range(name, function(x)[:, 0], x * duration, anneal)
+        if anneal:
+            x = fitting.extreme_points(fits[-1])
+            _check_range(function(x)[:, 0], x * duration)
     if not (anneal or any(curve.c.any() for curve in fits)):
-        raise ValueError("at least one weight must be greater than 0")
+        raise ValueError("at least one weight must differ from 0")
     joint = fits[0]
     if len(fits) > 1:
         breaks = np.concatenate([curve.x for curve in fits])
@@ -170,9 +181,11 @@ def _checked(name: str, source: Any) -> fitting.Function:
     return function
 
 
-def _check_range(name: str, values: Array, times: Array, anneal: bool) -> None:
-    excess = np.maximum(-values, values - 1) if anneal else -values
+def _check_range(s: Array, times: Array) -> None:
+    excess = np.maximum(-s, s - 1)
     worst = excess.argmax()
-    if excess[worst] > _SLACK * (1.0 if anneal else values.max()):
-        rule = "lie in [0, 1]" if anneal else "be at least 0"
-        raise ValueError(f"{name} must {rule}, got {values[worst]:.12g} at t = {times[worst]:.6g}")
+    if excess[worst] > _SLACK:
+        raise ValueError(
+            f"s must lie in [0, 1], got {s[worst]:.12g} at t = {times[worst]:.6g}; for weights "
+            "of any size and sign, use from_weights"
+        )

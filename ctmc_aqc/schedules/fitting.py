@@ -75,6 +75,17 @@ def component(curve: PPoly, index: int) -> PPoly:
     return PPoly(curve.c[:, :, index], curve.x)
 
 
+def recut(curve: PPoly, edges: Array) -> Array:
+    """The curve's coefficients on the pieces between `edges`, which include its own breaks."""
+    piece = np.searchsorted(curve.x, (edges[1:] + edges[:-1]) / 2) - 1
+    shift = (edges[:-1] - curve.x[piece])[:, None]
+    powers = curve.c[:, piece].copy()
+    for last in range(len(powers), 1, -1):  # Horner's rule, repeated, moves the origin.
+        for k in range(1, last):
+            powers[k] += shift * powers[k - 1]
+    return powers
+
+
 def roots(curve: PPoly) -> Array:
     """Where any component crosses zero inside a piece."""
     parts = [curve] if curve.c.ndim == 2 else [component(curve, k) for k in range(curve.c.shape[2])]

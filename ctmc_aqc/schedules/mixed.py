@@ -28,6 +28,10 @@ class Mixed(Schedule):
         return self.source.kinks
 
     @cached_property
+    def _signed(self) -> bool:
+        return self.source._signed
+
+    @cached_property
     def _curve(self) -> PPoly:
         return PPoly(self.source._curve.c @ self.mixing, self.source._curve.x)
 

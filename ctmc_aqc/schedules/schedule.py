@@ -43,9 +43,14 @@ class Schedule(Storable, ABC):
         return self._antiderivative(x)
 
     def _position(self, x: Array) -> Array:
-        values = self._values(x)
+        sizes = np.abs(self._values(x))
         with np.errstate(invalid="ignore"):
-            return values[:, -1] / values.sum(axis=1)
+            return sizes[:, -1] / sizes.sum(axis=1)
+
+    @cached_property
+    def _signed(self) -> bool:
+        """Whether any weight is ever negative."""
+        return False
 
     @cached_property
     def _curve(self) -> PPoly:
@@ -79,7 +84,7 @@ class Schedule(Storable, ABC):
         return self._at(self._areas, t) * self.duration
 
     def s(self, t: ArrayLike) -> Any:
-        """The anneal's progress s(t). For general weights, the last weight's share of their sum."""
+        """The anneal's progress s(t). For general weights, the last weight's share of Σ|w|."""
         return self._at(self._position, t)[()]
 
     def with_duration(self, duration: float) -> Schedule:

@@ -35,6 +35,11 @@ class Shape:
         return self._schedule._curve
 
     @property
+    def signed(self) -> bool:
+        """Whether any weight is ever negative."""
+        return self._schedule._signed
+
+    @property
     def noise(self) -> float:
         """A weight's absolute error."""
         return self._schedule._noise

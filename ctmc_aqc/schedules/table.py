@@ -32,6 +32,10 @@ class Table(Schedule):
         return np.array(self.times) / self.duration, np.array(self.rows)
 
     @cached_property
+    def _signed(self) -> bool:
+        return bool(self._grid[1].min() < 0)
+
+    @cached_property
     def _curve(self) -> PPoly:
         x, rows = self._grid
         return PPoly(np.stack([np.diff(rows, axis=0) / np.diff(x)[:, None], rows[:-1]]), x)
@@ -102,7 +106,7 @@ def piecewise_linear(points: Iterable[Sequence[float]]) -> Schedule:
 
 
 def constant(weights: Iterable[float], duration: float) -> Schedule:
-    """Fixed non-negative weights, one per Hamiltonian. They need not sum to 1.
+    """Fixed weights of either sign, one per Hamiltonian. They need not sum to 1.
 
     >>> aqc.schedules.constant([1, 2, 3], 0.5).integrals(0.5).tolist()
     [0.5, 1.0, 1.5]
@@ -117,7 +121,7 @@ def from_table(
     *,
     s: Iterable[float] | None = None,
 ) -> Schedule:
-    """Any non-negative weights, one row per time, interpolated linearly.
+    """Any weights, of either sign, one row per time, interpolated linearly.
 
     `s` gives the anneal's progress at each time, where it is not the last weight's share.
 
@@ -126,7 +130,7 @@ def from_table(
     """
     grid = tuple(_checks.real("a time", t) for t in _checks.listed("times", times))
     rows = tuple(
-        tuple(_checks.non_negative("a weight", w) for w in _checks.listed("a row", row))
+        tuple(_checks.real("a weight", w) for w in _checks.listed("a row", row))
         for row in _checks.listed("weights", weights)
     )
     positions = None if s is None else tuple(_position(value) for value in _checks.listed("s", s))
@@ -145,7 +149,7 @@ def from_table(
     if len({len(row) for row in rows}) != 1:
         raise ValueError("every row must have the same number of weights")
     if not any(any(row) for row in rows):
-        raise ValueError("at least one weight must be greater than 0")
+        raise ValueError("at least one weight must differ from 0")
     return Table(grid, rows, positions)
 
 

@@ -10,11 +10,12 @@ from ctmc_aqc import _checks, _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import check_compiling
 from ctmc_aqc._progress import checkpoint, progress_bar
+from ctmc_aqc.compilers.sampler import Segments, Timed
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, model_of
-from ctmc_aqc.simulation import kernels
+from ctmc_aqc.simulation import kernels, slopes
 from ctmc_aqc.simulation.program import assemble
 from ctmc_aqc.spaces.space import TOO_LARGE
 
@@ -30,7 +31,9 @@ class Engine:
         check_compiling()
         self._space = model.space
         self.dim = model.space.dim
-        self._code, self._size, self._twisted, self.work = assemble(model.node_actions)
+        self._code, self._size, self._twisted, self.work = assemble(
+            model.node_actions, model.space.n_qubits
+        )
         self._initial: Array | None = None
 
     def final(self, nodes: Array, durations: Array, advance: Advance | None = None) -> Array:
@@ -39,21 +42,19 @@ class Engine:
         return self.finish(state, self.run(state, nodes, durations, advance))
 
     def states_at(
-        self, nodes: Array, durations: Array, clocks: Array, advance: Advance | None = None
+        self, segments: Timed, clocks: Array, advance: Advance | None = None
     ) -> Iterator[Array]:
-        """The state when Σ τ first reaches each of the ascending `clocks`, and then at the end."""
+        """The state when the spans first reach each of the ascending `clocks`, then at the end."""
         state = self.start()
         angle = 0.0
-        for piece, (chosen, spans) in enumerate(cut(nodes, durations, clocks)):
-            share = min(1.0, chosen.size / (nodes.size + clocks.size or 1))
+        for piece, (chosen, spans) in enumerate(cut(segments, clocks)):
+            share = min(1.0, chosen.size / (segments.nodes.size + clocks.size or 1))
             angle += self.run(state, chosen, spans, advance, share)
             yield self.finish(state.copy() if piece < clocks.size else state, angle)
 
     def start(self) -> Array:
-        """The initial state, packed, starting on a cache line."""
-        memory = np.empty(2 * self._size + 8)
-        skip = -memory.ctypes.data % 64 // 8
-        state = memory[skip : skip + 2 * self._size]
+        """The initial state, packed."""
+        state = self._empty()
         if self._initial is not None:
             state[:] = self._initial
             return state
@@ -63,6 +64,32 @@ class Engine:
         if self._size <= _MOST_KEPT:
             self._initial = state.copy()
         return state
+
+    def packed(self, vector: Array) -> Array:
+        state = self._empty()
+        state[2 * self.dim :] = 0
+        state.view(complex)[: self.dim] = vector
+        kernels.repack(state, True, self._twisted, 0.0)
+        return state
+
+    def _empty(self) -> Array:
+        """Room for a packed state, starting on a cache line."""
+        memory = np.empty(2 * self._size + 8)
+        skip = -memory.ctypes.data % 64 // 8
+        return memory[skip : skip + 2 * self._size]
+
+    def slopes(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
+        """2 Im⟨bra|H_node|ket⟩ at each segment, with both carried back from the end."""
+        bra, ket = self.packed(bra), self.packed(ket)
+        out = np.empty(nodes.size)
+        batch = max(1, int(_WORK_PER_CALL / self.work))
+        for k in reversed(range(0, nodes.size, batch)):
+            checkpoint()
+            part = slice(k, k + batch)
+            slopes.run_back(
+                bra, ket, nodes[part].copy(), durations[part].copy(), out[part], *self._code
+            )
+        return out
 
     def run(
         self,
@@ -101,8 +128,18 @@ def check_states(problem: Problem, states: float, what: str) -> None:
     _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", TOO_LARGE)
 
 
-def cut(nodes: Array, durations: Array, clocks: Array) -> Iterator[tuple[Array, Array]]:
+def cut(segments: Timed, clocks: Array) -> Iterator[Segments]:
     """The segments up to each clock in turn, and then the rest."""
+    nodes, durations, spans = segments
+    if spans is durations or not clocks.size:
+        yield from _cut(nodes, durations, clocks)
+        return
+    rates = np.divide(durations, spans, out=np.zeros_like(spans), where=spans != 0)
+    for chosen, parts in _cut(np.arange(nodes.size), spans, clocks):
+        yield nodes[chosen], parts * rates[chosen]
+
+
+def _cut(nodes: Array, durations: Array, clocks: Array) -> Iterator[Segments]:
     if not nodes.size:
         yield from [(nodes, durations)] * (clocks.size + 1)
         return

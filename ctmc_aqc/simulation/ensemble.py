@@ -17,7 +17,8 @@ from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.compilers.sampler import Sampler, generator, merge
+from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
@@ -77,10 +78,11 @@ class _Job:
         outcomes = None
         sightings = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
         for index in chunk:
-            nodes, durations = sampler.trajectory(self.seed, index)
+            segments = sampler.timed(generator(self.seed, index))
+            nodes = merge(*segments[:2])[0] if sampler.weights.signed else segments.nodes
             sightings += np.bincount(nodes, minlength=sightings.size) > 0
             along: list[float] = []
-            for k, state in enumerate(engine.states_at(nodes, durations, probes.clocks, advance)):
+            for k, state in enumerate(engine.states_at(segments, probes.clocks, advance)):
                 along += probes.pure(k, state) if k < probes.x.size else []
             fidelity = abs(overlap(self.ideal, state)) ** 2
             rows.append([self.ground.weight(state), energy(state), fidelity, nodes.size, *along])
@@ -147,6 +149,7 @@ def simulate(
     success, energy, fidelity, segments = map(
         Estimate, sums.means[:4].tolist(), errors[:4].tolist()
     )
+    ideal_success = model.ground.weight(job.ideal)
     return SimulationResult(
         problem=problem,
         schedule=schedule,
@@ -157,8 +160,8 @@ def simulate(
         energy=energy,
         fidelity=fidelity,
         segments=segments,
-        ideal_success_probability=model.ground.weight(job.ideal),
-        notes=notes + caveats.warned(rare.notes),
+        ideal_success_probability=ideal_success,
+        notes=notes + caveats.warned(rare.notes + out_of_reach(problem, ideal_success)),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )

@@ -16,6 +16,7 @@ from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.derived import latest
+from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
@@ -47,6 +48,10 @@ def _blanes_moan() -> Array:
 SWEEPS = _blanes_moan()
 
 
+def steps_per_angle(tolerance: float) -> float:
+    return 0.25 * max(1.0, (1e-6 / tolerance) ** (1 / 6))
+
+
 class Integrator:
     """Steps end on every break of the schedule and on each of `stops`, so none skips a feature."""
 
@@ -57,12 +62,13 @@ class Integrator:
         self._edges = np.union1d(weights.raw_curve.x, self._stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
         reach = [term.local_norm(problem.n_qubits) for term in model_of(problem).nodes.terms]
-        self._angles = np.diff(weights.areas(self._edges) @ np.array(reach))
+        self._angles = weights.duration * np.diff(
+            weights.sizes.areas(self._edges) @ (weights.size_mixing @ reach)
+        )
 
     def first_counts(self, tolerance: float) -> Array:
         """Steps per interval, at which the error should be some ten times the tolerance."""
-        per_angle = 0.25 * max(1.0, (1e-6 / tolerance) ** (1 / 6))
-        return np.maximum(1, np.ceil(self._angles * per_angle))
+        return np.maximum(1, np.ceil(self._angles * steps_per_angle(tolerance)))
 
     def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
         """The state at each stop, and then at the end."""
@@ -166,7 +172,7 @@ def evolve(
         _outcomes=squared(state, np.empty(state.size)),
         _history=probes.history([probes.pure(k, psi) for k, psi in enumerate(along)]),
         _state=state,
-        notes=notes,
+        notes=notes + caveats.warned(out_of_reach(problem, success)),
     )
 
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc.simulation.simd import lanes, load, store, swap_halves, swap_neighbours
+from ctmc_aqc.simulation import bands, fours
+from ctmc_aqc.simulation.simd import lanes, load, place, store, swap_halves, swap_neighbours
 from ctmc_aqc.spaces.action import sign
 
 # An instruction is a row (kind, a, b, c) of integers, and one float.
@@ -26,6 +27,8 @@ FIELD = 1  # Σ numbers[a + k] X on bit k, for k < b.
 STRING = 2  # float · i^c · (−1)^|· & b| flipping the bits a.
 PAIRS = 3  # float · (|i⟩⟨j| + |j⟩⟨i|), or if c, float · i(|i⟩⟨j| − |j⟩⟨i|), for pairs[a:b].
 RANK_ONE = 4  # float · |u⟩⟨u|, with u at numbers[a : a + b].
+BANDS = 5  # Of norm at most the float: b offsets at numbers[a:], then each diagonal, over the norm.
+FOURS = 6  # A 4 × 4 matrix at numbers[c:], as eigenvalues and vectors, on pairs[a:b], two by two.
 
 _BLOCK = 4096  # Doubles that fit the first-level cache.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
@@ -66,8 +69,12 @@ def run(
                 _string(state, a, b, c, theta)
             elif kind == PAIRS:
                 _pairs(state, pairs, a, b, c, theta)
-            else:
+            elif kind == RANK_ONE:
                 _rank_one(state, numbers, a, b, theta)
+            elif kind == BANDS:
+                bands.exponentiate(state, numbers[a:], b, theta)
+            else:
+                fours.exponentiate(state, pairs[a:b], numbers[c:], tau)
     return angle
 
 
@@ -202,7 +209,7 @@ def _five_bits(state: Array, start: int, end: int, tangents: Array, scale: float
 
 
 @inlined
-def _flipped(vector: Any, bits: int) -> Any:
+def flipped(vector: Any, bits: int) -> Any:
     if bits & 1:
         vector = swap_neighbours(vector)
     return swap_halves(vector) if bits & 2 else vector
@@ -223,7 +230,7 @@ def _string(state: Array, x: int, z: int, power: int, theta: float) -> None:
             there = load(state, 2 * other), load(state, 2 * other + 4)
             for at, own, source in ((b, here, there), (other, there, here)):
                 parity = sign((at ^ high) & z)
-                re, im = _flipped(source[0], x) * parity, _flipped(source[1], x) * parity
+                re, im = flipped(source[0], x) * parity, flipped(source[1], x) * parity
                 store(state, 2 * at, own[0] * cosine + re * real - im * imaginary)
                 store(state, 2 * at + 4, own[1] * cosine + im * real + re * imaginary)
 
@@ -248,12 +255,6 @@ def _pairs(state: Array, pairs: Array, first: int, last: int, odd: int, theta: f
 @inlined
 def _mix(x: float, a: complex, y: float, b: complex) -> complex:
     return complex(x * a.real + y * b.real, x * a.imag + y * b.imag)
-
-
-@inlined
-def place(b: Any) -> Any:
-    """Where amplitude b's real part is in a packed state."""
-    return b + (b & ~3)
 
 
 @inlined

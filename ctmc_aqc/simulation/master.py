@@ -15,10 +15,11 @@ from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
-from ctmc_aqc.compilers.chain import Chain
+from ctmc_aqc.compilers.chain import INSIDE, Chain
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
-from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped
+from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator
+from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import Advance, cut, engine_for
@@ -85,6 +86,7 @@ def average(
         rho, occupations = next(means)
     ideal = ideal_state(problem, schedule)
     scale = definition_of(problem).energy_scale
+    ideal_success = model_of(problem).ground.weight(ideal)
     return AverageResult(
         problem=problem,
         schedule=schedule,
@@ -93,12 +95,12 @@ def average(
         energy=Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0),
         fidelity=Estimate(float((ideal.conj() @ rho @ ideal).real), 0.0),
         segments=Estimate(float(sampler.visits.sum()), 0.0),
-        ideal_success_probability=model_of(problem).ground.weight(ideal),
+        ideal_success_probability=ideal_success,
         occupations=occupations,
         _outcomes=np.maximum(rho.diagonal().real, 0),
         _history=probes.history(rows),
         _mean=rho,
-        notes=notes,
+        notes=notes + caveats.warned(out_of_reach(problem, ideal_success)),
         _ideal=ideal.copy(),
     )
 
@@ -120,7 +122,8 @@ def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: 
     def flow(x: float, y: Array) -> Array:
         total = weights.steady_total or weights.total(np.array([x]))[0]
         out = np.zeros_like(y)
-        _commutators(*rows, chain.stages, total * weights.duration, blocks(y), blocks(out))
+        scales = weights.signs(np.array([x + INSIDE]))[0] * (total * weights.duration)
+        _commutators(*rows, chain.stages, scales, blocks(y), blocks(out))
         return out
 
     start = np.outer(chain.start(), _projector(model_of(problem).space.initial()).view(float))
@@ -131,7 +134,7 @@ def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: 
 
 @kernel
 def _commutators(
-    starts: Array, columns: Array, values: Array, stages: int, scale: float, rho: Array, out: Array
+    starts: Array, columns: Array, values: Array, stages: int, scales: Array, rho: Array, out: Array
 ) -> None:
     """out[m] = −i · scale · [H, rho[m]], from zero. The nodes' H are stacked rows in CSR form."""
     dim = rho.shape[1]
@@ -140,7 +143,7 @@ def _commutators(
             row = m // stages * dim + i
             into = out[m, i]
             for k in range(starts[row], starts[row + 1]):
-                factor = -1j * scale * values[k]
+                factor = -1j * scales[m // stages] * values[k]
                 source = rho[m, columns[k]]
                 for j in range(dim):
                     into[j] += factor * source[j]
@@ -155,9 +158,9 @@ def _commutators(
 
 def _single(problem: Problem, sampler: Sampler, clocks: Array, advance: Advance) -> _Means:
     sampler.check_size()
-    nodes, durations = sampler.trajectory(0, 0)
-    last = np.bincount(nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
-    for state in engine_for(problem).states_at(nodes, durations, clocks, advance):
+    segments = sampler.timed(generator(0, 0))
+    last = np.bincount(segments.nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
+    for state in engine_for(problem).states_at(segments, clocks, advance):
         yield _projector(state), last
 
 
@@ -181,15 +184,15 @@ def _steps(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) 
     waiting = list(clocks)
     last: Array = np.zeros(sampler.weights.n_nodes)
     for branches in sampler.branches():
-        _, (nodes, durations) = branches[0]
-        length = durations.sum()  # The same on every branch.
+        _, (nodes, _, spans) = branches[0]
+        length = spans.sum()  # The same on every branch.
         if nodes.size:
-            ends = [visited[-1] for _, (visited, _) in branches]
+            ends = [segments.nodes[-1] for _, segments in branches]
             last = np.bincount(ends, [chance for chance, _ in branches], last.size)
             while waiting and waiting[0] < elapsed + length:
                 part = np.array([waiting.pop(0) - elapsed])
-                yield mean(rho, [(p, next(cut(*s, part))) for p, s in branches]), last
-        rho = mean(rho, branches)
+                yield mean(rho, [(p, next(cut(s, part))) for p, s in branches]), last
+        rho = mean(rho, [(p, (s.nodes, s.durations)) for p, s in branches])
         elapsed += length
         advance(1 / sampler.steps)
     yield from [(rho, last)] * (len(waiting) + 1)

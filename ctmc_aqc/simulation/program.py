@@ -6,9 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.simulation import kernels
+from ctmc_aqc.simulation.simd import place
 from ctmc_aqc.spaces.action import Action
 
 _FEWEST_BITS = 5
@@ -43,8 +45,8 @@ class Program(NamedTuple):
     work: float  # About how many amplitudes a segment updates.
 
 
-def assemble(actions: Sequence[Action]) -> Program:
-    assembler = _Assembler(actions[0].dim)
+def assemble(actions: Sequence[Action], n_qubits: int) -> Program:
+    assembler = _Assembler(actions[0].dim, n_qubits)
     starts = [0]
     for action in actions:
         action.exponentiate(assembler)
@@ -56,24 +58,28 @@ def assemble(actions: Sequence[Action]) -> Program:
         np.array([(i.kind, i.a, i.b, i.c) for i in instructions], dtype=np.int64).reshape(-1, 4),
         np.array([i.value for i in instructions], dtype=float),
         tables[0] if len(tables) == 1 else np.concatenate([np.empty(0), *tables]),
-        np.array(assembler.numbers, dtype=float),
+        np.concatenate(assembler.numbers),
         np.concatenate(assembler.places),
     )
     sweeps = sum(i.kind != kernels.PAIRS for i in instructions)
     work = sweeps * assembler.size + 4 * assembler.n_pairs + 16 * len(instructions)
+    work += assembler.extra_work
     return Program(code, assembler.size, assembler.twisted, work / len(actions) + 1)
 
 
 class _Assembler:
     """Implements `spaces.action.Program`."""
 
-    def __init__(self, dim: int) -> None:
+    def __init__(self, dim: int, n_qubits: int) -> None:
         self.dim = dim
+        self._whole = dim == 2**n_qubits
         self.size = -(-dim // 2**_FEWEST_BITS) * 2**_FEWEST_BITS
         self.twisted = False
         self.instructions: list[Instruction] = []
         self.tables: list[Array] = []
-        self.numbers: list[float] = []
+        self.numbers = [np.empty(0)]
+        self.n_numbers = 0
+        self.extra_work = 0.0
         self.places = [np.empty((0, 2), dtype=np.int64)]
         self.n_pairs = 0
 
@@ -94,8 +100,7 @@ class _Assembler:
                 power = ((x & z).bit_count() - x.bit_count()) % 4  # In the twisted frame.
                 self.instructions.append(Instruction(kernels.STRING, x, z ^ x, power, coefficient))
         if any(field):
-            self.instructions.append(Instruction(kernels.FIELD, len(self.numbers), len(field)))
-            self.numbers.extend(field)
+            self.instructions.append(Instruction(kernels.FIELD, self._keep(field), len(field)))
 
     def pairs(self, rows: Array, columns: Array, values: Array) -> None:
         imaginary = bool(values.imag.any())
@@ -103,7 +108,7 @@ class _Assembler:
         levels = (values.imag if imaginary else values.real)[upper]
         order = np.argsort(levels, kind="stable")
         indices = np.column_stack([rows[upper], columns[upper]])[order]
-        self.places.append(kernels.place.py_func(indices.astype(np.int64)))
+        self.places.append(place.py_func(indices.astype(np.int64)))
         for level, count in zip(*np.unique(levels, return_counts=True), strict=True):
             first = self.n_pairs
             self.n_pairs += count
@@ -112,6 +117,28 @@ class _Assembler:
             )
 
     def rank_one(self, vector: Array, weight: float) -> None:
-        offset = len(self.numbers)
+        offset = self._keep(vector)
         self.instructions.append(Instruction(kernels.RANK_ONE, offset, self.dim, value=weight))
-        self.numbers.extend(vector.tolist())
+
+    def bands(self, offsets: Array, values: Array, radius: float) -> None:
+        padded = np.pad(values / radius, [(0, 0), (0, self.size - self.dim)])
+        start = self._keep(np.append(offsets, padded))
+        self.instructions.append(Instruction(kernels.BANDS, start, offsets.size, value=radius))
+        self.extra_work += self.size * offsets.size * (10 + radius / 20)
+
+    def fours(self, indices: Array, matrix: Array) -> None:
+        if self._whole:  # In the twisted frame, which the other nodes may need.
+            self.twisted = True
+            turns = np.array([1, -1j, -1j, -1])
+            matrix = turns[:, None] * matrix * turns.conj()
+        levels, vectors = np.linalg.eigh(matrix)
+        start = self._keep(np.append(levels, np.ascontiguousarray(vectors.T).view(float)))
+        self.places.append(place.py_func(indices.astype(np.int64)).reshape(-1, 2))
+        first, self.n_pairs = self.n_pairs, self.n_pairs + 2 * len(indices)
+        self.instructions.append(Instruction(kernels.FOURS, first, self.n_pairs, start))
+
+    def _keep(self, numbers: ArrayLike) -> int:
+        """Add to the pool of numbers, and say where."""
+        self.numbers.append(np.asarray(numbers, dtype=float))
+        self.n_numbers += self.numbers[-1].size
+        return self.n_numbers - self.numbers[-1].size

@@ -13,6 +13,7 @@ import numpy as np
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
+from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NEGLIGIBLE = 1e-14
+_MOST_NAMED = 32
 
 
 class Estimate(NamedTuple):
@@ -56,6 +58,14 @@ class Solution(NamedTuple):
     assignment: Any
     energy: float
     probability: float
+
+
+def describe(problem: Problem, solution: Solution) -> str:
+    """An outcome in a line's room."""
+    kind, bits = definition_of(problem).kind, solution.bits
+    if kind == "item" or (kind != "qubit" and len(bits) <= _MOST_NAMED):
+        return str(solution.assignment)
+    return bits if len(bits) <= 64 else f"{bits[:48]}… ({bits.count('1')} ones of {len(bits)})"
 
 
 class Summary:
@@ -145,18 +155,23 @@ class Result(Summary, Storable):
         energies = model.target.diagonal
         if model.target.parts or energies is None:
             return self.most_likely(count)
-        each = model.space.per_member(self._outcomes)
-        uniform = 1 / model.space.n_states
+        possible = self._log_chances() > math.log(_NEGLIGIBLE) - math.log(model.space.n_states)
         ranks = energies - energies.min()
         if model.tie_width:
             ranks = np.rint(ranks / (50 * model.tie_width))
         ranks[model.ground.mask] = -1
-        return self._solutions(np.where(each > _NEGLIGIBLE * uniform, ranks, np.inf), count)
+        return self._solutions(np.where(possible, ranks, np.inf), count)
 
     def most_likely(self, count: int = 5) -> list[Solution]:
         """The likeliest outcomes."""
-        each = model_of(self.problem).space.per_member(self._outcomes)
-        return self._solutions(np.where(each > 0, -(each / each.max()).round(12), np.inf), count)
+        logs = self._log_chances()
+        keys = -np.exp(logs - logs.max()).round(12)
+        return self._solutions(np.where(np.isfinite(logs), keys, np.inf), count)
+
+    def _log_chances(self) -> Array:
+        """Of one outcome in each basis vector. Those of thousands of spins are below any float."""
+        with np.errstate(divide="ignore"):
+            return np.log(self._outcomes) - model_of(self.problem).space.log_sizes
 
     def _solutions(self, keys: Array, count: int) -> list[Solution]:
         count = _checks.integer("count", count)
@@ -168,7 +183,7 @@ class Result(Summary, Storable):
             size, members = model_of(problem).space.members(int(index))
             for state in itertools.islice(members, count - len(found)):
                 bits = format(state, f"0{problem.n_qubits}b")
-                chance = self._outcomes[index] / size
+                chance = self._outcomes[index] * (1 / size)
                 found.append(
                     Solution(bits, problem.decode(bits), problem.energy(bits), float(chance))
                 )
@@ -183,7 +198,9 @@ class Result(Summary, Storable):
         ]
         if compiled:
             rows += [("fidelity", str(self.fidelity)), ("segments", str(self.segments))]
-        shown = best.bits if definition_of(self.problem).kind == "qubit" else best.assignment
+        if gates := preparation_gates(self.problem):
+            rows.append(("preparation", f"{gates:,} CZ for the initial state"))
+        shown = describe(self.problem, best)
         name = "likeliest" if model_of(self.problem).target.parts else "best"
         rows.append((name, f"{shown}  (energy {best.energy:.10g}, p = {best.probability:.3g})"))
         return rows + [("warning", note) for note in self.notes]

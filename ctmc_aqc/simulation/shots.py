@@ -20,7 +20,7 @@ from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.results import Estimate, Solution, Summary
+from ctmc_aqc.simulation.results import Estimate, Solution, Summary, describe
 
 if TYPE_CHECKING:
     import cirq
@@ -80,7 +80,11 @@ class SampleResult(Summary, Storable):
         runs = f"{self.circuits:,} circuits × {self.shots:,} shots, seed {self.seed}"
         return f"{self.compiler} on {self.schedule}: {runs}", [
             *((name, str(value)) for name, value in rows if value is not None),
-            ("best", f"{best.assignment}  (energy {best.energy:.10g}, p = {best.probability:.3g})"),
+            (
+                "best",
+                f"{describe(self.problem, best)}  (energy {best.energy:.10g}, p = "
+                f"{best.probability:.3g})",
+            ),
             *(("warning", note) for note in self.notes),
         ]
 

@@ -14,6 +14,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
+from ctmc_aqc._jit import inlined
+
 intrinsic: Any = extending.intrinsic  # Its stub forgets that callers omit the first argument.
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
@@ -105,3 +107,9 @@ def _define(python_operator: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+
+
+@inlined
+def place(b: Any) -> Any:
+    """Where amplitude b's real part is in a packed state. Its imaginary part is four further."""
+    return b + (b & ~3)

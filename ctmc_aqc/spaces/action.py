@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
@@ -29,6 +30,12 @@ class Program(Protocol):
 
     def rank_one(self, vector: Array, weight: float) -> None:
         """weight · |vector⟩⟨vector|, for a real unit vector."""
+
+    def bands(self, offsets: Array, values: Array, radius: float) -> None:
+        """A real symmetric matrix of norm at most `radius`: [b, b + offsets[k]] is values[k, b]."""
+
+    def fours(self, indices: Array, matrix: Array) -> None:
+        """A 4 × 4 matrix on the basis vectors in each row of `indices`, where −1 is none."""
 
 
 class Part(Protocol):
@@ -77,6 +84,41 @@ class RankOne:
 
     def exponentiate(self, program: Program, weight: float) -> None:
         program.rank_one(self.u, weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """A real symmetric matrix with few diagonals, and a norm of at most `radius`."""
+
+    matrix: sparse.dia_array
+    radius: float
+    dtype = np.dtype(float)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.matrix @ vector
+
+    def exponentiate(self, program: Program, weight: float) -> None:
+        # SciPy lists a diagonal by column, which for a symmetric matrix is its mirror by row.
+        program.bands(-self.matrix.offsets, weight * self.matrix.data, abs(weight) * self.radius)
+
+
+@dataclass(frozen=True, eq=False)
+class Fours:
+    """`whole`, as a sum of 4 × 4 matrices that commute, each with its rows of indices."""
+
+    whole: Action
+    blocks: list[tuple[Array, Array]]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __matmul__(self, vector: Array) -> Array:
+        return self.whole.centred(vector)
+
+    def exponentiate(self, program: Program, weight: float) -> None:
+        for indices, matrix in self.blocks:
+            program.fours(indices, weight * matrix)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,10 @@ from ctmc_aqc.spaces.grover import GroverSpace
 from ctmc_aqc.spaces.sector import Sector
 from ctmc_aqc.spaces.space import Space
 from ctmc_aqc.spaces.states import State
+from ctmc_aqc.spaces.symmetric import SymmetricSpace
 
 # Smallest first. Stored results list their arrays in the chosen basis: see `interop.storage`.
-_REDUCED: tuple[type[Space], ...] = (GroverSpace, Sector)
+_REDUCED: tuple[type[Space], ...] = (GroverSpace, SymmetricSpace, Sector)
 
 
 def choose_space(operators: Sequence[Operator], initial: State, n_qubits: int) -> Space:

@@ -45,6 +45,9 @@ class FullSpace(Space):
     def fill_initial(self, out: Array) -> None:
         states.fill(out, self._initial)
 
+    def listed(self) -> Array:
+        return np.arange(self.dim)
+
     def members(self, index: int) -> tuple[int, Iterator[int]]:
         return 1, iter([index])
 

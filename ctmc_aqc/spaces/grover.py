@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -20,6 +21,8 @@ from ctmc_aqc.spaces.space import Space, projector_in
 
 class GroverSpace(Space):
     """Uniform superpositions of: an initial basis state, the marked items, and all the rest."""
+
+    minimal = True
 
     def __init__(self, n_qubits: int, marked: Sequence[int], initial: str) -> None:
         start = [int(initial, 2)] if states.is_basis_state(initial) else []
@@ -54,8 +57,9 @@ class GroverSpace(Space):
     def n_states(self) -> int:
         return 2**self.n_qubits
 
-    def per_member(self, weights: Array) -> Array:
-        return weights / np.array(self._sizes, dtype=float)
+    @property
+    def log_sizes(self) -> Array:
+        return np.array([math.log(size) for size in self._sizes])
 
     def _string(self, x: int, z: int) -> Array:
         """A Pauli string's elements, from sums over the few listed states."""

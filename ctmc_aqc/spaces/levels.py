@@ -10,13 +10,14 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.spaces.action import Action, overlap
+from ctmc_aqc.spaces.action import Action, Bands, overlap
 
 _MOST_DENSE = 256
+_MOST_BANDS = 2
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the
 # eigensolver's accuracy otherwise.
 SAME_DIAGONAL = 2e-14
-_SAME = 1e-9
+SAME = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ def ground_space(action: Action) -> GroundSpace:
     count = action.dim if action.dim <= _MOST_DENSE else 2
     while True:
         values, vectors = lowest_levels(action, count)
-        inside = values <= values[0] + _SAME * action.radius
+        inside = values <= values[0] + SAME * action.radius
         if not inside.all() or count == action.dim:
             return GroundSpace(
                 action.constant + float(values[0]), vectors=vectors[inside].astype(complex)
@@ -64,7 +65,19 @@ def ground_space(action: Action) -> GroundSpace:
 
 def resolution(action: Action, count: int) -> float:
     """Levels from `lowest_levels` that are closer than this cannot be told apart."""
-    return action.radius * (1e-13 if _is_dense(action, count) else _SAME / 5)
+    return action.radius * (1e-13 if is_direct(action, count) else SAME / 5)
+
+
+def is_direct(action: Action, count: int) -> bool:
+    """Whether `lowest_levels` takes the matrix apart, rather than iterates."""
+    return _is_dense(action, count) or _is_narrow(action)
+
+
+def _is_narrow(action: Action) -> bool:
+    parts = [part for _, part in action.parts]
+    return bool(parts) and all(
+        isinstance(part, Bands) and part.matrix.offsets.max() <= _MOST_BANDS for part in parts
+    )
 
 
 def _is_dense(action: Action, count: int) -> bool:
@@ -88,7 +101,28 @@ def lowest_levels(action: Action, count: int) -> tuple[Array, Array]:
     if dense:
         values, columns = linalg.eigh(action.matrix(), subset_by_index=(0, count - 1))
         return values, np.ascontiguousarray(columns.T)
-    return _lanczos(action, count)
+    return _banded(action, count) if _is_narrow(action) else _lanczos(action, count)
+
+
+def _banded(action: Action, count: int) -> tuple[Array, Array]:
+    """LAPACK's levels, and their vectors by inverse iteration, since its own take cubic time."""
+    width = _MOST_BANDS
+    bands = np.zeros((2 * width + 1, action.dim))
+    bands[width] = 0 if action.diagonal is None else action.diagonal
+    for weight, part in action.parts:
+        assert isinstance(part, Bands)
+        bands[width - part.matrix.offsets] += weight * part.matrix.data
+    values = linalg.eigvals_banded(bands[: width + 1], select="i", select_range=(0, count - 1))
+    vectors = np.random.default_rng(0).standard_normal((count, action.dim))
+    for k, value in enumerate(values):
+        shifted = bands.copy()
+        shifted[width] -= value - 1e-14 * action.radius
+        for _ in range(3):
+            vector = linalg.solve_banded((width, width), shifted, vectors[k])
+            for _ in range(2):
+                vector -= (vectors[:k] @ vector) @ vectors[:k]
+            vectors[k] = vector / np.linalg.norm(vector)
+    return values, vectors
 
 
 def _lanczos(action: Action, count: int) -> tuple[Array, Array]:
@@ -108,7 +142,7 @@ def _lanczos(action: Action, count: int) -> tuple[Array, Array]:
         start = rng.standard_normal(action.dim).astype(action.dtype)
         size = min(action.dim, 2 * wanted + 22)
         new, columns = eigsh(operator, wanted, which="SA", v0=start, ncv=size, tol=1e-11)
-        if values.size and new.min() + shift >= values[-1] - _SAME * action.radius / 10:
+        if values.size and new.min() + shift >= values[-1] - SAME * action.radius / 10:
             return values, vectors
         # Rayleigh–Ritz, as ARPACK's complex eigenvectors of one level need not be orthogonal.
         basis = linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]

@@ -95,6 +95,9 @@ class Sector(Space):
         out[:] = 0
         out[np.searchsorted(self.basis, indices)] = amplitudes
 
+    def listed(self) -> Array:
+        return self.basis
+
     def members(self, index: int) -> tuple[int, Iterator[int]]:
         return 1, iter([int(self.basis[index])])
 

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.bonds import Bonds
+from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.action import Action, RankOne
+from ctmc_aqc.spaces.action import Action, Fours, RankOne
 
 TOO_LARGE = "Use fewer qubits (compiling to circuits has no such limit)"
 
@@ -23,6 +26,8 @@ class Space(ABC):
 
     By default each basis vector is one computational basis state.
     """
+
+    minimal: ClassVar[bool] = False  # Whether the anneal is known to reach all of it.
 
     def __init__(self, n_qubits: int, dim: int, initial: states.State) -> None:
         self.n_qubits = n_qubits
@@ -57,14 +62,34 @@ class Space(ABC):
     def projector_action(self, operator: Projector) -> Action:
         return self.pauli_action(operator.to_paulis(self.n_qubits))
 
+    def collective_action(self, operator: Collective) -> Action:
+        return self.pauli_action(operator.to_paulis(self.n_qubits))
+
+    def bond_action(self, operator: Bonds) -> Action:
+        """Only where each basis vector is one computational basis state."""
+        n, basis = self.n_qubits, self.listed()
+        blocks = []
+        for (a, b), matrix in operator.matrices.items():
+            high, low = 1 << n - 1 - a, 1 << n - 1 - b
+            wanted = np.unique(basis & ~(high | low))[:, None] | [0, low, high, high | low]
+            places = np.minimum(np.searchsorted(basis, wanted), self.dim - 1)
+            blocks.append((np.where(basis[places] == wanted, places, -1), matrix))
+        part = Fours(self.pauli_action(operator.to_paulis(n)), blocks)
+        return Action(self.dim, operator.constant, operator.radius, None, ((1.0, part),))
+
+    def listed(self) -> Array:
+        """The first computational basis state of each basis vector."""
+        return np.array([next(self.members(k)[1]) for k in range(self.dim)])
+
     @property
     def n_states(self) -> int:
         """How many computational basis states the basis vectors are spread over, in all."""
         return self.dim
 
-    def per_member(self, weights: Array) -> Array:
-        """A distribution over this basis, as the probability of one member of each vector."""
-        return weights
+    @property
+    def log_sizes(self) -> Any:
+        """The logarithm of each basis vector's number of members."""
+        return 0.0
 
     def initial(self) -> Array:
         state = np.empty(self.dim, dtype=complex)

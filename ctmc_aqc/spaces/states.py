@@ -26,7 +26,7 @@ def checked_state(state: Any, n_qubits: int) -> State:
     if vector.dtype.kind not in "biufc" or vector.shape != (2**n_qubits,):
         raise ValueError(
             f"initial_state must be a string of {n_qubits} bits or a vector of 2**{n_qubits} "
-            f"amplitudes, got {type(state).__name__} of shape {vector.shape}"
+            f"amplitudes, or a cirq.Circuit, got {type(state).__name__} of shape {vector.shape}"
         )
     vector = vector.astype(complex)
     norm = float(np.linalg.norm(vector))
@@ -35,6 +35,11 @@ def checked_state(state: Any, n_qubits: int) -> State:
     if np.count_nonzero(vector) == 1 and vector.sum() == 1:
         return format(int(np.flatnonzero(vector)[0]), f"0{n_qubits}b")
     return frozen(vector if abs(norm - 1) < 1e-14 else vector / norm, complex)
+
+
+def letter_of(amplitudes: Array) -> str:
+    """The letter for one qubit's state, phase included, or "" if it has none."""
+    return "".join(c for c, own in _FACTORS.items() if np.abs(amplitudes - own).max() < 1e-15)
 
 
 def is_basis_state(state: State) -> bool:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ctmc_aqc as aqc
-from ctmc_aqc.circuits.colouring import colour_edges
+from ctmc_aqc.operators.colouring import colour_edges
 from tests.helpers import LINEAR, expm_product, hopping_chain, initial_vector, trajectories
 
 

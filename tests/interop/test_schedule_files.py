@@ -82,7 +82,7 @@ def test_a_sheet_is_never_picked_silently(tmp_path):
         (TABLE[:-8], "line 3: s must end at 1, got 0.5; is the file cut short"),
         (TABLE[:-3], "line 4: expected 4 columns"),
         (TABLE.replace("1.5", ""), "line 3: A must be a number"),
-        (TABLE.replace("1.5", "-1.5"), "line 3: A must be at least 0"),
+        (TABLE.replace("1.5", "-1e305"), "line 3: A must lie within"),
         (TABLE.replace("0.5,", "#N/A,"), "line 3: s must be a number, got '#N/A'"),
         (TABLE.replace("GHz", "J"), "line 1: A must be in GHz"),
         (TABLE.replace("B(s)", "D(s)"), "line 1: the header must name"),

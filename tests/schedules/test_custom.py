@@ -73,7 +73,6 @@ def test_any_text_gives_a_schedule_or_a_value_error(text):
         (lambda: S.from_function(lambda u: math.nan, 1), "must be finite"),
         (lambda: S.from_function(lambda u: 1 / u, 1), "fails at x = 0"),
         (lambda: S.from_expression("log(x)", 1), "must be finite"),
-        (lambda: S.from_weights(["x", "x - 0.5"], 1), "weight 1 must be at least 0"),
     ],
 )
 def test_bad_schedules_are_named(make, message):

@@ -81,7 +81,6 @@ def test_roland_cerf_moves_as_the_squared_gap(n, marked):
         (lambda: S.piecewise_linear([(0, 0), (1, 1.2)]), r"s must lie in \[0, 1\], got 1.2"),
         (lambda: S.piecewise_linear([(0, 0), (1, 0.2), (1, 0.8), (2, 1)]), "no jump"),
         (lambda: S.piecewise_linear([(1, 0), (2, 1)]), "first time must be 0"),
-        (lambda: S.constant([1, -1], 1), "at least 0, got -1"),
         (lambda: S.constant([0, 0], 1), "at least one weight"),
         (lambda: LINEAR.weights([1, 10.1]), r"t must lie in \[0, 10\], got 10.1"),
     ],

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
-import networkx as nx
-
 Edge = tuple[int, int]
 _Colours = dict[int, dict[int, int]]  # vertex -> colour -> the neighbour along that colour
 
@@ -16,6 +14,8 @@ def colour_edges(edges: Sequence[Edge]) -> list[int]:
 
     NetworkX has only greedy colouring, which may need 2Δ − 1.
     """
+    import networkx as nx  # Slow to load, and most runs colour nothing.
+
     at: _Colours = defaultdict(dict)
     add = _add_konig if nx.is_bipartite(nx.Graph(edges)) else _add_misra_gries
     for u, v in edges:

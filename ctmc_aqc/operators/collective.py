@@ -1,0 +1,110 @@
+"""Terms that depend only on ΣX or on ΣZ."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ctmc_aqc import _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.operator import Basis, Operator, T_co
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import String
+
+_ROUNDING = 2e-14  # Of the largest value.
+_HIGHEST_DEGREE = 24
+
+
+@dataclass(frozen=True)
+class Collective(Operator):
+    """constant + values[k], on the states with k of the n qubits at −1 along `axis`."""
+
+    axis: Literal["X", "Z"]
+    values: tuple[float, ...]
+    constant: float = 0.0
+
+    @cached_property
+    def radius(self) -> float:
+        return max(map(abs, self.values))
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.axis == "Z"
+
+    @property
+    def largest_coefficient(self) -> float:
+        """Half the largest change that one flip makes, as a field's coefficient is."""
+        return float(np.abs(np.diff(self.values)).max() / 2)
+
+    @cached_property
+    def series(self) -> Array | None:
+        """a_j, where this is Σ a_j × the mean of the strings on j qubits. None if it is long."""
+        n = len(self.values) - 1
+        means = _string_means(n, min(n, _HIGHEST_DEGREE))
+        for degree in range(len(means)):
+            found = np.linalg.lstsq(means[: degree + 1].T, self.values)[0]
+            error = np.abs(found @ means[: degree + 1] - self.values).max()
+            if degree == n or error <= _ROUNDING * self.radius:
+                return np.where(np.abs(found) > _ROUNDING * self.radius / 10, found, 0.0)
+        return None
+
+    def to_paulis(self, n_qubits: int) -> Paulis:
+        shares = [] if self.series is None else [(j, a) for j, a in enumerate(self.series) if a]
+        count = sum(math.comb(n_qubits, j) for j, _ in shares)
+        _limits.check_count(
+            "STRINGS",
+            2**n_qubits if self.series is None else count,
+            "written in Pauli operators, as circuits need, a collective term",
+            "Use fewer spins (simulating has no such limit)",
+        )
+        letters = [(q, self.axis) for q in range(n_qubits)]
+        terms: list[tuple[String, float]] = [((), self.constant)]
+        for j, share in shares:
+            each = float(share) / math.comb(n_qubits, j)
+            terms += ((string, each) for string in itertools.combinations(letters, j))
+        return Paulis.collect(terms)
+
+    def scaled(self, factor: float) -> Collective:
+        return Collective(self.axis, tuple(v * factor for v in self.values), self.constant * factor)
+
+    def with_constant(self, constant: float) -> Collective:
+        return replace(self, constant=constant)
+
+    def represent(self, basis: Basis[T_co]) -> T_co:
+        return basis.collective_action(self)
+
+    def value(self, bits: Sequence[int]) -> float:
+        if self.is_diagonal:
+            return self.constant + self.values[sum(bits)]
+        n = len(bits)
+        return self.constant + sum(v * (math.comb(n, k) / 2**n) for k, v in enumerate(self.values))
+
+    def groups(self, n_qubits: int) -> list[Collective]:
+        return [replace(self, constant=0.0)]
+
+    def eigenvalue_range(self) -> tuple[float, float]:
+        return self.constant + min(self.values), self.constant + max(self.values)
+
+    def local_norm(self, n_qubits: int) -> float:
+        return 2 * self.largest_coefficient
+
+    def describe(self) -> str:
+        return "collective"
+
+
+def _string_means(n: int, degree: int) -> Array:
+    """[j, k]: the mean of the Z strings on j of n qubits, where k qubits are 1.
+
+    These are Krawtchouk's polynomials. Their recurrence is unstable, so it is run in integers.
+    """
+    total = np.array([n - 2 * k for k in range(n + 1)], dtype=object)
+    rows = [0 * total + 1, total]
+    for j in range(1, degree):
+        rows.append((total * rows[j] - (n - j + 1) * rows[j - 1]) // (j + 1))
+    return np.array([row / math.comb(n, j) for j, row in enumerate(rows)], dtype=float)

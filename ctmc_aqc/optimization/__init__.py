@@ -1,0 +1,1 @@
+"""Doing better than the plain anneal: searches by gradient, and counterdiabatic terms."""

@@ -1,0 +1,57 @@
+"""A path of weights, taken at another pace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from ctmc_aqc import _checks
+from ctmc_aqc._checks import Array
+from ctmc_aqc.schedules import fitting
+from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.table import Table
+
+
+@dataclass(frozen=True, repr=False)
+class Retimed(Schedule):
+    """At each time, the weights that `path` has at the share `pace.s` of its own duration."""
+
+    path: Schedule
+    pace: Table
+    duration: float
+
+    _noise = 4 * fitting.TOLERANCE
+
+    def __post_init__(self) -> None:
+        _checks.instance("path", self.path, Schedule, "aqc.schedules.linear(10)")
+        _checks.instance("pace", self.pace, Table, "aqc.schedules.linear(10)")
+        _checks.positive("duration", self.duration)
+
+    @cached_property
+    def _signed(self) -> bool:
+        return self.path._signed
+
+    @cached_property
+    def _curve(self) -> PPoly:
+        x = self.pace._curve.x
+        along, breaks = self.pace._position(x), self.path._curve.x
+        seeds = [x]
+        for k in np.flatnonzero(np.diff(along)):
+            shares = (breaks - along[k]) / (along[k + 1] - along[k])
+            seeds.append(x[k] + (x[k + 1] - x[k]) * shares[(shares > 0) & (shares < 1)])
+        return fitting.fit(self._values, np.concatenate(seeds), least_jump=np.inf)
+
+    def _values(self, x: Array) -> Array:
+        return self.path._values(self.pace._position(x))
+
+    def _slopes(self, x: Array) -> Array:
+        return self.path._slopes(self.pace._position(x)) * self.pace._slopes(x)[:, 1:]
+
+    def _position(self, x: Array) -> Array:
+        return self.path._position(self.pace._position(x))
+
+    def __repr__(self) -> str:
+        return f"<{self.path}, re-timed to duration {self.duration:g}>"

@@ -1,0 +1,146 @@
+"""The states that exchanging like qubits leaves alone: n + 1 of them for n qubits."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from ctmc_aqc import _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.collective import Collective
+from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.spaces import states
+from ctmc_aqc.spaces.action import Action, Bands
+from ctmc_aqc.spaces.space import Space
+
+_ELEMENTS: dict[str, list[tuple[int, int, complex]]] = {  # (row, column, value)
+    "X": [(0, 1, 1), (1, 0, 1)],
+    "Y": [(0, 1, -1j), (1, 0, 1j)],
+    "Z": [(0, 0, 1), (1, 1, -1)],
+}
+
+
+class SymmetricSpace(Space):
+    """Qubits that start alike are a group. A basis vector has a number of ones in each group."""
+
+    def __init__(self, n_qubits: int, initial: str) -> None:
+        self._groups = {
+            letter: [q for q, own in enumerate(initial) if own == letter]
+            for letter in sorted(set(initial))
+        }
+        self._sizes = [len(group) for group in self._groups.values()]
+        self._shape = tuple(size + 1 for size in self._sizes)
+        dim = math.prod(self._shape)
+        remedy = "Start from a state with fewer kinds of qubit, or fewer of the rarer kind"
+        _limits.check_memory(500 * dim, f"the {dim:,} symmetric states", remedy)
+        super().__init__(n_qubits, dim, initial)
+
+    @classmethod
+    def find(
+        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+    ) -> Space | None:
+        collective = all(isinstance(operator, Collective) for operator in operators)
+        return cls(n_qubits, initial) if collective and isinstance(initial, str) else None
+
+    def collective_action(self, operator: Collective) -> Action:
+        if operator.is_diagonal:
+            energies = np.array(operator.values)[_outer_sum([np.arange(m) for m in self._shape])]
+            return Action(self.dim, operator.constant, operator.radius, energies)
+        # The means of the strings on j qubits follow from one another, as polynomials in ΣX.
+        assert operator.series is not None  # Our builders' are of degree 1 and 2.
+        n = self.n_qubits
+        field = reduce(
+            lambda a, b: sparse.kronsum(b, a), [m * _string(m, "X") for m in self._sizes]
+        )
+        means = [sparse.eye_array(self.dim), field / n]
+        for j in range(1, operator.series.size - 1):
+            means.append((field @ means[j] - j * means[j - 1]) / (n - j))
+        matrix = sum(a * mean for a, mean in zip(operator.series, means, strict=False) if a)
+        bands = sparse.dia_array(sparse.csr_array(matrix).tocoo())
+        bands.data = np.pad(bands.data, [(0, 0), (0, self.dim - bands.data.shape[1])])
+        part = Bands(bands, operator.radius)
+        return Action(self.dim, operator.constant, operator.radius, None, ((1.0, part),))
+
+    def pauli_action(self, operator: Paulis) -> Action:
+        """Here, strings that have the same letters in each group are equal."""
+        sums: dict[tuple[str, ...], float] = defaultdict(float)
+        for string, coefficient in operator.terms:
+            letters = Counter((self._initial[q], letter) for q, letter in string)
+            words = ("".join(p * letters[group, p] for p in "XYZ") for group in self._groups)
+            sums[tuple(words)] += coefficient
+        matrix: Any = sum(
+            coefficient * reduce(sparse.kron, map(_string, self._sizes, words)).tocsr()
+            for words, coefficient in sums.items()
+        )
+        parts = ((1.0, matrix),) if sums else ()
+        return Action(self.dim, operator.constant, operator.radius, None, parts)
+
+    @property
+    def n_states(self) -> int:
+        return 2**self.n_qubits
+
+    @cached_property
+    def log_sizes(self) -> Array:
+        return _outer_sum([_log_binomials(size) for size in self._sizes])
+
+    def fill_initial(self, out: Array) -> None:
+        factors = []
+        for letter, size in zip(self._groups, self._sizes, strict=True):
+            ones = np.arange(size + 1)
+            if letter in "01":
+                factors.append(ones == size * int(letter))
+            else:
+                chances = [math.comb(size, k) / 2**size for k in range(size + 1)]
+                factors.append(np.sqrt(chances) * (-1 if letter == "-" else 1) ** ones)
+        out[:] = reduce(np.kron, factors)
+
+    def members(self, index: int) -> tuple[int, Iterator[int]]:
+        counts = [int(count) for count in np.unravel_index(index, self._shape)]
+
+        def strings(groups: list[list[int]], counts: list[int]) -> Iterator[int]:
+            if not groups:
+                yield 0
+                return
+            for ones in itertools.combinations(groups[0][::-1], counts[0]):
+                first = sum(1 << self.n_qubits - 1 - q for q in ones)
+                yield from (first | rest for rest in strings(groups[1:], counts[1:]))
+
+        size = math.prod(map(math.comb, self._sizes, counts))
+        return size, strings(list(self._groups.values()), counts)
+
+    def _embed(self, values: Array, power: float) -> Array:
+        n, every = self.n_qubits, np.arange(2**self.n_qubits)
+        masks = [sum(1 << n - 1 - q for q in group) for group in self._groups.values()]
+        index = np.ravel_multi_index([np.bitwise_count(every & m) for m in masks], self._shape)
+        return (values.T / np.bincount(index) ** power).T[index]
+
+
+def _outer_sum(parts: list[Array]) -> Array:
+    return reduce(np.add.outer, parts).ravel()
+
+
+def _log_binomials(n: int) -> Array:
+    logs = special.gammaln(np.arange(1, n + 2))
+    return logs[-1] - logs - logs[::-1]
+
+
+def _string(size: int, letters: str) -> sparse.csr_array:
+    """A Pauli string on some of `size` qubits, between their symmetric states."""
+    matrix = sparse.eye_array(size - len(letters) + 1, format="csr")
+    for m, letter in enumerate(letters, size - len(letters) + 1):
+        # A symmetric state of m qubits is one of m − 1 with a 0, plus one with a 1.
+        ones = np.arange(m)
+        grown = [
+            sparse.diags_array(np.sqrt(count / m), offsets=-bit, shape=(m + 1, m), format="csr")
+            for bit, count in enumerate([m - ones, ones + 1])
+        ]
+        matrix = sum(value * grown[a] @ matrix @ grown[b].T for a, b, value in _ELEMENTS[letter])
+    return matrix
