@@ -27,7 +27,8 @@ def out_of_reach(problem: Problem, success: float) -> list[str]:
     cause = (
         f"the target's ground state, at {ground if lower is None else lower:.10g}, is out of "
         "reach: a symmetry of the Hamiltonians parts it from the initial state. The lowest level "
-        f"within reach is {ground if reached is None else reached:.10g}"
+        f"within reach, with a weight above {LEAST_WEIGHT:g}, is "
+        f"{ground if reached is None else reached:.10g}"
     )
     return [cause + (", and success refers to that" if reached is None else "")]
 

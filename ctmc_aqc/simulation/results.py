@@ -232,7 +232,10 @@ class EvolutionResult(Result):
         return model_of(self.problem).space.amplitudes(self._state)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        return f"Ideal evolution on {self.schedule}", self._rows(compiled=False)
+        rows = self._rows(compiled=False)
+        if 0 < self.success_probability.value < self.tolerance**2:
+            rows[0] = "success", f"{rows[0][1]}  (the tolerance resolves {self.tolerance**2:.0e})"
+        return f"Ideal evolution on {self.schedule}", rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

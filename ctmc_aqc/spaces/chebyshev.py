@@ -39,8 +39,6 @@ def bessel_series(theta: float) -> Array:
 
 def propagate(action: Action, time: float, vector: Array) -> Array:
     """exp(−i · time · H) · vector for any H, less its constant."""
-    if not action.parts:
-        return vector if action.diagonal is None else np.exp(-1j * time * action.diagonal) * vector
     series = bessel_series(time * action.radius)
     older, newer = np.zeros_like(vector), vector
     total = series[0] * vector + 0j

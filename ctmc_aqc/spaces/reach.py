@@ -22,8 +22,7 @@ from ctmc_aqc.spaces.lanczos import LEAST_WEIGHT, clusters, lowest_parts
 
 _LEAST_AMPLITUDE = LEAST_WEIGHT**0.5
 _FIRST_ROUNDS = 4
-# Radians that a qubit is turned by in one round. A diagonal costs the same for any angle.
-_TURN, _DIAGONAL_TURN = 1.5, 15.0
+_TURN = 1.5  # About the radians that a qubit is turned by in one round.
 
 
 class Reach:
@@ -31,25 +30,39 @@ class Reach:
 
     def __init__(self, actions: Sequence[Action], speeds: Sequence[float], initial: Array) -> None:
         self._turns = [
-            (action, (_TURN if action.parts else _DIAGONAL_TURN) / speed)
+            (action, _TURN / speed)
             for action, speed in zip(actions, speeds, strict=True)
-            if speed and action.radius
+            if speed and action.radius and (action.parts or action.diagonal is not None)
         ]
         # With a real problem, a probe's real and imaginary parts can both be reached.
         self._real = not initial.imag.any() and all(a.dtype.kind == "f" for a in actions)
         self._state = initial
         self._rng = np.random.default_rng(0)
         self._probes: list[Array] = []
+        self._ranks: dict[int, Array] = {}
 
     def probes(self, count: int) -> list[Array]:
         _limits.check_memory(16 * self._state.size * count, f"{count} probes", "Use fewer qubits")
         while len(self._probes) < count:
-            for action, time in self._turns * (2 if self._probes else _FIRST_ROUNDS):
+            for k in list(range(len(self._turns))) * (2 if self._probes else _FIRST_ROUNDS):
                 checkpoint()
-                self._state = propagate(action, time * self._rng.uniform(0.5, 1.5), self._state)
+                self._turn(k)
             state = self._state * np.exp(2j * np.pi * self._rng.random())
             self._probes += [state.real.copy(), state.imag.copy()] if self._real else [state]
         return self._probes[:count]
+
+    def _turn(self, k: int) -> None:
+        action, time = self._turns[k]
+        if action.parts or action.diagonal is None:
+            self._state = propagate(action, time * self._rng.uniform(0.5, 1.5), self._state)
+            return
+        # A very long time gives each level a phase of its own. This does so without the rounding.
+        if k not in self._ranks:
+            energies, index = np.unique(action.diagonal, return_inverse=True)
+            steps = np.diff(energies, prepend=energies[0]) > levels.SAME * action.radius
+            self._ranks[k] = steps.cumsum()[index]
+        phases = np.exp(2j * np.pi * self._rng.random(self._ranks[k].max() + 1))
+        self._state = self._state * phases[self._ranks[k]]
 
     def marks(self, values: Array, vectors: Array, radius: float) -> Array:
         """Which levels can be reached. Among close ones, it is the first that count as such."""

@@ -98,7 +98,7 @@ def test_a_ground_state_out_of_reach_is_warned_of(public):
     a, b = cirq.LineQubit.range(2)
     problem = aqc.Problem([-cirq.X(a) - cirq.X(b), exchange(a, b)])
     for run in (aqc.evolve, lambda *anneal: aqc.simulate(*anneal, aqc.Trotter(3))):
-        with pytest.warns(UserWarning, match="at -3, is out of reach.* within reach is 1$"):
+        with pytest.warns(UserWarning, match="at -3, is out of reach.* within reach.* is 1$"):
             assert run(problem, aqc.schedules.linear(5)).notes
     triplet = aqc.read_problem(public / "mol_H4_qubitham.data", initial_state="11010100")
     with pytest.warns(UserWarning, match="at -1.9786006.*is out of reach"):

@@ -74,3 +74,7 @@ def test_circuits_need_the_expansion_to_fit():
 def test_bad_input(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_every_symmetric_level_of_an_odd_power_can_be_reached():
+    assert aqc.spectrum(aqc.problems.p_spin(1000, 5), levels=3, points=3).reachable.all()
