@@ -34,10 +34,12 @@ from .interop.storage import to_json as to_json
 from .optimization.counterdiabatic import counterdiabatic as counterdiabatic
 from .problems.problem import Problem as Problem
 from .schedules.schedule import Schedule as Schedule
+from .simulation import noise as noise
 from .simulation.engine import final_state as final_state
 from .simulation.ensemble import simulate as simulate
 from .simulation.ideal import evolve as evolve
 from .simulation.master import average as average
+from .simulation.open import evolve_open as evolve_open
 from .simulation.results import Estimate as Estimate
 from .simulation.results import Result as Result
 from .simulation.shots import sample as sample

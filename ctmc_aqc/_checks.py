@@ -49,6 +49,13 @@ def fraction(name: str, value: Any) -> float:
     return number
 
 
+def probability(name: str, value: Any) -> float:
+    number = real(name, value)
+    if not 0 <= number <= 1:
+        raise ValueError(f"{name} must be a probability, in [0, 1], got {number}")
+    return number
+
+
 def integer(name: str, value: Any, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")

@@ -1,26 +1,29 @@
-"""The best rate λ on a noisy machine: the trade-off of the paper's Theorem 2.
+"""The best rate λ under gate noise, beside what the paper's Theorem 2 asks for.
 
 The compiler's error falls as 1/λ, while the gates' errors add up as λ.
 """
 
-import cirq
+import numpy as np
 
 import ctmc_aqc as aqc
 
 problem = aqc.problems.ising({"a": 1.0, "b": -0.5}, {("a", "b"): 0.5})
 schedule = aqc.schedules.linear(3)
-noisy = cirq.DensityMatrixSimulator(noise=cirq.depolarize(0.004), seed=0)
+noise = aqc.noise.Depolarizing(0.0001)
 
-results = {
-    rate: aqc.sample(
-        problem, schedule, aqc.Ctmc(rate), sampler=noisy, circuits=25, shots=400, seed=0
-    )
-    for rate in (1, 3, 10, 30, 100)
-}
-best = max(results, key=lambda rate: results[rate].success_probability.value)
+chains = {rate: aqc.Ctmc(rate) for rate in (10, 30, 100, 300, 1000, 3000)}
+table = aqc.compare(problem, [schedule], chains, noise=noise, seed=0)
+best = table.loc[table.fidelity.idxmax()]
+print(table[["compiler", "two_qubit_gates", "depth", "success", "fidelity", "fidelity_stderr"]])
+print(f"Simulated: λ = {best.compiler} is best, with infidelity {1 - best.fidelity:.2f}.")
 
-print(f"{'λ':>4}  {'segments':>8}  {'no noise':>8}  noisy success")
-for rate, result in results.items():
-    clean = aqc.average(problem, schedule, aqc.Ctmc(rate)).success_probability.value
-    print(f"{rate:4}  {result.segments.value:8.1f}  {clean:8.3f}  {result.success_probability}")
-print(f"The best rate here is λ = {best}.")
+# Theorem 2 allows each segment an error ε₁ in trace norm. Ours has two CZ in every other segment,
+# and an error moves the state by at most 2.
+each = 2 * noise.two_qubit
+for error in np.arange(0.01, 1, 0.01):
+    plan = aqc.bounds.theorem_2(problem, schedule, error)
+    if plan.segment_error >= each:
+        print(f"Theorem 2: λ = {plan.rate:.0f} proves infidelity {error:.2f}, for any state.")
+        break
+else:
+    print("Theorem 2 proves nothing at this noise.")

@@ -13,7 +13,8 @@ from ctmc_aqc.simulation import results
 from ctmc_aqc.simulation.shots import SampleResult
 
 RETURNED = [
-    *(results.SimulationResult, results.EvolutionResult, results.AverageResult, SampleResult),
+    *(results.SimulationResult, results.EvolutionResult, results.MixedResult),
+    *(results.AverageResult, results.OpenResult, SampleResult),
     *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
 NOT_CONSTRUCTED = [*RETURNED, aqc.Result, aqc.Schedule, aqc.Compiler, aqc.bounds.Plan]
@@ -56,7 +57,7 @@ def entry(name, value):
 
 def render():
     parts = ["# API reference", "Made from the docstrings by `python -m tests.api_reference`."]
-    for module in (aqc, aqc.problems, aqc.schedules, aqc.bounds, aqc.plot):
+    for module in (aqc, aqc.problems, aqc.schedules, aqc.noise, aqc.bounds, aqc.plot):
         prefix = "aqc" if module is aqc else f"aqc.{module.__name__.rsplit('.', 1)[1]}"
         parts += [f"## `{prefix}`"] + [markdown(module)] * (module is not aqc)
         for name in module.__all__:

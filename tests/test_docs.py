@@ -80,10 +80,11 @@ def test_the_api_reference_is_current():
 
 def test_the_noise_example_finds_a_best_rate_between_the_extremes(scratch):
     found = runpy.run_path(str(ROOT / "examples" / "best_rate_under_noise.py"), run_name="__main__")
-    best, results = found["best"], found["results"]
-    for extreme in (min(results), max(results)):
-        a, b = results[best].success_probability, results[extreme].success_probability
-        assert a.value - b.value > 2 * np.hypot(a.stderr, b.stderr)
+    best, table = found["best"], found["table"]
+    for _, extreme in table.iloc[[0, -1]].iterrows():
+        margin = 2 * np.hypot(best.fidelity_stderr, extreme.fidelity_stderr)
+        assert best.fidelity - extreme.fidelity > margin
+    assert 1 - best.fidelity < found["error"] < 0.99  # What the theorem proves is true.
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,12 @@ from ctmc_aqc.analysis.cost import cost
 from ctmc_aqc.analysis.tuning import tune
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.devices.device import as_device
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
 from ctmc_aqc.simulation.ideal import evolve
+from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.results import Result
 
 
@@ -32,12 +34,15 @@ def compare(
     seed: int | None = None,
     threads: int | None = None,
     executor: Any = None,
+    noise: Depolarizing | None = None,
+    device: Any = None,
 ) -> pd.DataFrame:
     """One row for each schedule, duration and compiler.
 
     The columns are schedule, compiler, duration; success, energy and fidelity, each with its
     <name>_stderr; ideal_success, time_to_solution; the expected segments and two_qubit_gates
     (lowered to CZ; NaN for the ideal evolution); and the settings and seed that repeat the row.
+    With `noise` or a `device`, also the depth and the noise.
 
     Args:
         problem: The Hamiltonians and the initial state.
@@ -46,7 +51,8 @@ def compare(
             to `infidelity` for each row.
         durations: Stretch every schedule to each of these. By default each keeps its own.
         infidelity: The target for tuning.
-        trajectories, seed, threads, executor: As in `simulate`.
+        trajectories, seed, threads, executor, noise, device: As in `simulate`. The ideal evolution
+            has no gates, so no noise.
 
     >>> shapes = {"linear": aqc.schedules.linear(30), "local": aqc.schedules.roland_cerf(30, 6)}
     >>> aqc.compare(aqc.problems.grover(6, 0), shapes).success.round(4).tolist()
@@ -64,6 +70,10 @@ def compare(
         raise ValueError("durations must have at least one entry")
     runs = [(name, s if t is None else s.with_duration(t)) for name, s in shapes for t in lengths]
     options = {"trajectories": trajectories, "seed": seed, "threads": threads, "executor": executor}
+    check_gate_noise(noise)
+    if noise is not None and all(method is None for _, method in methods):
+        raise ValueError("noise acts on gates, so give a compiler, such as aqc.Trotter")
+    device = None if device is None else as_device(device, problem.n_qubits)
     rows = []
     with progress_bar(len(runs) * len(methods), "comparing") as bar:
         for name, schedule in runs:
@@ -74,27 +84,34 @@ def compare(
                 if compiler is None:
                     result: Result = evolve(problem, schedule)
                 else:
-                    result = simulate(problem, schedule, compiler, **options)
-                rows.append(
-                    {"schedule": name, "compiler": label, **_row(result, compiler), "seed": seed}
-                )
+                    result = simulate(
+                        problem, schedule, compiler, noise=noise, device=device, **options
+                    )
+                row = _row(result, compiler, noise, device)
+                rows.append({"schedule": name, "compiler": label, **row, "seed": seed})
                 bar.update()
     return pd.DataFrame(rows)
 
 
-def _row(result: Result, compiler: Compiler | None) -> dict[str, Any]:
+def _row(result: Result, compiler: Compiler | None, noise: Any, device: Any) -> dict[str, Any]:
     row: dict[str, Any] = {"duration": result.schedule.duration}
     estimates = result.success_probability, result.energy, result.fidelity
     for name, estimate in zip(("success", "energy", "fidelity"), estimates, strict=True):
         row[name], row[f"{name}_stderr"] = estimate
-    size = None if compiler is None else cost(result.problem, result.schedule, compiler)
-    return row | {
+    size = (
+        None if compiler is None else cost(result.problem, result.schedule, compiler, device=device)
+    )
+    row |= {
         "ideal_success": result.ideal_success_probability,
         "time_to_solution": result.time_to_solution(),
         "segments": size.segments if size else np.nan,
         "two_qubit_gates": size.two_qubit_gates if size else np.nan,
         "settings": repr(compiler) if compiler else "",
     }
+    if noise or device:
+        row["depth"] = size.depth if size else np.nan
+        row["noise"] = repr(noise) if noise and compiler else ""
+    return row
 
 
 def _named(what: str, values: Any) -> list[tuple[str, Any]]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ctmc_aqc.circuits.builder import is_lowered
 from ctmc_aqc.circuits.preparation import preparation_gates
-from ctmc_aqc.circuits.terms import recipes
+from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.replay import as_anneal
+from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 
@@ -48,26 +50,38 @@ class SampledCost(Cost):
 
 
 def cost(
-    problem: Problem, schedule: Schedule, compiler: Compiler, *, gateset: str | None = "cz"
+    problem: Problem | Trajectory,
+    schedule: Schedule | None = None,
+    compiler: Compiler | None = None,
+    *,
+    gateset: str | None = "cz",
+    device: Any = None,
 ) -> Cost:
-    """The expected size of `to_circuit(..., gateset=gateset)`, for a problem of any size.
+    """The expected size of `to_circuit` with these options, for a problem of any size.
+
+    One `Trajectory` may stand for all three arguments.
 
     >>> problem, schedule = aqc.problems.grover(4, 0), aqc.schedules.linear(10)
     >>> aqc.cost(problem, schedule, aqc.Trotter(10)).two_qubit_gates
     294.0
     """
+    problem, schedule, compiler = as_anneal(problem, schedule, compiler)
     sampler = make_sampler(problem, schedule, compiler)
-    prices = np.array(
-        [
-            (1, recipe.rotations, recipe.two_qubit_gates, recipe.count(), len(recipe.layers))
-            for recipe in recipes(problem, is_lowered(gateset))
-        ]
-    )
+    lower = is_lowered(gateset)
+    if device is None:
+        sizes = np.array([recipe.size for recipe in recipes(problem, lower)])
+        prepared = preparation_gates(problem)
+    else:
+        from ctmc_aqc.devices.building import routed_sizes
+
+        with_first = routed_sizes(problem, device)
+        sizes, prepared = with_first[:-1], int(with_first[-1, 1])
+    prices = np.column_stack([np.ones(len(sizes)), sizes])
     means = (sampler.visits @ prices).tolist()
     errors = [
         sampler.visits_error(p) / mean for p, mean in zip(prices.T, means, strict=True) if mean
     ]
     found = SampledCost(*[*means, max(errors)]) if any(errors) else Cost(*means)
-    if preparation_gates(problem):
-        vars(found)["preparation"] = preparation_gates(problem)
+    if prepared:
+        vars(found)["preparation"] = prepared
     return found

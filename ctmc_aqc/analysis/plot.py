@@ -159,7 +159,8 @@ def comparison(
 ) -> Axes:
     """A table from `compare`: lines of `y` against `x`, or with one duration and no `x`, bars.
 
-    `x` is by default the duration; "two_qubit_gates" shows what each success costs.
+    `x` is by default the duration; "two_qubit_gates" shows what each success costs. Under
+    noise, a star marks the best row, with its duration and depth.
     """
     for column in (y, x or y):
         if column not in table:
@@ -196,6 +197,12 @@ def comparison(
         label = _literal(f"{name}, {compiler}" if several else name)
         if len(rows):
             ax.errorbar(rows[x], rows[y], errors[rows.index], label=label, **_style(k, marked=True))
+    if "noise" in table and table["noise"].any() and y in ("success", "fidelity", "energy"):
+        noisy = table[table["noise"] != ""]
+        best = noisy.iloc[noisy[y].argmin() if y == "energy" else noisy[y].argmax()]
+        label = f"best: duration {best['duration']:.3g}, depth {best['depth']:,.0f}"
+        ax.plot(best[x], best[y], "k*", markersize=13, label=label, zorder=3)
+        title = str(best["noise"])
     if table[x].min() > 0 and table[x].max() > 15 * table[x].min():
         ax.set_xscale("log")
     return _finish(ax, x.replace("_", " "), y.replace("_", " "), title)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import cmath
+import importlib
 from collections.abc import Iterator
+from typing import Any
 
 import cirq
 import numpy as np
@@ -13,7 +15,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.template import Template
-from ctmc_aqc.circuits.terms import recipes
+from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.problem import Problem, model_of
@@ -48,6 +50,7 @@ def to_circuit(
     prepare: bool = True,
     measure: bool = False,
     gateset: str | None = None,
+    device: Any = None,
 ) -> cirq.Circuit:
     """The trajectory as one circuit of standard Cirq gates, global phase included.
 
@@ -56,6 +59,9 @@ def to_circuit(
         prepare: Begin by preparing the problem's initial state.
         measure: End by measuring all qubits, in the problem's order, under the key "result".
         gateset: "cz" lowers to one-qubit gates and CZ, with no ancilla, up to a global phase.
+        device: A `cirq.Device`, a NetworkX graph of Cirq qubits, "line", "grid:RxC", or the name
+            of one of cirq-google's virtual machines. The circuit is placed, routed and lowered for
+            it. Qubits move on the way, and the measurement lists where they end.
 
     >>> trajectory = aqc.Trajectory(aqc.problems.ising([], {(0, 1): 1.0}), [0, 1], [0.5, 0.25])
     >>> len(aqc.to_circuit(trajectory))
@@ -64,6 +70,10 @@ def to_circuit(
     _check_trajectory(trajectory)
     problem = trajectory.problem
     lower = is_lowered(gateset)
+    if device is not None:
+        # Routing belongs to the room above, and is built on this one.
+        building = importlib.import_module("ctmc_aqc.devices.building")
+        return building.routed_circuit(trajectory, device, prepare=prepare, measure=measure)
     visits = np.bincount(trajectory.nodes, minlength=len(model_of(problem).nodes.terms))
     check_operations(problem, visits, gateset)
     templates = _templates(problem, lower)
@@ -94,15 +104,12 @@ def to_circuit(
     return cirq.Circuit.from_moments(*moments)
 
 
-def is_lowered(gateset: str | None) -> bool:
-    if gateset not in (None, "cz"):
-        raise ValueError(f"gateset must be None or 'cz', got {gateset!r}")
-    return gateset == "cz"
-
-
 def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:
     lower = is_lowered(gateset)
-    count = visits @ np.array([float(recipe.count()) for recipe in recipes(problem, lower)])
+    check_operation_count(visits @ [float(recipe.count()) for recipe in recipes(problem, lower)])
+
+
+def check_operation_count(count: Any) -> None:
     stream = _words.either(", stream it with segment_moments", "")
     remedy = (
         f"Use fewer segments, as {_words.compiler('Trotter')} needs, {_words.normalize()}{stream}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import cirq
 
@@ -29,19 +30,24 @@ def write_circuit(
     prepare: bool = True,
     measure: bool = False,
     gateset: str | None = None,
+    device: Any = None,
 ) -> cirq.Circuit:
     """Write `to_circuit`'s circuit, whole or not at all, and return it.
 
     A path ending in .json gets Cirq JSON. One ending in .qasm gets OpenQASM 2, lowered to CZ,
-    in which q[k] is the problem's k-th qubit.
+    in which q[k] is the problem's k-th qubit, or on a device the k-th of those used, in sorted
+    order.
     """
     lowering = gateset_for(path, gateset)
-    circuit = to_circuit(trajectory, prepare=prepare, measure=measure, gateset=lowering)
+    circuit = to_circuit(
+        trajectory, prepare=prepare, measure=measure, gateset=lowering, device=device
+    )
+    qubits = trajectory.problem.qubits if device is None else sorted(circuit.all_qubits())
     with _files.replacing(path) as scratch:
         if scratch.suffix.lower() == ".json":
             cirq.to_json(circuit, scratch, indent=None, separators=(",", ":"))
         else:
-            scratch.write_text(_qasm(circuit, trajectory.problem.qubits), encoding="utf-8")
+            scratch.write_text(_qasm(circuit, qubits), encoding="utf-8")
     return circuit
 
 

@@ -38,7 +38,7 @@ def preparation(problem: Problem, lower: bool) -> Recipe:
     phase = 0.0
     for qubits, vector in blocks:
         own, turn = _pair(vector) if len(qubits) == 2 else _any_vector(vector)
-        steps += [step._replace(qubits=tuple(qubits[q] for q in step.qubits)) for step in own]
+        steps += [step.moved(qubits) for step in own]
         phase += turn
     return schedule_steps(steps, -phase, lower=lower)
 

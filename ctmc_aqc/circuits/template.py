@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import cirq
 
-from ctmc_aqc.circuits.steps import Recipe
+from ctmc_aqc.circuits.steps import Recipe, Step, euler_angles, one_qubit_matrix
 
 _FIXED: dict[str, cirq.Gate] = {
     "H": cirq.H,
@@ -34,26 +34,36 @@ class Template:
 
     def __init__(self, recipe: Recipe, qubits: Sequence[cirq.Qid]) -> None:
         self.constant = recipe.constant
-        self._gates: dict[tuple[str, float, float, int], int] = {}
+        self._gates: dict[Step, int] = {}  # On the first qubits, so that like gates are one.
         self._layers: list[tuple[cirq.Moment, list[tuple[int, tuple[cirq.Qid, ...]]]]] = []
+        origin = [0] * len(qubits)
         for layer in recipe.layers:
             ready, slots = [], []
-            for name, indices, slope, fixed in layer:
-                targets = tuple(qubits[q] for q in indices)
-                if name in _FIXED:
-                    ready.append(_FIXED[name].on(*targets))
+            for step in layer:
+                targets = tuple(qubits[q] for q in step.qubits)
+                if step.slope or any(part.slope for part in step.parts):
+                    gate = self._gates.setdefault(step.moved(origin), len(self._gates))
+                    slots.append((gate, targets))
                 else:
-                    key = name, slope, fixed, len(targets)
-                    slots.append((self._gates.setdefault(key, len(self._gates)), targets))
+                    ready.append(_gate(step, 0.0).on(*targets))
             self._layers.append((cirq.Moment.from_ops(*ready), slots))
 
     def moments(self, tau: float) -> list[cirq.Moment]:
-        gates = [
-            _ROTATIONS[name](fixed + tau * slope, size) for name, slope, fixed, size in self._gates
-        ]
+        gates = [_gate(step, tau) for step in self._gates]
         return [
             cirq.Moment.from_ops(*ready.operations, *[gates[k].on(*on) for k, on in slots])
             if slots
             else ready
             for ready, slots in self._layers
         ]
+
+
+def _gate(step: Step, tau: float) -> cirq.Gate:
+    if step.name in _ROTATIONS:
+        return _ROTATIONS[step.name](step.fixed + tau * step.slope, len(step.qubits))
+    if not step.parts:
+        return _FIXED[step.name]
+    first, tilt, last = (2 * a / math.pi for a in euler_angles(one_qubit_matrix(step, tau))[:3])
+    return cirq.PhasedXZGate(
+        x_exponent=tilt, z_exponent=first + last, axis_phase_exponent=0.5 - first
+    )

@@ -33,3 +33,9 @@ def recipes(problem: Problem, lower: bool) -> list[Recipe]:
         schedule_steps(*term_steps(term, problem.n_qubits, lower=lower), lower=lower)
         for term in model_of(problem).nodes.terms
     ]
+
+
+def is_lowered(gateset: str | None) -> bool:
+    if gateset not in (None, "cz"):
+        raise ValueError(f"gateset must be None or 'cz', got {gateset!r}")
+    return gateset == "cz"

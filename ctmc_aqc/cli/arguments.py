@@ -33,6 +33,9 @@ def make_parser() -> argparse.ArgumentParser:
     run = command("run", "Simulate compiled circuits: success, energy and fidelity.")
     _anneal(run, several=False)
     _ensemble(run)
+    run.add_argument(
+        "--no-ideal", action="store_true", help="skip the ideal evolution, and so the fidelity"
+    )
     _output(run, "save the whole result (.json), or the 100 best solutions (.csv)", "outcomes")
 
     compile_ = command("compile", "Write one compiled circuit.")
@@ -46,6 +49,7 @@ def make_parser() -> argparse.ArgumentParser:
         help="OpenQASM 2 (.qasm) or Cirq JSON (.json)",
     )
     add("--gateset", choices=["cz"], help="lower to one-qubit gates and CZ, as QASM always is")
+    _device(add)
     add("--measure", action="store_true", help="end by measuring all qubits")
     add("--plot", metavar="FILE", help="draw the trajectory (.png, .pdf, .svg)")
 
@@ -136,8 +140,26 @@ def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
     add("--seed", type=int, metavar="N", help="repeat a run exactly (default: fresh, and printed)")
 
 
+def _device(add: Any) -> None:
+    add(
+        "--device",
+        metavar="D",
+        help="route to line, grid:RxC, or one of cirq-google's virtual machines, as willow_pink",
+    )
+
+
+def _noise(add: Any) -> None:
+    add(
+        "--noise",
+        metavar="P",
+        help="the chance of an error at each CZ; P,P1,R adds one-qubit gates and readout",
+    )
+    _device(add)
+
+
 def _ensemble(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("simulation").add_argument
+    _noise(add)
     add(
         "--trajectories",
         type=int,

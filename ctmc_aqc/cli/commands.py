@@ -25,13 +25,15 @@ _PRINTED_ROWS = 21
 
 def run(options: Namespace) -> None:
     _check_outputs(options, (".json", ".csv"))
-    problem = inputs.problem(options)
-    check_memory(problem, _checks.integer("trajectories", options.trajectories))
+    options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
+    settings = _ensemble(options, problem)
     schedule, compiler = _anneal(options, problem)
     make_sampler(problem, schedule, compiler).check_size()
     notes.flush()
     with inputs.executor(options.scheduler) as executor:
-        result = aqc.simulate(problem, schedule, compiler, executor=executor, **_ensemble(options))
+        result = aqc.simulate(
+            problem, schedule, compiler, executor=executor, ideal=not options.no_ideal, **settings
+        )
     if options.json:
         estimates = ("success_probability", "energy", "fidelity", "segments")
         _print_json(
@@ -45,6 +47,8 @@ def run(options: Namespace) -> None:
                 "duration": schedule.duration,
                 "schedule": repr(schedule),
                 "compiler": {"name": type(compiler).__name__, **vars(compiler)},
+                "noise": result.noise and vars(result.noise),
+                "device": options.device,
                 "best_solutions": [solution._asdict() for solution in result.best_solutions()],
             }
         )
@@ -64,15 +68,18 @@ def compile(options: Namespace) -> None:
     _check_outputs(options, (".qasm", ".json"))
     gateset = export.gateset_for(options.output, options.gateset)
     problem = inputs.problem(options)
+    device = inputs.device(options, problem)
     schedule, compiler = _anneal(options, problem)
     builder.check_operations(problem, make_sampler(problem, schedule, compiler).visits, gateset)
     notes.flush()
     trajectory = aqc.sample_trajectory(problem, schedule, compiler, options.seed)
     circuit = aqc.write_circuit(
-        trajectory, options.output, measure=options.measure, gateset=gateset
+        trajectory, options.output, measure=options.measure, gateset=gateset, device=device
     )
     widths = [len(op.qubits) for op in circuit.all_operations()]
-    prepared = preparation_gates(problem)
+    prepared = (
+        aqc.cost(trajectory, device=device).preparation if device else preparation_gates(problem)
+    )
     share = f", {prepared:,} of them for the initial state" if prepared else ""
     print(
         f"{options.output}: {problem.n_qubits} qubits, {len(trajectory):,} segments, "
@@ -123,7 +130,7 @@ def compare(options: Namespace) -> None:
     methods = list(dict.fromkeys(options.compiler or _implied_compilers(options) or ["ring"]))
     inputs.check_compilers(options, methods)
     options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
-    check_memory(problem, _checks.integer("trajectories", options.trajectories))
+    settings = _ensemble(options, problem)
     made = [inputs.schedules(options, problem, shapes, t) for t in options.duration or [None]]
     notes.flush()
     parts = []
@@ -137,7 +144,7 @@ def compare(options: Namespace) -> None:
                     for name in methods
                 }
                 part = aqc.compare(
-                    problem, {shape: schedule}, compilers, executor=executor, **_ensemble(options)
+                    problem, {shape: schedule}, compilers, executor=executor, **settings
                 )
                 parts.append(part)
     table = pd.concat(parts, ignore_index=True)
@@ -168,8 +175,12 @@ def _anneal(options: Namespace, problem: Any) -> tuple[Any, Any]:
     return schedule, compiler
 
 
-def _ensemble(options: Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in ("trajectories", "seed", "threads")}
+def _ensemble(options: Namespace, problem: Any) -> dict[str, Any]:
+    """The keywords of `simulate` and `compare`, checked before any slow work."""
+    noise = inputs.noise(options)
+    check_memory(problem, _checks.integer("trajectories", options.trajectories), 1, bool(noise))
+    settings = {name: getattr(options, name) for name in ("trajectories", "seed", "threads")}
+    return settings | {"noise": noise, "device": inputs.device(options, problem)}
 
 
 def _comparison_text(table: Any) -> str:
@@ -180,8 +191,9 @@ def _comparison_text(table: Any) -> str:
         )
         shown[name] = [str(aqc.Estimate(*pair)) for pair in pairs]
     shown.insert(4, "ideal", table["ideal_success"].map("{:.4f}".format))
-    for name, column in (("segments", "segments"), ("CZ gates", "two_qubit_gates")):
-        shown[name] = ["-" if math.isnan(n) else f"{n:,.0f}" for n in table[column]]
+    for name, column in (("segments",) * 2, ("CZ gates", "two_qubit_gates"), ("depth",) * 2):
+        if column in table:
+            shown[name] = ["-" if math.isnan(n) else f"{n:,.0f}" for n in table[column]]
     return shown.to_string(index=False)
 
 

@@ -15,6 +15,7 @@ import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _extras
 from ctmc_aqc.cli import notes
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.devices.device import as_device
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 
@@ -112,6 +113,22 @@ def _protocol(text: str | None) -> Any:
         raise ValueError(
             f"--protocol must be a file or 'T:S,T:S,...' with T in ns, got {text!r}"
         ) from None
+
+
+def noise(options: Namespace) -> Any:
+    if options.noise is None:
+        return None
+    try:
+        chances = [float(part) for part in options.noise.split(",")]
+    except ValueError:
+        chances = []
+    if not 1 <= len(chances) <= 3:
+        raise ValueError(f"--noise must be P, or P,P1 or P,P1,R, got {options.noise!r}")
+    return aqc.noise.Depolarizing(*chances)
+
+
+def device(options: Namespace, problem: Problem) -> Any:
+    return None if options.device is None else as_device(options.device, problem.n_qubits)
 
 
 def check_compilers(options: Namespace, names: list[str]) -> None:

@@ -33,6 +33,8 @@ class Sampler(ABC):
     settings: ClassVar[str] = "the compiler's settings"
     # A parameter of the compiler that `noise` is inverse to, and that costs no gates.
     steadied_by: ClassVar[str | None] = None
+    # If not, there is no ideal anneal to compare with, and the circuit itself stands in for it.
+    follows_schedule: ClassVar[bool] = True
 
     def __init__(self, weights: NodeWeights) -> None:
         self.weights = weights

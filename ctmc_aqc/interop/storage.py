@@ -19,15 +19,25 @@ from ctmc_aqc import problems, schedules
 from ctmc_aqc.analysis.spectrum import Spectrum
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.families import BUILT_IN
+from ctmc_aqc.compilers.replay import Replay
 from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.devices.device import Device
 from ctmc_aqc.interop import stored_circuits, stored_problems
-from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.custom import Custom
 from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.table import Table
-from ctmc_aqc.simulation.results import AverageResult, Estimate, EvolutionResult, SimulationResult
+from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
+from ctmc_aqc.simulation.results import (
+    AverageResult,
+    Estimate,
+    EvolutionResult,
+    OpenResult,
+    SimulationResult,
+    model_of_result,
+)
 from ctmc_aqc.simulation.shots import SampleResult
 
 VERSION = 1
@@ -37,7 +47,8 @@ _WRAPPED = "ctmc_aqc.value."  # What `cirq.to_json` puts round a document.
 _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
     *(Trajectory, Smoothstep, RolandCerf, Retimed, Driven, Spectrum),
-    *(SimulationResult, EvolutionResult, AverageResult, SampleResult),
+    *(SimulationResult, EvolutionResult, AverageResult, OpenResult, SampleResult),
+    *(Replay, Device, Depolarizing, Dephasing, Ohmic),
 )
 
 
@@ -165,7 +176,7 @@ def _dataclass(kind: Any) -> Callable[..., Any]:
         names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
         value = kind(**{names[name]: item for name, item in stored.items()})
         for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
-            if name in stored and stored[name].shape != (model_of(value.problem).space.dim,) * rank:
+            if name in stored and stored[name].shape != (model_of_result(value).space.dim,) * rank:
                 raise TypeError(f"{name} has the wrong shape {stored[name].shape}")
         return value
 

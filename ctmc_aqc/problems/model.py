@@ -66,6 +66,13 @@ class Model:
         target = self.definition.target
         return sharpened(ground, target, self.space) if isinstance(target, Paulis) else ground
 
+    def lifted(self, ground: GroundSpace) -> GroundSpace:
+        """From the problem's own space into this model's, which here is the same."""
+        return ground
+
+    def lifted_state(self, state: Array) -> Array:
+        return state
+
     def reach(self, mixtures: Array | None = None) -> Reach:
         """What the Hamiltonians can reach, or only those `mixtures` of them. Fresh each time."""
         definition = self.definition

@@ -15,6 +15,7 @@ from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.simulation import kernels, slopes
 from ctmc_aqc.simulation.program import assemble
 from ctmc_aqc.spaces.space import TOO_LARGE
@@ -111,15 +112,36 @@ class Engine:
                 advance(share * chosen.size / nodes.size)
         return angle
 
+    def rotate(self, state: Array, x: Array, z: Array, angles: Array) -> None:
+        """Pauli rotations on a packed state of the full space."""
+        kernels.rotate(state, x, z, angles, self._twisted)
+
+    def conjugate(self, matrix: Array, nodes: Array, durations: Array) -> Array:
+        """U · matrix · U† for a Hermitian matrix, with U the segments."""
+        batch = max(1, int(_WORK_PER_CALL / (self.work * self.dim)))
+        for _ in range(2):
+            rows = np.zeros((self.dim, self._size), dtype=complex)
+            rows[:, : self.dim] = matrix.conj()
+            for k in range(0, nodes.size, batch):
+                checkpoint()
+                part = nodes[k : k + batch], durations[k : k + batch]
+                kernels.run_rows(rows.view(float), self._twisted, *part, tuple(self._code))
+            matrix = rows[:, : self.dim].T
+        return np.ascontiguousarray(matrix)
+
     def finish(self, state: Array, angle: float) -> Array:
         """Unpack, in place."""
         kernels.repack(state, False, self._twisted, angle)
         return state.view(complex)[: self.dim]
 
 
+def engine_for(problem: Problem, wide: bool = False) -> Engine:
+    return _engine(problem, model_for(problem, wide))
+
+
 @derived
-def engine_for(problem: Problem) -> Engine:
-    return Engine(model_of(problem))
+def _engine(problem: Problem, model: Model) -> Engine:
+    return Engine(model)
 
 
 def check_states(problem: Problem, states: float, what: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,17 +17,21 @@ from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import Sampler, generator, merge
+from ctmc_aqc.compilers.replay import as_anneal
+from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.devices.device import as_device
 from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
-from ctmc_aqc.simulation.engine import Advance, engine_for
-from ctmc_aqc.simulation.ideal import ideal_state, squared
+from ctmc_aqc.simulation.faults import Faults
+from ctmc_aqc.simulation.ideal import ideal_state, reference_state
+from ctmc_aqc.simulation.jobs import Job, Sums
+from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, SimulationResult
-from ctmc_aqc.spaces.action import overlap
-from ctmc_aqc.spaces.levels import GroundSpace
 
 DEFAULT_TRAJECTORIES = 200
 _WORK_PER_CHUNK = 1e8  # Amplitudes updated: about a tenth of a second.
@@ -35,70 +39,10 @@ _WORK_PER_TRAJECTORY = 1e5  # The cost of starting one, in the same unit.
 _FEWEST_CHUNKS = 16
 
 
-@dataclass
-class _Sums:
-    count: int
-    means: Array
-    squares: Array  # Of the deviations from the means.
-    outcomes: Array
-    sightings: Array  # For each node, the trajectories that visited it.
-
-    def add(self, other: _Sums) -> None:
-        total, shift = self.count + other.count, other.means - self.means
-        self.squares += other.squares + shift**2 * (self.count * other.count / total)
-        self.means += shift * (other.count / total)
-        self.outcomes += other.outcomes
-        self.sightings += other.sightings
-        self.count = total
-
-    def errors(self, random: bool) -> Array:
-        if self.count == 1:
-            return np.full_like(self.means, np.nan if random else 0.0)
-        return np.sqrt(self.squares / (self.count * (self.count - 1)))
-
-
-@dataclass(frozen=True)
-class _Job:
-    """All that a worker needs. It holds what linear algebra computed, so all use the same bits."""
-
-    problem: Problem
-    schedule: Schedule
-    compiler: Compiler
-    seed: int
-    ideal: Array
-    ground: GroundSpace
-    probes: Probes
-
-    def run(self, chunk: range, advance: Advance | None = None) -> _Sums:
-        sampler = make_sampler(self.problem, self.schedule, self.compiler)
-        engine = engine_for(self.problem)
-        energy = model_of(self.problem).energy
-        probes = self.probes
-        rows = []
-        outcomes = None
-        sightings = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
-        for index in chunk:
-            segments = sampler.timed(generator(self.seed, index))
-            nodes = merge(*segments[:2])[0] if sampler.weights.signed else segments.nodes
-            sightings += np.bincount(nodes, minlength=sightings.size) > 0
-            along: list[float] = []
-            for k, state in enumerate(engine.states_at(segments, probes.clocks, advance)):
-                along += probes.pure(k, state) if k < probes.x.size else []
-            fidelity = abs(overlap(self.ideal, state)) ** 2
-            rows.append([self.ground.weight(state), energy(state), fidelity, nodes.size, *along])
-            # Over the state itself: a large one leaves no room for a second array.
-            weights = squared(state, state.view(float)[: state.size])
-            outcomes = weights if outcomes is None else np.add(outcomes, weights, out=outcomes)
-        assert outcomes is not None
-        values = np.array(rows)
-        means = values.mean(axis=0)
-        return _Sums(len(chunk), means, ((values - means) ** 2).sum(axis=0), outcomes, sightings)
-
-
 def simulate(
-    problem: Problem,
-    schedule: Schedule,
-    compiler: Compiler,
+    problem: Problem | Trajectory,
+    schedule: Schedule | None = None,
+    compiler: Compiler | None = None,
     *,
     trajectories: int = DEFAULT_TRAJECTORIES,
     seed: int | None = None,
@@ -106,21 +50,29 @@ def simulate(
     executor: Any = None,
     times: ArrayLike | None = None,
     observables: Mapping[str, Any] | None = None,
+    noise: Depolarizing | None = None,
+    device: Any = None,
+    ideal: bool = True,
 ) -> SimulationResult:
     """Run sampled circuits on the fast kernels, and report their means with standard errors.
 
     Args:
-        problem: The Hamiltonians and the initial state.
+        problem: The Hamiltonians and the initial state. Or one `Trajectory`, with no schedule or
+            compiler: fidelity is then to its own state without noise.
         schedule: Their weights.
         compiler: What draws the trajectories.
-        trajectories: How many. A compiler that is not random runs once, with no error bar.
+        trajectories: How many. If nothing is random, one runs, with no error bar.
         seed: Fixes the result to the last bit, with any threads or like workers. By default a
             fresh one, which the result records.
         threads: By default every core, as far as the memory limit allows.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, used instead of threads.
         times: Ascending times at which to record `result.history`. A circuit is read there as
             far as its durations sum to ∫Λ dt.
-        observables: {name: `cirq.PauliSum`} to record there too.
+        observables: {name: `cirq.PauliSum`} to record there too, or else at the end.
+        noise: An `aqc.noise.Depolarizing`.
+        device: As in `to_circuit`. The noise acts on the circuit that is routed for it.
+        ideal: False skips the ideal evolution, which may take far longer than short circuits do.
+            The fidelity and the ideal success are then NaN.
 
     >>> problem, schedule = aqc.problems.grover(4, 9), aqc.schedules.roland_cerf(25, 4)
     >>> result = aqc.simulate(problem, schedule, aqc.Ctmc(500), seed=1)
@@ -131,37 +83,52 @@ def simulate(
     seed = _checks.resolve_seed(seed)
     threads = None if threads is None else _checks.integer("threads", threads)
     parallel.check_executor(executor)
+    problem, schedule, compiler = as_anneal(problem, schedule, compiler)
     sampler = make_sampler(problem, schedule, compiler)
-    count = count if sampler.random else 1
-    threads = _threads_that_fit(problem, count, threads)
+    check_gate_noise(noise)
+    noisy = noise is not None
+    if noisy and times is not None:
+        raise ValueError(
+            "times cannot be read under gate noise, since the gates inside a segment have no "
+            "time of their own; observables alone are read at the end"
+        )
+    device = None if device is None else as_device(device, problem.n_qubits)
+    random = sampler.random or (noisy and noise != Depolarizing(0))
+    count = count if random else 1
+    threads = _threads_that_fit(problem, count, threads, noisy)
     sampler.check_size()
     notes = caveats.warned(caveats.far_start(problem, schedule))
-    probes = Probes(problem, sampler.weights, times, observables)
-    job = _make_job(problem, schedule, compiler, seed, probes)
+    probes = Probes(problem, sampler.weights, times, observables, noisy)
+    model = model_for(problem, noisy)
+    wanted = model.lifted_state(reference_state(problem, sampler)) if ideal else None
+    faults = None if noise is None else Faults(problem, noise, device)
+    job = Job(problem, schedule, compiler, seed, wanted, model.ground, probes, faults)
     sums = _add_up(job, sampler, count, threads, executor)
     sums.outcomes /= count
-    model = model_of(problem)
     rare = caveats.rarity(sampler, sums.sightings, count)
     # A trajectory of a kind that was never drawn could give any value in a figure's range.
     energies = 2 * model.target.radius * model.definition.energy_scale
     ranges = np.array([1, energies, 1, 2, *probes.ranges()])
-    errors = np.maximum(sums.errors(sampler.random), rare.unseen_chance * ranges)
+    errors = np.maximum(sums.errors(random), rare.unseen_chance * ranges)
     success, energy, fidelity, segments = map(
         Estimate, sums.means[:4].tolist(), errors[:4].tolist()
     )
-    ideal_success = model.ground.weight(job.ideal)
+    ideal_success = math.nan if wanted is None else model.ground.weight(wanted)
+    hidden = out_of_reach(problem, success.value if wanted is None else ideal_success)
     return SimulationResult(
         problem=problem,
         schedule=schedule,
         compiler=compiler,
         trajectories=count,
         seed=seed,
+        noise=noise,
+        device=device and replace(device, native=None),
         success_probability=success,
         energy=energy,
         fidelity=fidelity,
         segments=segments,
         ideal_success_probability=ideal_success,
-        notes=notes + caveats.warned(rare.notes + out_of_reach(problem, ideal_success)),
+        notes=notes + caveats.warned(rare.notes + hidden),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )
@@ -181,7 +148,9 @@ def trial(problem: Problem, schedule: Schedule, compiler: Compiler, count: int, 
     count = count if sampler.random else 1
     threads = _threads_that_fit(problem, count, None)
     sampler.check_size()
-    job = _make_job(problem, schedule, compiler, seed, Probes(problem, sampler.weights, None, None))
+    probes = Probes(problem, sampler.weights, None, None)
+    ideal = ideal_state(problem, schedule)
+    job = Job(problem, schedule, compiler, seed, ideal, model_of(problem).ground, probes)
     sums = _add_up(job, sampler, count, threads, None)
     _, energy, fidelity, _ = map(
         Estimate, sums.means.tolist(), sums.errors(sampler.random).tolist()
@@ -189,16 +158,9 @@ def trial(problem: Problem, schedule: Schedule, compiler: Compiler, count: int, 
     return Trial(energy, fidelity, sums.sightings)
 
 
-def _make_job(
-    problem: Problem, schedule: Schedule, compiler: Compiler, seed: int, probes: Probes
-) -> _Job:
-    ideal = ideal_state(problem, schedule)
-    return _Job(problem, schedule, compiler, seed, ideal, model_of(problem).ground, probes)
-
-
-def _add_up(job: _Job, sampler: Sampler, count: int, threads: int, executor: Any) -> _Sums:
+def _add_up(job: Job, sampler: Sampler, count: int, threads: int, executor: Any) -> Sums:
     """Chunks depend on the job alone and are added in order, which fixes every rounding."""
-    work = sampler.visits.sum() * engine_for(job.problem).work + _WORK_PER_TRAJECTORY
+    work = sampler.visits.sum() * job.engine.work + _WORK_PER_TRAJECTORY
     size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
     chunks = (range(k, min(k + size, count)) for k in range(0, count, size))
     with (
@@ -212,22 +174,32 @@ def _add_up(job: _Job, sampler: Sampler, count: int, threads: int, executor: Any
     return sums
 
 
-def check_memory(problem: Problem, trajectories: int, threads: int = 1) -> None:
+def check_memory(
+    problem: Problem, trajectories: int, threads: int = 1, noisy: bool = False
+) -> None:
     """Raise `LimitError` if `simulate` would not fit, before any table is built."""
-    size = _states_held(trajectories, threads) * 16 * model_of(problem).space.dim
+    size = _states_held(trajectories, threads, noisy) * _state_bytes(problem, noisy)
     what = f"simulating {problem.n_qubits} qubits" + f" on {threads} threads" * (threads > 1)
     _limits.check_memory(int(size), what, "Use fewer qubits" + " or threads" * (threads > 1))
 
 
-def _states_held(trajectories: int, threads: int) -> float:
+def _state_bytes(problem: Problem, noisy: bool) -> int:
+    return 16 * model_for(problem, noisy).space.dim
+
+
+def _states_held(trajectories: int, threads: int, noisy: bool) -> float:
     """The energies, the ideal state, the running sum, and two chunks in flight per thread."""
-    return 1.5 + min(trajectories, 2 if threads == 1 else 1 + 2 * threads)
+    return 1.5 + min(trajectories, 2 if threads == 1 else 1 + 2 * threads) + noisy * 3 * threads
 
 
-def _threads_that_fit(problem: Problem, trajectories: int, threads: int | None) -> int:
+def _threads_that_fit(
+    problem: Problem, trajectories: int, threads: int | None, noisy: bool = False
+) -> int:
     if threads is None:
-        room = _limits.memory_bytes() / (16 * model_of(problem).space.dim)
+        room = _limits.memory_bytes() / _state_bytes(problem, noisy)
         choices = range(2, parallel.available_threads() + 1)
-        threads = max((n for n in choices if _states_held(trajectories, n) <= room), default=1)
-    check_memory(problem, trajectories, min(threads, trajectories))
+        threads = max(
+            (n for n in choices if _states_held(trajectories, n, noisy) <= room), default=1
+        )
+    check_memory(problem, trajectories, min(threads, trajectories), noisy)
     return min(threads, trajectories)

@@ -13,6 +13,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.derived import latest
@@ -70,19 +71,24 @@ class Integrator:
         """Steps per interval, at which the error should be some ten times the tolerance."""
         return np.maximum(1, np.ceil(self._angles * steps_per_angle(tolerance)))
 
-    def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
-        """The state at each stop, and then at the end."""
+    def grid(self, counts: Array) -> Array:
+        """The ends of the steps."""
         per_step = SWEEPS.size * max(1, self._weights.n_nodes - 1)
         if not counts.sum() * per_step <= 20 * _limits.limit("SEGMENTS"):  # Never held at once.
             remedy = f"Shorten the duration, {_words.normalize()}"
             _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
-        grid = fitting.subdivide(self._edges, counts.astype(int))
+        return fitting.subdivide(self._edges, counts.astype(int))
+
+    def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
+        """The state at each stop, and then at the end."""
+        grid = self.grid(counts)
+        batch = _SEGMENTS_PER_BATCH // (SWEEPS.size * self._weights.n_nodes) + 1
         state = self._engine.start()
         angle = 0.0
         done = 0
         for k, stop in enumerate([*np.searchsorted(grid, self._stops), grid.size - 1]):
             while done < stop:
-                until = min(stop, done + _SEGMENTS_PER_BATCH // per_step + 1)
+                until = min(stop, done + batch)
                 areas = sweep_areas(self._weights, grid[done : until + 1], SWEEPS)
                 share = (until - done) / (grid.size - 1)
                 angle += self._engine.run(state, *sweep_segments(areas), advance, share)
@@ -174,6 +180,13 @@ def evolve(
         _state=state,
         notes=notes + caveats.warned(out_of_reach(problem, success)),
     )
+
+
+def reference_state(problem: Problem, sampler: Sampler) -> Array:
+    """What fidelity refers to."""
+    if sampler.follows_schedule:
+        return ideal_state(problem, sampler.weights.schedule)
+    return engine_for(problem).final(*sampler.trajectory(0, 0))
 
 
 @latest

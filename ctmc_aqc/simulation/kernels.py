@@ -290,3 +290,22 @@ def repack(state: Array, to_packed: bool, twisted: bool, angle: float) -> None:
         ones, carry = ones + 1, b >> 2
         while carry & 1:
             ones, carry = ones - 1, carry >> 1
+
+
+@kernel
+def rotate(state: Array, x: Array, z: Array, angles: Array, twisted: bool) -> None:
+    """exp(−iθP) for each Pauli string in turn, on all 2ⁿ basis states."""
+    for k in range(angles.size):
+        power = 0
+        for bit in range(63):
+            power += ((x[k] & z[k]) >> bit & 1) - twisted * (x[k] >> bit & 1)
+        _string(state, x[k], z[k] ^ x[k] * twisted, power % 4, angles[k])
+
+
+@kernel
+def run_rows(rows: Array, twisted: bool, nodes: Array, durations: Array, code: Any) -> None:
+    """Each row is a vector of complex numbers, with its padding. The global phase is left out."""
+    for row in rows:
+        repack(row, True, twisted, 0.0)
+        run(row, nodes, durations, *code)
+        repack(row, False, twisted, 0.0)

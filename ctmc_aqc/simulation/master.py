@@ -23,7 +23,7 @@ from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import Advance, cut, engine_for
-from ctmc_aqc.simulation.ideal import ideal_state
+from ctmc_aqc.simulation.ideal import reference_state
 from ctmc_aqc.simulation.probes import Probes, mixed_expectation
 from ctmc_aqc.simulation.results import AverageResult, Estimate
 
@@ -84,7 +84,7 @@ def average(
         for k in range(probes.x.size):
             rows.append(probes.mixed(k, next(means)[0]))
         rho, occupations = next(means)
-    ideal = ideal_state(problem, schedule)
+    ideal = reference_state(problem, sampler)
     scale = definition_of(problem).energy_scale
     ideal_success = model_of(problem).ground.weight(ideal)
     return AverageResult(

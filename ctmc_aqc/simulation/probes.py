@@ -15,6 +15,7 @@ from ctmc_aqc.compilers.chain import checked_times
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.spaces.action import Action, combine
 from ctmc_aqc.spaces.levels import ground_space
 
@@ -28,6 +29,7 @@ class Probes:
         weights: NodeWeights,
         times: ArrayLike | None,
         observables: Mapping[str, Any] | None,
+        wide: bool = False,
     ) -> None:
         observables = {} if observables is None else observables
         if not isinstance(observables, Mapping) or not all(isinstance(n, str) for n in observables):
@@ -42,6 +44,7 @@ class Probes:
         self.x = np.empty(0) if times is None else checked_times(times, schedule)
         self._times = np.array(times, dtype=float, ndmin=1) if self.x.size else self.x
         self._problem = problem
+        self._wide = wide
         self._s = weights.shape.position(self.x)
         self._weights = weights.shape.values(self.x)
         self.clocks = weights.clock(self.x)
@@ -51,17 +54,16 @@ class Probes:
             else ()
         )
         what = f"the ground states at {self.x.size} times"
-        _limits.check_memory(
-            16 * model_of(problem).space.dim * self.x.size, what, "Ask for fewer times"
-        )
-        self._grounds = [ground_space(combine(model_of(problem).actions, w)) for w in self._weights]
+        model = model_for(problem, wide)
+        _limits.check_memory(16 * model.space.dim * self.x.size, what, "Ask for fewer times")
+        self._grounds = [
+            model.lifted(ground_space(combine(model_of(problem).actions, w))) for w in self._weights
+        ]
 
     @cached_property
     def _actions(self) -> list[Action]:
-        return [
-            *model_of(self._problem).actions,
-            *map(model_of(self._problem).space.action, self._operators),
-        ]
+        model = model_for(self._problem, self._wide)
+        return [*model.actions, *map(model.space.action, self._operators)]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_actions"}

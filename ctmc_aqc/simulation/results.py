@@ -1,4 +1,4 @@
-"""What the three ways of running an anneal return."""
+"""What each way of running an anneal returns."""
 
 from __future__ import annotations
 
@@ -15,8 +15,12 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.devices.device import Device
+from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +95,7 @@ class Summary:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Summary, Storable):
-    """What `simulate`, `average` and `evolve` all report.
+    """What `simulate`, `average`, `evolve`, `evolve_open` and `optimize_circuit` all report.
 
     Attributes:
         success_probability: The final weight on the target's whole ground space.
@@ -119,9 +123,14 @@ class Result(Summary, Storable):
                 value.flags.writeable = False
 
     @property
+    def _is_wide(self) -> bool:
+        """Whether its arrays are over all 2ⁿ states, rather than the problem's own space."""
+        return False
+
+    @property
     def probabilities(self) -> Array:
         """The mean probability of each of the 2ⁿ outcomes, first qubit most significant."""
-        return model_of(self.problem).space.probabilities(self._outcomes)
+        return model_of_result(self).space.probabilities(self._outcomes)
 
     @property
     def history(self) -> pd.DataFrame:
@@ -151,7 +160,7 @@ class Result(Summary, Storable):
 
         For a target that is not diagonal, such as a molecule, the likeliest outcomes.
         """
-        model = model_of(self.problem)
+        model = model_of_result(self)
         energies = model.target.diagonal
         if model.target.parts or energies is None:
             return self.most_likely(count)
@@ -171,7 +180,7 @@ class Result(Summary, Storable):
     def _log_chances(self) -> Array:
         """Of one outcome in each basis vector. Those of thousands of spins are below any float."""
         with np.errstate(divide="ignore"):
-            return np.log(self._outcomes) - model_of(self.problem).space.log_sizes
+            return np.log(self._outcomes) - model_of_result(self).space.log_sizes
 
     def _solutions(self, keys: Array, count: int) -> list[Solution]:
         count = _checks.integer("count", count)
@@ -180,7 +189,7 @@ class Result(Summary, Storable):
         chosen = np.flatnonzero(np.isfinite(keys) & (keys <= last))
         found: list[Solution] = []
         for index in chosen[np.lexsort((-self._outcomes[chosen], keys[chosen]))][:count]:
-            size, members = model_of(problem).space.members(int(index))
+            size, members = model_of_result(self).space.members(int(index))
             for state in itertools.islice(members, count - len(found)):
                 bits = format(state, f"0{problem.n_qubits}b")
                 chance = self._outcomes[index] * (1 / size)
@@ -191,32 +200,44 @@ class Result(Summary, Storable):
 
     def _rows(self, compiled: bool = True) -> list[tuple[str, str]]:
         best = self.best_solutions(1)[0]
-        ideal = f"  (ideal {self.ideal_success_probability:.6g})" * compiled
+        compared = compiled and not math.isnan(self.ideal_success_probability)
+        ideal = f"  (ideal {self.ideal_success_probability:.6g})" * compared
         rows = [
             ("success", f"{self.success_probability}{ideal}"),
             ("energy", f"{self.energy}  (ground {self.problem.ground_energy:.10g})"),
         ]
-        if compiled:
-            rows += [("fidelity", str(self.fidelity)), ("segments", str(self.segments))]
+        rows += [("fidelity", str(self.fidelity))] * compared
+        rows += [("segments", str(self.segments))] * (compiled and self.segments.value > 0)
         if gates := preparation_gates(self.problem):
             rows.append(("preparation", f"{gates:,} CZ for the initial state"))
         shown = describe(self.problem, best)
-        name = "likeliest" if model_of(self.problem).target.parts else "best"
+        name = "likeliest" if model_of_result(self).target.parts else "best"
         rows.append((name, f"{shown}  (energy {best.energy:.10g}, p = {best.probability:.3g})"))
         return rows + [("warning", note) for note in self.notes]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SimulationResult(Result):
-    """A `Result` over sampled trajectories. `compiler`, `trajectories` and `seed` repeat it."""
+    """A `Result` over sampled trajectories.
+
+    `compiler`, `trajectories`, `seed`, `noise` and `device` repeat it.
+    """
 
     compiler: Compiler
     trajectories: int
     seed: int
+    noise: Depolarizing | None = None
+    device: Device | None = None
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.noise is not None
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         runs = f"{self.trajectories:,} trajector{'y' if self.trajectories == 1 else 'ies'}"
-        return f"{self.compiler} on {self.schedule}: {runs}, seed {self.seed}", self._rows()
+        setting = [(name, str(vars(self).get(name))) for name in ("noise", "device")]
+        rows = [row for row in setting if row[1] != "None"] + self._rows()
+        return f"{self.compiler} on {self.schedule}: {runs}, seed {self.seed}", rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -229,7 +250,7 @@ class EvolutionResult(Result):
     @property
     def state(self) -> Array:
         """The 2ⁿ final amplitudes."""
-        return model_of(self.problem).space.amplitudes(self._state)
+        return model_of_result(self).space.amplitudes(self._state)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         rows = self._rows(compiled=False)
@@ -239,22 +260,16 @@ class EvolutionResult(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AverageResult(Result):
-    """The exact mean `Result` over all trajectories.
+class MixedResult(Result):
+    """A `Result` with its whole final state."""
 
-    Attributes:
-        occupations: The probability of each node at the end. For a chain, tr ρ_i.
-    """
-
-    compiler: Compiler
-    occupations: Array
     _mean: Array
     _ideal: Array
 
     @property
     def density_matrix(self) -> Array:
         """The mean final state ρ, of shape (2ⁿ, 2ⁿ)."""
-        n, space = self.problem.n_qubits, model_of(self.problem).space
+        n, space = self.problem.n_qubits, model_of_result(self).space
         remedy = "Read the result's other fields"
         _limits.check_memory(16 * 4**n, f"the density matrix of {n} qubits", remedy)
         return space.amplitudes(space.amplitudes(self._mean.T).T)
@@ -266,5 +281,46 @@ class AverageResult(Result):
         sizes = np.abs(np.linalg.eigvalsh(self._mean - np.outer(self._ideal, self._ideal.conj())))
         return float(sizes.max() and sizes.max() * np.linalg.norm(sizes / sizes.max(), p))
 
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AverageResult(MixedResult):
+    """The exact mean `Result` over all trajectories.
+
+    Attributes:
+        occupations: The probability of each node at the end. For a chain, tr ρ_i.
+    """
+
+    compiler: Compiler
+    occupations: Array
+
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         return f"{self.compiler} on {self.schedule}: exact mean", self._rows()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OpenResult(MixedResult):
+    """The `Result` of an anneal in a `bath`. Its fidelity is to the anneal without one."""
+
+    bath: Dephasing | Ohmic
+    tolerance: float
+
+    @property
+    def _is_wide(self) -> bool:
+        return leaves_space(self.problem)
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        return (
+            f"Evolution on {self.schedule}, with {self.bath}, to {self.tolerance:g}",
+            self._rows(),
+        )
+
+
+def leaves_space(problem: Problem) -> bool:
+    """Whether a Z on one qubit can. It cannot where each basis vector is one basis state."""
+    space = model_of(problem).space
+    return space.n_states > space.dim
+
+
+def model_of_result(result: Result) -> Model:
+    """The one in whose space the result's arrays are."""
+    return model_for(result.problem, result._is_wide)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.replay import as_anneal
 from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.devices.device import Device, as_device, is_virtual, virtual_machine
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.results import Estimate, Solution, Summary, describe
@@ -53,6 +55,7 @@ class SampleResult(Summary, Storable):
     energy: Estimate | None
     segments: Estimate
     notes: tuple[str, ...] = ()
+    device: Device | None = None
 
     def best_solutions(self, count: int = 5) -> list[Solution]:
         """The outcomes of lowest energy. For a target that is not diagonal, the most frequent."""
@@ -90,29 +93,33 @@ class SampleResult(Summary, Storable):
 
 
 def sample(
-    problem: Problem,
-    schedule: Schedule,
-    compiler: Compiler,
+    problem: Problem | Trajectory,
+    schedule: Schedule | None = None,
+    compiler: Compiler | None = None,
     *,
-    sampler: cirq.Sampler,
-    circuits: int,
+    sampler: cirq.Sampler | None = None,
+    circuits: int = 1,
     shots: int,
     seed: int | None = None,
     gateset: str | None = None,
     ground_energy: float | None = None,
+    device: Any = None,
 ) -> SampleResult:
     """Run fresh random circuits on a simulator or a device, and decode what it measures.
 
     Args:
-        problem: The Hamiltonians and the initial state.
+        problem: The Hamiltonians and the initial state. Or one `Trajectory`, with no schedule or
+            compiler.
         schedule: Their weights.
         compiler: What draws the circuits.
-        sampler: Any `cirq.Sampler`. It has its own seed for the shots.
+        sampler: Any `cirq.Sampler`. It has its own seed for the shots. If `device` names a
+            virtual machine, by default that one, with its noise and our `seed`.
         circuits: How many. They are the trajectories of `simulate` with the same seed.
         shots: For each circuit.
         seed: For the circuits.
         gateset: As in `to_circuit`.
         ground_energy: What counts as success, for a problem too large to solve here.
+        device: As in `to_circuit`.
 
     >>> problem, schedule = aqc.problems.grover(3, 5), aqc.schedules.roland_cerf(15, 3)
     >>> options = dict(sampler=cirq.Simulator(seed=0), circuits=1, shots=50)
@@ -124,9 +131,13 @@ def sample(
     circuits = _checks.integer("circuits", circuits)
     shots = _checks.integer("shots", shots)
     seed = _checks.resolve_seed(seed)
-    _checks.instance("sampler", sampler, cirq.Sampler, "cirq.Simulator()")
-    _limits.check_memory(17 * circuits * shots, "the shots", "Take fewer")
+    problem, schedule, compiler = as_anneal(problem, schedule, compiler)
     source = make_sampler(problem, schedule, compiler)
+    if sampler is None and is_virtual(device):
+        sampler = virtual_machine(device, seed)
+    _checks.instance("sampler", sampler, cirq.Sampler, "cirq.Simulator()")
+    device = None if device is None else as_device(device, problem.n_qubits)
+    _limits.check_memory(17 * circuits * shots, "the shots", "Take fewer")
     source.check_size()
     random = source.random
     model = model_of(problem)
@@ -138,8 +149,9 @@ def sample(
     lengths = np.empty((circuits, 1))
     sightings = np.zeros(source.weights.n_nodes, dtype=np.int64)
     trajectories = (Trajectory(problem, *source.trajectory(seed, k)) for k in range(circuits))
+    batches = _batches(trajectories, shots, gateset, device)
     with progress_bar(circuits, "sampling") as bar:
-        for k, (trajectory, seen) in enumerate(_measured(sampler, trajectories, shots, gateset)):
+        for k, (trajectory, seen) in enumerate(_measured(sampler, batches, shots)):
             energies[k] = np.repeat([problem.energy(bits) for bits in seen], list(seen.values()))
             lengths[k] = len(trajectory)
             sightings[np.unique(trajectory.nodes)] += 1
@@ -155,6 +167,7 @@ def sample(
         shots=shots,
         seed=seed,
         gateset=gateset,
+        device=device and replace(device, native=None),
         ground_energy=least,
         counts=tuple(counts.most_common()),
         success_probability=hits,
@@ -174,10 +187,10 @@ def _known_ground_energy(problem: Problem, given: float | None) -> float | None:
 
 
 def _measured(
-    sampler: cirq.Sampler, trajectories: Iterable[Trajectory], shots: int, gateset: str | None
+    sampler: Any, batches: Iterable[list[tuple[Trajectory, cirq.Circuit]]], shots: int
 ) -> Iterator[tuple[Trajectory, Counter[str]]]:
     """Each trajectory with its counts. A device takes a batch as one job, with one wait."""
-    for batch in _batches(trajectories, shots, gateset):
+    for batch in batches:
         replies = sampler.run_batch([circuit for _, circuit in batch], repetitions=shots)
         if len(replies) != len(batch) or any(len(reply) != 1 for reply in replies):
             raise ValueError(
@@ -189,7 +202,7 @@ def _measured(
 
 
 def _batches(
-    trajectories: Iterable[Trajectory], shots: int, gateset: str | None
+    trajectories: Iterable[Trajectory], shots: int, gateset: str | None, device: Device | None
 ) -> Iterator[list[tuple[Trajectory, cirq.Circuit]]]:
     import cirq
 
@@ -198,7 +211,7 @@ def _batches(
     batch = []
     size = 0
     for trajectory in trajectories:
-        circuit = to_circuit(trajectory, measure=True, gateset=gateset)
+        circuit = to_circuit(trajectory, measure=True, gateset=gateset, device=device)
         if circuit[0] and not circuit[0].operations[-1].qubits:
             # No measurement sees the global phase, and not every sampler accepts one.
             circuit[0] = cirq.Moment(circuit[0].operations[:-1])

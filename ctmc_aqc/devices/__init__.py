@@ -1,0 +1,1 @@
+"""Placing a problem on a device, and routing its gates there."""

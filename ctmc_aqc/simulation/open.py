@@ -1,0 +1,190 @@
+"""`evolve_open`: the anneal in a bath, as an analogue annealer runs it."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
+from ctmc_aqc.compilers.weights import NodeWeights, node_weights
+from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.wide import model_for
+from ctmc_aqc.schedules import fitting
+from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.davies import Dissipator
+from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.ideal import SWEEPS, Integrator
+from ctmc_aqc.simulation.noise import Dephasing, Ohmic
+from ctmc_aqc.simulation.probes import Probes, mixed_expectation
+from ctmc_aqc.simulation.results import Estimate, OpenResult, leaves_space
+
+_LEAST_TOLERANCE = 1e-9
+_FEWEST_STEPS = 16
+_MOST_STEPS = 2**22
+_MOST_KINKS = 32  # A table with more is taken as smooth.
+_STEPS_PER_BATCH = 4096
+
+
+def evolve_open(
+    problem: Problem,
+    schedule: Schedule,
+    bath: Dephasing | Ohmic,
+    *,
+    tolerance: float | None = None,
+    times: ArrayLike | None = None,
+    observables: Mapping[str, Any] | None = None,
+) -> OpenResult:
+    """Solve the master equation for the ideal anneal, with a bath on each qubit's Z.
+
+    Every level is kept. The bath and the Hamiltonian act in turn, and the steps are halved until
+    the extrapolated density matrix settles.
+
+    Args:
+        problem: The Hamiltonians and the initial state.
+        schedule: Their weights.
+        bath: An `aqc.noise.Dephasing` or an `aqc.noise.Ohmic`.
+        tolerance: The error aimed at in the density matrix, in Frobenius norm. By default
+            1e-6 up to 5 qubits, 1e-5 for 6, and 1e-4 beyond.
+        times, observables: As in `evolve`.
+
+    >>> spin, slow = aqc.problems.ising([1.0], {}), aqc.schedules.linear(100)
+    >>> round(aqc.evolve_open(spin, slow, aqc.noise.Dephasing(1)).success_probability.value, 4)
+    0.5
+    """
+    if not isinstance(bath, Dephasing | Ohmic):
+        raise TypeError(
+            f"bath must be an aqc.noise.Dephasing or Ohmic, got {bath!r}; for noise on gates, use "
+            "simulate"
+        )
+    weights = node_weights(problem, schedule)
+    wide = leaves_space(problem)
+    dim = 2**problem.n_qubits if wide else model_of(problem).space.dim
+    if tolerance is None:  # Many levels have narrow crossings, which take many steps to follow.
+        tolerance = 1e-6 if dim <= 32 else 1e-5 if dim <= 64 else 1e-4
+    tolerance = _checks.fraction("tolerance", tolerance)
+    if tolerance < _LEAST_TOLERANCE:
+        raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
+    copies = 8 + 4 * np.size(() if times is None else times)
+    copies += 6 * problem.n_qubits * isinstance(bath, Ohmic)
+    what = f"the density matrix of {problem.n_qubits} qubits"
+    _limits.check_memory(16 * int(copies) * dim**2, what, "Use fewer qubits or times")
+    notes = caveats.warned(caveats.far_start(problem, schedule))
+    model = model_for(problem, wide)
+    probes = Probes(problem, weights, times, observables, wide)
+    integrator = Integrator(problem, weights)
+    (closed,), counts = integrator.converge(tolerance / 10)
+    solver = _Solver(problem, weights, bath, wide, integrator.grid(counts), probes.x)
+    *along, rho = solver.converge(tolerance)
+    ideal = model.lifted_state(closed)
+    scale = model.definition.energy_scale
+    return OpenResult(
+        problem=problem,
+        schedule=schedule,
+        bath=bath,
+        tolerance=tolerance,
+        success_probability=Estimate(model.ground.mixed_weight(rho), 0.0),
+        energy=Estimate(scale * mixed_expectation(model.target, rho), 0.0),
+        fidelity=Estimate(float((ideal.conj() @ rho @ ideal).real), 0.0),
+        segments=Estimate(0.0, 0.0),
+        ideal_success_probability=model.ground.weight(ideal),
+        notes=notes,
+        _outcomes=np.maximum(rho.diagonal().real, 0),
+        _history=probes.history([probes.mixed(k, state) for k, state in enumerate(along)]),
+        _mean=rho,
+        _ideal=ideal,
+    )
+
+
+class _Solver:
+    """In each step, the bath acts for the whole step at its middle. That errs as the step squared.
+
+    A Davies dissipator commutes with the Hamiltonian of its own instant, so its steps need follow
+    only the schedule, and not the Hamiltonian's far quicker turning.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        weights: NodeWeights,
+        bath: Dephasing | Ohmic,
+        wide: bool,
+        grid: Array,
+        stops: Array,
+    ) -> None:
+        model = model_for(problem, wide)
+        self._engine = engine_for(problem, wide)
+        self._weights = weights
+        self._bath = bath
+        self._grid = grid  # Steps that are fine enough for the Hamiltonian alone.
+        self._stops = np.append(stops, 1.0)
+        kinks = np.divide(weights.schedule.kinks, weights.duration)
+        self._edges = np.union1d(
+            [0, *kinks[: kinks.size * (kinks.size <= _MOST_KINKS)]], self._stops
+        )
+        self._initial = model.space.initial()
+        bits = model.space.listed() >> np.arange(problem.n_qubits)[:, None] & 1
+        self._signs = 1.0 - 2 * bits
+        if isinstance(bath, Ohmic):
+            self._matrices = np.array([action.matrix() for action in model.actions])
+        else:
+            self._dephasing = bath.rate * (self._signs.T @ self._signs - problem.n_qubits)
+
+    def converge(self, tolerance: float) -> Array:
+        """ρ at each stop."""
+        steps = _FEWEST_STEPS if isinstance(self._bath, Ohmic) else self._grid.size
+        counts = np.ceil(np.diff(self._edges) * max(steps, _FEWEST_STEPS)).astype(int)
+        with progress_bar(15 * counts.sum(), "open evolution") as bar:
+            coarse, previous = self._run(counts, bar), None
+            while counts.sum() < _MOST_STEPS:
+                counts = 2 * counts
+                fine = self._run(counts, bar)
+                better = (4 * fine - coarse) / 3
+                if previous is not None:
+                    error = np.linalg.norm(better - previous, axis=(1, 2)).max()
+                    if error <= tolerance:
+                        return better
+                coarse, previous = fine, better
+        raise ValueError(
+            f"the density matrix has not settled to {tolerance:g} in {counts.sum():,} steps; "
+            "raise the tolerance"
+        )
+
+    def _run(self, counts: Array, bar: Any) -> Array:
+        ends = fitting.subdivide(self._edges, counts)
+        bar.total = max(bar.total, bar.n + ends.size)
+        rho = np.outer(self._initial, self._initial.conj())
+        found = [rho] * int((self._stops == 0).sum())
+        x = 0.0
+        for start, end in itertools.pairwise(ends.tolist()):
+            middle = (start + end) / 2
+            rho = self._dissipate(self._turn(rho, x, middle), middle, end - start)
+            x = middle
+            if end >= self._stops[len(found)]:
+                rho = self._turn(rho, x, end)
+                x = end
+                found += [rho] * int((self._stops == end).sum())
+            bar.update()
+        return np.array(found)
+
+    def _turn(self, rho: Array, start: float, end: float) -> Array:
+        first, last = np.searchsorted(self._grid, [start, end])
+        points = np.concatenate([[start], self._grid[first:last], [end]])
+        for k in range(0, points.size - 1, _STEPS_PER_BATCH):
+            areas = sweep_areas(self._weights, points[k : k + _STEPS_PER_BATCH + 1], SWEEPS)
+            rho = self._engine.conjugate(rho, *sweep_segments(areas))
+        return rho
+
+    def _dissipate(self, rho: Array, x: float, span: float) -> Array:
+        time = span * self._weights.duration
+        if isinstance(self._bath, Dephasing):
+            return rho * np.exp(time * self._dephasing)
+        hamiltonian = np.tensordot(self._weights.shape.values(np.array([x]))[0], self._matrices, 1)
+        return Dissipator(hamiltonian, self._signs, self._bath.rates).evolve(rho, time)

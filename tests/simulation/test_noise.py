@@ -1,0 +1,156 @@
+"""Gate noise, against Cirq's density matrix."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import cirq
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ctmc_aqc as aqc
+from ctmc_aqc.circuits.template import Template
+from ctmc_aqc.devices.routing import routing
+from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.faults import Faults
+from tests.helpers import LINEAR, ROOT, assert_within_errors, four_spins, trajectories
+
+Depolarizing = aqc.noise.Depolarizing
+SHORT = aqc.schedules.linear(3)
+SPREAD = [cirq.GridQubit(0, 0), cirq.GridQubit(0, 1), cirq.GridQubit(1, 2)]
+PROBLEMS = {
+    "ising": four_spins(),
+    "grover": aqc.problems.grover(3, 5),
+    "h2": aqc.read_problem(ROOT / "examples/data/h2.txt", initial_state="1100"),
+    "spare qubits": aqc.problems.ising({SPREAD[1]: 1}, {(SPREAD[0], SPREAD[2]): 1}),
+    "p-spin": aqc.problems.p_spin(3, 3),
+}
+
+
+def density_matrix(trajectory, noise, device):
+    circuit = aqc.to_circuit(trajectory, gateset="cz", device=device, measure=True)
+    measured = circuit[-1].operations[0].qubits
+    chances = {1: noise.one_qubit, 2: noise.two_qubit}
+    noisy = cirq.Circuit(
+        [op, cirq.depolarize(chances[len(op.qubits)], len(op.qubits))(*op.qubits)]
+        for op in circuit[:-1].all_operations()
+    )
+    noisy.append(cirq.bit_flip(noise.readout).on_each(measured))
+    order = [*measured, *(circuit.all_qubits() - set(measured))]
+    rho = cirq.DensityMatrixSimulator(dtype=np.complex128).simulate(noisy, qubit_order=order)
+    size = 2 ** len(measured)
+    return np.einsum(
+        "iaja->ij", rho.final_density_matrix.reshape(size, -1, size, 2 ** len(order) // size)
+    )
+
+
+@pytest.mark.parametrize("device", [None, "grid:2x3"])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_means_are_those_of_the_density_matrix(name, device):
+    problem, noise = PROBLEMS[name], Depolarizing(0.01, 0.003, 0.02)
+    rho = density_matrix(aqc.sample_trajectory(problem, SHORT, aqc.Trotter(2)), noise, device)
+    watched = sum(map(cirq.X, problem.qubits))
+    options = {"trajectories": 1500, "seed": 0, "observables": {"x": watched}, "threads": 1}
+    result = aqc.simulate(problem, SHORT, aqc.Trotter(2), noise=noise, device=device, **options)
+    target = problem.target.matrix(problem.qubits)
+    levels, vectors = np.linalg.eigh(target)
+    ground = vectors[:, levels < levels[0] + 1e-9]
+    ideal = aqc.evolve(problem, SHORT).state
+    assert_within_errors(result.success_probability, np.trace(ground.conj().T @ rho @ ground).real)
+    assert_within_errors(result.energy, np.trace(rho @ target).real)
+    assert_within_errors(result.fidelity, (ideal.conj() @ rho @ ideal).real)
+    x = aqc.Estimate(result.history.x[0], result.history.x_stderr[0])
+    assert_within_errors(x, np.trace(rho @ watched.matrix()).real)
+    stored = aqc.from_json(aqc.to_json(result))
+    assert (stored.probabilities == result.probabilities).all()
+    assert repr(stored) == repr(result)
+
+
+@given(trajectories(4), st.sampled_from([None, "line"]), st.integers(0, 1000))
+def test_an_error_moves_to_the_end_exactly(trajectory, device, seed):
+    problem, rng = trajectory.problem, np.random.default_rng(seed)
+    faults = Faults(problem, Depolarizing(0.1), device)
+    sites = problem.qubits if device is None else routing(problem, device).sites
+    engine, plan = engine_for(problem, True), faults.plan
+    chosen, layout = plan.choose(trajectory.nodes)
+    state, operations = engine.start(), []
+    for k, index in enumerate([-1, *chosen]):
+        tau = trajectory.durations[k - 1] if k else 1.0
+        recipe = plan.recipes[index] if k else plan.preparation
+        engine.run(state, trajectory.nodes[:k][-1:], trajectory.durations[:k][-1:])
+        errors, seen = [], [0, 0]
+        for step in recipe.steps:
+            operations += Template(type(recipe)([[step]]), sites).moments(tau)
+            kind = 2 - len(step.qubits)
+            if rng.random() < 0.1:
+                mask = int(rng.integers(1, 4 ** len(step.qubits)))
+                errors.append((kind, -1 - seen[kind], mask))
+                paulis = [pauli(sites[q]) for q in step.qubits for pauli in (cirq.X, cirq.Z)]
+                operations += [op for bit, op in enumerate(paulis) if mask >> bit & 1]
+            seen[kind] += 1
+        engine.rotate(state, *faults.frames[index].correction(tau, errors))
+    order = [sites[site] for site in layout]
+    expected = cirq.Circuit(operations).final_state_vector(qubit_order=order, dtype=complex)
+    assert abs(np.vdot(expected, engine.finish(state, 0))) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("p", "success"), [(0, 0.260865), (0.001, 0.244566), (0.01, 0.147158)])
+def test_reference(four_spins, p, success):
+    options = {"noise": Depolarizing(p), "trajectories": 3000, "seed": 1, "threads": 1}
+    found = aqc.simulate(four_spins, LINEAR, aqc.Trotter(10), **options).success_probability
+    assert_within_errors(found._replace(stderr=found.stderr + 2e-7), success)
+    assert found.stderr <= p / 4
+
+
+def test_a_random_compiler_and_the_same_bits_anywhere(four_spins):
+    anneal, noise = (four_spins, SHORT, aqc.Ring(1, 16)), Depolarizing(0.02)
+    options = {"noise": noise, "device": "line", "trajectories": 600, "seed": 3}
+    result = aqc.simulate(*anneal, threads=1, **options)
+    with ThreadPoolExecutor(2) as pool:
+        for other in ({"threads": 3}, {"executor": pool}):
+            assert (
+                aqc.simulate(*anneal, **options, **other).probabilities == result.probabilities
+            ).all()
+    drawn = [aqc.sample_trajectory(*anneal, 4, index=k) for k in range(12)]
+    chances = [density_matrix(t, noise, "line")[0b1100, 0b1100].real for t in drawn]
+    error = np.hypot(np.std(chances, ddof=1) / 12**0.5, result.success_probability.stderr)
+    assert_within_errors(result.success_probability._replace(stderr=error), np.mean(chances))
+
+
+def test_certain_errors():
+    problem = aqc.problems.ising([1, 1], {}, initial_state="00")
+    result = aqc.simulate(aqc.Trajectory(problem, [1], [0.3]), noise=Depolarizing(1, readout=1))
+    assert result.probabilities == pytest.approx([0, 0, 0, 1])
+
+
+def test_comparing_finds_a_best_duration(four_spins):
+    options = {"noise": Depolarizing(0.004), "device": "line", "seed": 0}
+    table = aqc.compare(four_spins, [LINEAR], [None, aqc.Trotter], durations=[1, 6, 40], **options)
+    best = table[table.compiler == "Trotter"].sort_values("success").iloc[-1]
+    assert best.duration == 6
+    labels = aqc.plot.comparison(table).get_legend_handles_labels()[1]
+    assert f"best: duration 6, depth {best.depth:.0f}" in labels
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: Depolarizing(1.5), r"two_qubit must be a probability, in \[0, 1\]"),
+        (lambda: Depolarizing(0, readout=-0.1), "readout must be a probability"),
+        (lambda: aqc.noise.Ohmic(1e-3, 10, -1), "temperature must be finite and at least 0"),
+        (lambda: aqc.noise.Dephasing(-1), "rate must be"),
+        (lambda: noisy(four_spins(), noise=0.01), "must be a Depolarizing"),
+        (lambda: noisy(four_spins(), noise=aqc.noise.Dephasing(1)), "use evolve_open"),
+        (lambda: noisy(four_spins(), times=[1]), "times cannot be read"),
+        (lambda: noisy(aqc.problems.grover(40, 0)), "GiB"),
+        (lambda: aqc.evolve_open(aqc.problems.p_spin(20, 2), SHORT, aqc.noise.Dephasing(1)), "GiB"),
+        (lambda: aqc.evolve_open(four_spins(), SHORT, Depolarizing(0)), "use simulate"),
+    ],
+)
+def test_refusals(call, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        call()
+
+
+def noisy(problem, **options):
+    return aqc.simulate(problem, SHORT, aqc.Trotter(2), **{"noise": Depolarizing(0.1)} | options)
