@@ -31,6 +31,7 @@ from .interop.schedule_files import read_schedule as read_schedule
 from .interop.storage import from_json as from_json
 from .interop.storage import json_resolver as json_resolver
 from .interop.storage import to_json as to_json
+from .optimization.circuit import optimize_circuit as optimize_circuit
 from .optimization.counterdiabatic import counterdiabatic as counterdiabatic
 from .problems.problem import Problem as Problem
 from .schedules.schedule import Schedule as Schedule

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
@@ -23,6 +26,19 @@ def progress_bar(total: float, label: str) -> Any:
         disable=not (notebook or (sys.stderr and sys.stderr.isatty())),
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
     )
+
+
+@contextmanager
+def status_line(label: str) -> Iterator[Callable[[str], None]]:
+    """In place of a bar, for work of unknown length: it shows the latest text given."""
+    with progress_bar(math.inf, label) as bar:
+        bar.bar_format = "{desc} | {elapsed}"
+
+        def show(text: str) -> None:
+            bar.set_description_str(f"{label}: {text}", refresh=False)
+            bar.update()
+
+        yield show
 
 
 def stop_on(event: threading.Event) -> None:

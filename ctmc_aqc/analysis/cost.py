@@ -82,6 +82,10 @@ def cost(
         sampler.visits_error(p) / mean for p, mean in zip(prices.T, means, strict=True) if mean
     ]
     found = SampledCost(*[*means, max(errors)]) if any(errors) else Cost(*means)
-    if prepared:
-        vars(found)["preparation"] = prepared
-    return found
+    return with_preparation(found, prepared)
+
+
+def with_preparation(size: Cost, gates: int) -> Cost:
+    if gates:
+        vars(size)["preparation"] = gates
+    return size

@@ -19,7 +19,7 @@ from ctmc_aqc.schedules.shape import Shape
 from ctmc_aqc.spaces.action import Action, combine, overlap
 from ctmc_aqc.spaces.levels import ground_space, lowest_levels, resolution
 
-_MOST_STATES = 2**20
+MOST_STATES = 2**20
 _CERTIFIED = 0.9  # Nowhere is the gap below this share of the least one sampled.
 _NARROWEST = 1e-12
 _FADED = 0.01  # A Hamiltonian that ends with less than this share of the largest has ended.
@@ -56,7 +56,7 @@ class GapCurve:
         self.path = Shape(checked_path(problem, schedule))
         model = model_of(problem)
         dim = model.space.dim
-        if dim > _MOST_STATES:
+        if dim > MOST_STATES:
             raise _limits.LimitError(
                 f"the spectrum would be over {dim:,} states, and the limit is 2**20. "
                 "Use fewer qubits."

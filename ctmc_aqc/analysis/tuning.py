@@ -1,37 +1,30 @@
-"""From a target infidelity to a compiler's parameters."""
+"""From a target error to a compiler's parameters."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ctmc_aqc import _checks, _limits, _words
-from ctmc_aqc.analysis import estimates
-from ctmc_aqc.analysis.cost import cost
+from ctmc_aqc.analysis import pieces
+from ctmc_aqc.analysis.gauges import Gauge, Part
 from ctmc_aqc.analysis.proofs import proved_size
+from ctmc_aqc.analysis.sizing import Sizing, price
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.families import Family, families_of, rounded
-from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.compilers.families import Family, families_of
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.ensemble import trial
 
 MOST_TUNED_STATES = 2**20
 _LEAST_INFIDELITY = 1e-10  # Below this, rounding in the fidelity would decide.
-_AIM = 0.88  # Of the target, so that a few hundred trajectories can confirm it.
-_SIGMAS = 2.5
-_BATCHES = (64, 64, 128, 256, 512, 1024)
-_EQUAL_COST = 1.08  # A compiler this much above its least size costs about the same.
-_PATIENCE = 5  # Doublings that gain nothing before a compiler is taken not to converge.
-_MOST_DOUBLINGS = 40
-_MOST_STEADYING = 2**30
-_Price = tuple[float, float]  # Two-qubit gates, and segments to break ties.
+_LEAST_ENERGY_ERROR = 1e-8  # Of the target's norm: the ideal anneal is known no better.
+_METHODS = ("simulation", "pieces", "proof")
 
 
 def tune(
@@ -39,16 +32,14 @@ def tune(
     schedule: Schedule,
     kind: type[Compiler] | None = None,
     *,
-    infidelity: float,
+    infidelity: float | None = None,
+    energy_error: float | None = None,
     seed: int | None = None,
     order: int | None = None,
     shuffle: bool = False,
+    method: str | None = None,
 ) -> Compiler:
-    """A compiler whose circuits meet a target infidelity, at close to the least cost.
-
-    It starts from the first-order estimate, and accepts a setting once simulation puts it 2.5
-    standard errors inside the target. Past 2²⁰ states it warns and uses a proved bound instead,
-    which asks for far more gates; no bound is known for `Ring`.
+    """A compiler whose circuits follow the anneal as closely as asked, at close to the least cost.
 
     Args:
         problem: The Hamiltonians and the initial state.
@@ -56,204 +47,118 @@ def tune(
         kind: A compiler's class: `Ctmc`, `Ring`, `QDrift`, `Trotter`, or your own if it names its
             `tunable` parameter. By default the built-in one with the fewest two-qubit gates.
         infidelity: The target for 1 − F.
+        energy_error: Or the target for how far the final energy is from the ideal anneal's.
         seed: For the simulations.
-        order: For `Trotter`. By default 2, or with no `kind` the cheapest.
+        order: For `Trotter`, by default 2, or with no `kind` the cheapest. For `Ring`, by default
+            the cheaper.
         shuffle: For `Trotter`.
+        method: "simulation" accepts a setting once it is 2.5 standard errors inside the target,
+            and is the default up to 2²⁰ states. Past that, "pieces" estimates from small pieces
+            of the problem, and warns so. "proof" uses a proved bound, which asks for far more
+            gates; none is known for `Ring`.
 
     >>> problem, schedule = aqc.problems.grover(4, 9), aqc.schedules.roland_cerf(25, 4)
     >>> aqc.tune(problem, schedule, aqc.Trotter, infidelity=0.01).steps < 15
     True
     """
-    target = _checks.fraction("infidelity", infidelity)
-    if target < _LEAST_INFIDELITY:
-        raise ValueError(f"infidelity must be at least {_LEAST_INFIDELITY:g}, got {target}")
+    if method not in (None, *_METHODS):
+        raise ValueError(f"method must be one of {_METHODS}, got {method!r}")
+    target = _checked_target(problem, infidelity, energy_error)
     settings: dict[str, Any] = {} if order is None else {"order": order}
     if shuffle:
         settings["shuffle"] = shuffle
     families = families_of(kind, settings)
     node_weights(problem, schedule)
-    search = _Search(problem, schedule, target, np.random.default_rng(_checks.resolve_seed(seed)))
+    rng = np.random.default_rng(_checks.resolve_seed(seed))
     caveats.warned(caveats.far_start(problem, schedule))
-    if kind is None:
-        families = [family for family in families if search.applies(family)]
-    if not is_tunable(problem):
-        return search.proved(families)
-    found: list[Compiler] = []
-    for family in families:
-        found += search.best(family, min(map(search.price, found), default=None))
-    return search.cheapest(found)
+    if len(families) > 1:
+        families = _distinct(problem, schedule, families) or families
+    by_energy = energy_error is not None
+    if method == "simulation" or (method is None and is_tunable(problem)):
+        gauge = Gauge([Part(problem, schedule)], target, by_energy, rng)
+        return Sizing(problem, schedule, gauge).cheapest(families)
+    parts = [] if method == "proof" else pieces.cut(problem, schedule, rng)
+    if not parts:
+        if method == "pieces":
+            raise ValueError(f"the problem has no small pieces: {pieces.NEEDS}")
+        return _proved(problem, schedule, families, target, by_energy, asked=method == "proof")
+    # −ln F is a sum over the sites, as the energy is.
+    allowed = pieces.MARGIN * (target if by_energy else -math.log1p(-target))
+    gauge = Gauge(parts, allowed, by_energy, rng, confirms=False)
+    best = Sizing(problem, schedule, gauge).cheapest(families)
+    _words.warn(
+        f"{best} is an estimate for {problem.n_qubits} qubits, scaled up from {len(parts)} pieces "
+        f"of {max(part.problem.n_qubits for part in parts)}; for a proved bound, which asks for "
+        f"far more gates, give {_words.option('method', 'proof')}"
+    )
+    return best
 
 
 def is_tunable(problem: Problem) -> bool:
+    """By simulation."""
     try:
         return model_of(problem).space.dim <= MOST_TUNED_STATES
     except _limits.LimitError:
         return False
 
 
-@dataclass
-class _Search:
-    problem: Problem
-    schedule: Schedule
-    target: float
-    rng: np.random.Generator
-
-    def price(self, compiler: Compiler) -> _Price:
-        found = cost(self.problem, self.schedule, compiler)
-        return found.two_qubit_gates, found.segments
-
-    def cheapest(self, compilers: list[Compiler]) -> Compiler:
-        return compilers[0] if len(compilers) == 1 else min(compilers, key=self.price)
-
-    def sampler(self, compiler: Compiler) -> Sampler:
-        return make_sampler(self.problem, self.schedule, compiler)
-
-    def applies(self, family: Family) -> bool:
-        """False for a chain where all weights vanish at once."""
-        compiler = family.at(1)
-        try:
-            self.sampler(compiler)
-        except ValueError:
-            return False
-        return True
-
-    def measure(self, compiler: Compiler) -> tuple[bool, float]:
-        """Whether the target is met, and the infidelity: more trajectories until that is clear."""
-        sampler = self.sampler(compiler)
-        count = 0
-        total = variance = 0.0
-        sightings = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
-        for size in _BATCHES:
-            run = trial(self.problem, self.schedule, compiler, size, int(self.rng.integers(2**62)))
-            count += size
-            total += size * (1 - run.fidelity.value)
-            variance += (size * run.fidelity.stderr) ** 2
-            sightings += run.sightings
-            mean = total / count
-            margin = _SIGMAS * math.sqrt(variance) / count
-            # What rare nodes cost does not show in a sample, so it is estimated, or else bounded.
-            rare = caveats.rarity(sampler, sightings, count)
-            if rare.nodes and estimates.has_estimate(sampler):
-                mean += estimates.noise(self.problem, sampler, rare.nodes)
-            else:
-                margin += _SIGMAS * rare.unseen_chance
-            if abs(mean - self.target) >= margin:
-                return mean <= self.target, mean
-        return False, mean
-
-    def best(self, family: Family, to_beat: _Price | None) -> list[Compiler]:
-        """The family's cheapest that meets the target, or nothing if it cannot beat that price.
-
-        The search is chosen by what the family's sampler knows of its own error.
-        """
-        unit = self.sampler(family.at(1))
-        if unit.steadied_by:
-            return [self.steadied(family, unit.steadied_by)]
-        if not estimates.has_estimate(unit):
-            return self.bisected(family, to_beat)
-        size = estimates.noise(self.problem, unit) / (_AIM * self.target)
-        if to_beat is not None and self.price(family.at(size / 2)) >= to_beat:
-            return []
-        return [self.scaled(family, size)]
-
-    def scaled(self, family: Family, size: float) -> Compiler:
-        """From an estimate of the size, for an infidelity that is inverse to it."""
-        aim = _AIM * self.target
-        size = max(size, 1e-3 / self.schedule.duration)
-        met, infidelity = self.measure(family.at(size))
-        while not met:
-            size *= max(1.05, infidelity / aim)
-            met, infidelity = self.measure(family.at(size))
-        # Far from first order, the estimate asks for too much.
-        for _ in range(4):
-            smaller = size * max(0.5, infidelity / aim)
-            if smaller > 0.85 * size:
-                break
-            met, infidelity = self.measure(family.at(smaller))
-            if not met:
-                break
-            size = smaller
-        return family.at(size)
-
-    def bisected(self, family: Family, to_beat: _Price | None) -> list[Compiler]:
-        """By doubling and bisection."""
-        low: float = 0
-        high: float = 1
-        seen: list[float] = []
-        while True:
-            met, infidelity = self.measure(family.at(high))
-            if met:
-                break
-            if to_beat is not None and self.price(family.at(high)) > to_beat:
-                return []
-            seen.append(infidelity)
-            self.check_progress(family.at(high), seen)
-            low = high
-            high = 2 * high
-        while high - low > (max(1, high // 200) if family.is_whole else max(high / 50, 1e-6)):
-            middle = (low + high) // 2 if family.is_whole else (low + high) / 2
-            met, _ = self.measure(family.at(middle))
-            low, high = (low, middle) if met else (middle, high)
-        return [family.at(high)]
-
-    def check_progress(self, compiler: Compiler, seen: list[float]) -> None:
-        """Give up on a compiler that does not tend to the anneal."""
-        if len(seen) <= _PATIENCE or seen[-1] < 0.9 * seen[-1 - _PATIENCE]:
-            return
-        # With few segments, even a sound compiler stays near infidelity 1.
-        sampler = self.sampler(compiler)
-        radii = np.array([action.radius for action in model_of(self.problem).node_actions])
-        action = radii.max() * sampler.weights.clock(np.ones(1))[0]
-        resolved = action if seen[-1] < 0.3 else 10 * action**2
-        if sampler.visits.sum() > resolved or len(seen) > _MOST_DOUBLINGS:
-            raise ValueError(
-                f"the infidelity stays near {seen[-1]:.3g} as {compiler.tunable} grows, up to "
-                f"{compiler}, so its circuits do not tend to this anneal"
-            )
-
-    def steadied(self, family: Family, steadier: str) -> Compiler:
-        """The size is set by the error that is left without noise, and `steadier` by the rest."""
-        aim = _AIM * self.target
-
-        def bias(size: float) -> float:
-            return estimates.bias(self.problem, self.sampler(family.at(size)))
-
-        low = high = 0.5 / self.schedule.duration
-        while bias(high) > aim:
-            low = high
-            high = 1.5 * high
-        while high > 1.02 * low:
-            middle = math.sqrt(low * high)
-            low, high = (low, middle) if bias(middle) <= aim else (middle, high)
-        size = high
-        while True:
-            size = rounded(size * _EQUAL_COST)
-            room = aim - bias(size)
-            if room <= 0.05 * aim:
-                continue
-            needed = estimates.noise(self.problem, self.sampler(family.at(size))) / room
-            least = 2 ** math.ceil(math.log2(max(1.0, needed)))
-            for tried in (least, 2 * least, 8 * least):
-                if tried <= _MOST_STEADYING:
-                    compiler = family.at(size, **{steadier: tried})
-                    if self.measure(compiler)[0]:
-                        return compiler
-
-    def proved(self, families: list[Family]) -> Compiler:
-        too_large = f"{self.problem.n_qubits} qubits are too many to tune by simulation"
-        found: list[Compiler] = []
-        for family in families:
-            size = proved_size(family.at(1), self.problem, self.schedule, self.target)
-            if size is not None:
-                found.append(family.at(size))
-        if not found:
-            raise _limits.LimitError(
-                f"{too_large}, and no bound is proved for {families[0].kind.__name__}. Give its "
-                "parameters, from a smaller instance, or choose another compiler."
-            )
-        best = self.cheapest(found)
-        _words.warn(
-            f"{too_large}, so {best} comes from a proved bound, which asks for far more gates "
-            "than are needed",
+def _checked_target(problem: Problem, infidelity: Any, energy_error: Any) -> float:
+    if (infidelity is None) == (energy_error is None):
+        raise TypeError("give tune one of infidelity and energy_error")
+    if infidelity is not None:
+        name, target, least = (
+            "infidelity",
+            _checks.fraction("infidelity", infidelity),
+            _LEAST_INFIDELITY,
         )
-        return best
+    else:
+        name, target = "energy_error", _checks.positive("energy_error", energy_error)
+        least = _LEAST_ENERGY_ERROR * _energy_range(problem) / 2
+    if target < least:
+        raise ValueError(f"{name} must be at least {least:.2g}, got {target}")
+    return target
+
+
+def _energy_range(problem: Problem) -> float:
+    definition = definition_of(problem)
+    return 2 * definition.target.radius * definition.energy_scale
+
+
+def _distinct(problem: Problem, schedule: Schedule, families: Sequence[Family]) -> list[Family]:
+    """Less chains where all weights vanish at once, and a kind's orders that draw alike here."""
+    found: dict[Any, Family] = {}
+    for family in families:
+        compiler = family.at(4 / schedule.duration if not family.is_whole else 4)
+        try:
+            drawn = make_sampler(problem, schedule, compiler).trajectory(0, 0)
+        except ValueError:
+            continue
+        found[family.kind, drawn[0].tobytes(), drawn[1].tobytes()] = family
+    return list(found.values())
+
+
+def _proved(
+    problem: Problem,
+    schedule: Schedule,
+    families: Sequence[Family],
+    target: float,
+    by_energy: bool,
+    *,
+    asked: bool,
+) -> Compiler:
+    # A mean moves by at most the spectrum's width times √(1 − F).
+    infidelity = min(0.5, (target / (_energy_range(problem) or 1)) ** 2) if by_energy else target
+    sizes = [proved_size(family.at(1), problem, schedule, infidelity) for family in families]
+    found = [
+        family.at(size) for family, size in zip(families, sizes, strict=True) if size is not None
+    ]
+    cause = f"{problem.n_qubits} qubits are too many to simulate, and {pieces.NEEDS}"
+    if not found:
+        raise _limits.LimitError(
+            f"no bound is proved for {families[0].kind.__name__}{'' if asked else f', {cause}'}. "
+            "Give its parameters, or choose another compiler."
+        )
+    best = min(found, key=lambda c: price(problem, schedule, c)) if len(found) > 1 else found[0]
+    if not asked:
+        _words.warn(f"{cause}; so {best} comes from a proved bound, which asks for far more gates")
+    return best

@@ -56,4 +56,21 @@ def _qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
         # Cirq lists the names in a comment, which a line break would turn into code.
         line = cirq.LineQubit.range(len(qubits))
         return _qasm(circuit.transform_qubits(dict(zip(qubits, line, strict=True))), line)
-    return circuit.to_qasm(precision=17, qubit_order=qubits)
+    names = {qubit: f"q[{k}]" for k, qubit in enumerate(qubits)}
+    arguments = cirq.QasmArgs(precision=17, qubit_id_map=names)
+    measured = bool(circuit) and cirq.is_measurement(circuit[-1])
+    frame = cirq.Circuit(circuit[-1:] if measured else []).to_qasm(precision=17, qubit_order=qubits)
+    # Cirq's writer spends most of its time on gates that it has seen before.
+    spellings: dict[int, str] = {}
+    lines = []
+    for moment in circuit.moments[: len(circuit) - measured]:
+        for op in moment.operations:
+            targets = ",".join([names[qubit] for qubit in op.qubits]) + ";\n"
+            if id(op.gate) not in spellings:
+                text = cirq.qasm(op, args=arguments, default="")
+                if text.count("\n") != 1 or not text.endswith(targets):  # A device's own gate.
+                    return circuit.to_qasm(precision=17, qubit_order=qubits)
+                spellings[id(op.gate)] = text.removesuffix(targets)
+            lines.append(spellings[id(op.gate)] + targets)
+    declarations, _, measurement = frame.partition("\n\n\n")
+    return "".join([declarations.rstrip("\n"), "\n\n\n", *lines, measurement])

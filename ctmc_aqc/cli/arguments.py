@@ -68,6 +68,19 @@ def make_parser() -> argparse.ArgumentParser:
     _anneal(compare, several=True)
     _ensemble(compare)
     _output(compare, "write the table as CSV", "comparison")
+
+    optimize = command("optimize", "Search for the fewest gates that reach the ground state.")
+    add = optimize.add_argument_group("goal").add_argument
+    add("--success", type=float, metavar="P", help="reach this probability of a ground state")
+    add("--energy-error", type=float, metavar="E", help="end this close to the ground energy")
+    add("--gates", type=int, metavar="N", help="use at most this many two-qubit gates")
+    _noise(add)
+    add = optimize.add_argument_group("search").add_argument
+    add("--time-limit", type=float, default=300, metavar="SECONDS", help="default: 300")
+    add("--keep-terms", action="store_true", help="drop no term of the Hamiltonians")
+    add("--measure", action="store_true", help="end the QASM by measuring all qubits")
+    _seed(add)
+    _output(optimize, "write the circuit (.qasm), or save the whole result (.json)", "trajectory")
     return parser
 
 
@@ -116,12 +129,28 @@ def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
     )
     add = group.add_argument
     choices = ["ideal"] * several + _COMPILERS
-    add("--compiler", choices=choices, help=f"default: {'ring' if several else 'ctmc'}", **many)
+    add(
+        "--compiler",
+        choices=choices,
+        help=f"default: {'ring' if several else 'ctmc, if it fits'}",
+        **many,
+    )
     add(
         "--infidelity",
         type=float,
         metavar="EPS",
-        help="tune to this target by simulation (default: 0.01)",
+        help="tune to this target (default: 0.01)",
+    )
+    add(
+        "--energy-error",
+        type=float,
+        metavar="E",
+        help="or tune until the energy is this close to the ideal anneal's",
+    )
+    add(
+        "--method",
+        choices=["simulation", "pieces", "proof"],
+        help="how to tune (default: simulation, or pieces past 20 qubits)",
     )
     add(
         "--rate",
@@ -135,8 +164,12 @@ def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
     add("--frequency", type=float, metavar="NU", help="for ring: turns per unit of time")
     add("--stages", type=int, metavar="K", help="for ring: stages per node")
     add("--steps", type=int, metavar="N", help="for qdrift and trotter")
-    add("--order", type=int, choices=[1, 2, 4], help="for trotter (default: 2)")
+    add("--order", type=int, choices=[1, 2, 4], help="for trotter (default: 2), or ring (1 or 2)")
     add("--shuffle", action="store_true", help="for trotter: a new order of terms at every step")
+    _seed(add)
+
+
+def _seed(add: Any) -> None:
     add("--seed", type=int, metavar="N", help="repeat a run exactly (default: fresh, and printed)")
 
 

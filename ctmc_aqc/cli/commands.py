@@ -1,76 +1,72 @@
-"""The four commands. Results go to standard output, and everything else to standard error."""
+"""The commands. Results go to standard output, and everything else to standard error."""
 
 from __future__ import annotations
 
-import json
-import math
 from argparse import Namespace
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import ctmc_aqc as aqc
-from ctmc_aqc import _checks, _files
+from ctmc_aqc import _checks
+from ctmc_aqc.analysis import forecast
 from ctmc_aqc.circuits.preparation import preparation_gates
-from ctmc_aqc.cli import inputs, notes
+from ctmc_aqc.cli import choices, inputs, notes, output
 from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.problems.problem import model_of
+from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.simulation.ensemble import check_memory
+from ctmc_aqc.simulation.parallel import available_threads
 
-_PICTURES = (".png", ".pdf", ".svg")
-_SAVED_SOLUTIONS = 100
 _PRINTED_ROWS = 21
+_FEWER_GATES = "--compiler cheapest, --normalize, a larger --infidelity or a shorter --duration"
+_QUICKLY_OPTIMISED = 2**10  # States.
+_FEW_UPDATES = 1e9  # Of amplitudes. A job with fewer needs no forecast.
 
 
 def run(options: Namespace) -> None:
-    _check_outputs(options, (".json", ".csv"))
+    output.check_outputs(options, (".json", ".csv"))
     options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
     settings = _ensemble(options, problem)
-    schedule, compiler = _anneal(options, problem)
-    make_sampler(problem, schedule, compiler).check_size()
-    notes.flush()
+    problem, schedule, compiler = choices.anneal(options, problem, lambda *_: None)
+    _announce(options, [(problem, schedule, compiler)])
     with inputs.executor(options.scheduler) as executor:
         result = aqc.simulate(
             problem, schedule, compiler, executor=executor, ideal=not options.no_ideal, **settings
         )
     if options.json:
-        estimates = ("success_probability", "energy", "fidelity", "segments")
-        _print_json(
-            {name: getattr(result, name)._asdict() for name in estimates}
+        output.print_json(
+            output.figures(result)
             | {
-                "ideal_success_probability": result.ideal_success_probability,
-                "ground_energy": problem.ground_energy,
-                "seed": result.seed,
                 "trajectories": result.trajectories,
-                "qubits": problem.n_qubits,
                 "duration": schedule.duration,
                 "schedule": repr(schedule),
                 "compiler": {"name": type(compiler).__name__, **vars(compiler)},
-                "noise": result.noise and vars(result.noise),
-                "device": options.device,
-                "best_solutions": [solution._asdict() for solution in result.best_solutions()],
             }
         )
     else:
         print(result)
     if options.output and options.output.lower().endswith(".csv"):
-        _write_csv(_solution_table(result), options.output)
+        output.write_csv(output.solution_table(result), options.output)
     elif options.output:
-        with _files.replacing(options.output) as scratch:
-            scratch.write_text(aqc.to_json(result), encoding="utf-8")
-    _draw(options, lambda: aqc.plot.outcomes(result))
+        output.store(result, options.output)
+    output.draw(options, lambda: aqc.plot.outcomes(result))
 
 
 def compile(options: Namespace) -> None:
     from ctmc_aqc.circuits import builder, export
 
-    _check_outputs(options, (".qasm", ".json"))
+    output.check_outputs(options, (".qasm", ".json"))
     gateset = export.gateset_for(options.output, options.gateset)
-    problem = inputs.problem(options)
+    options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
     device = inputs.device(options, problem)
-    schedule, compiler = _anneal(options, problem)
-    builder.check_operations(problem, make_sampler(problem, schedule, compiler).visits, gateset)
+
+    def check(problem: Any, visits: Any) -> None:
+        builder.check_operations(problem, visits, gateset)
+
+    problem, schedule, compiler = choices.anneal(options, problem, check)
+    size = aqc.cost(problem, schedule, compiler, gateset=gateset, device=device)
+    notes.expect(forecast.writing(size.operations), "writing the circuit", _FEWER_GATES)
     notes.flush()
     trajectory = aqc.sample_trajectory(problem, schedule, compiler, options.seed)
     circuit = aqc.write_circuit(
@@ -86,18 +82,18 @@ def compile(options: Namespace) -> None:
         f"{len(widths):,} operations ({widths.count(2):,} on two qubits{share}), depth "
         f"{len(circuit):,}, seed {options.seed}"
     )
-    _draw(options, lambda: aqc.plot.trajectory(trajectory))
+    output.draw(options, lambda: aqc.plot.trajectory(trajectory))
 
 
 def spectrum(options: Namespace) -> None:
     import pandas as pd
 
-    _check_outputs(options, (".csv",))
+    output.check_outputs(options, (".csv",))
     problem = inputs.problem(options)
     options.seed = 0  # For an optimised schedule.
     names = [options.schedule] if options.schedule else []
     path = [*inputs.schedules(options, problem, names, options.duration), None][0]
-    notes.flush()
+    inputs.announce_spectrum(problem, options.levels, options.points)
     found = aqc.spectrum(
         problem,
         levels=options.levels,
@@ -108,7 +104,7 @@ def spectrum(options: Namespace) -> None:
     levels = {f"E{k}": values for k, values in enumerate(found.levels.T)}
     table = pd.DataFrame({"s": found.s, **levels, "gap": found.gap})
     if options.json:
-        _print_json({name: np.asarray(value).tolist() for name, value in vars(found).items()})
+        output.print_json({name: np.asarray(value).tolist() for name, value in vars(found).items()})
     else:
         wanted = [*np.linspace(0, 1, _PRINTED_ROWS), found.min_gap_s]
         shown = table.iloc[np.unique([np.abs(found.s - s).argmin() for s in wanted])]
@@ -118,61 +114,95 @@ def spectrum(options: Namespace) -> None:
             sep="\n\n",
         )
     if options.output:
-        _write_csv(table, options.output)
-    _draw(options, lambda: aqc.plot.spectrum(found))
+        output.write_csv(table, options.output)
+    output.draw(options, lambda: aqc.plot.spectrum(found))
 
 
 def compare(options: Namespace) -> None:
     import pandas as pd
 
-    _check_outputs(options, (".csv",))
+    output.check_outputs(options, (".csv",))
     shapes = list(dict.fromkeys(options.schedule or ["linear", "smoothstep", "local"]))
-    methods = list(dict.fromkeys(options.compiler or _implied_compilers(options) or ["ring"]))
-    inputs.check_compilers(options, methods)
+    methods = list(
+        dict.fromkeys(options.compiler or choices.implied_compilers(options) or ["ring"])
+    )
+    choices.check_compilers(options, methods)
     options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
     settings = _ensemble(options, problem)
     made = [inputs.schedules(options, problem, shapes, t) for t in options.duration or [None]]
-    notes.flush()
-    parts = []
+    runs = [(shape, row[k]) for k, shape in enumerate(shapes) for row in made]
+    tuned = [
+        {
+            name: None if name == "ideal" else choices.compiler(options, problem, schedule, name)[0]
+            for name in methods
+        }
+        for _, schedule in runs
+    ]
+    rows = list(zip(runs, tuned, strict=True))
+    _announce(options, [(problem, run[1], c) for run, named in rows for c in named.values()])
     with inputs.executor(options.scheduler) as executor:
-        for k, shape in enumerate(shapes):
-            for schedule in (row[k] for row in made):
-                compilers = {
-                    name: None
-                    if name == "ideal"
-                    else inputs.compiler(options, problem, schedule, name)[0]
-                    for name in methods
-                }
-                part = aqc.compare(
-                    problem, {shape: schedule}, compilers, executor=executor, **settings
-                )
-                parts.append(part)
+        parts = [
+            aqc.compare(problem, dict([run]), named, executor=executor, **settings)
+            for run, named in rows
+        ]
     table = pd.concat(parts, ignore_index=True)
     if options.json:
-        _print_json(table.to_dict("records"))
+        output.print_json(table.to_dict("records"))
     else:
-        print(_comparison_text(table), f"seed {options.seed}", sep="\n")
+        print(output.comparison_text(table), f"seed {options.seed}", sep="\n")
     if options.output:
-        _write_csv(table, options.output)
-    _draw(options, lambda: aqc.plot.comparison(table))
+        output.write_csv(table, options.output)
+    output.draw(options, lambda: aqc.plot.comparison(table))
 
 
-def _implied_compilers(options: Namespace) -> list[str]:
-    owners = {"ctmc": options.rate, "ring": options.frequency}
-    return [name for name, value in owners.items() if value is not None]
-
-
-def _anneal(options: Namespace, problem: Any) -> tuple[Any, Any]:
-    name = options.compiler or [*_implied_compilers(options), "ctmc"][0]
-    inputs.check_compilers(options, [name])
-    options.seed = _checks.resolve_seed(options.seed)
-    (schedule,) = inputs.schedules(
-        options, problem, [options.schedule or "linear"], options.duration
+def optimize(options: Namespace) -> None:
+    output.check_outputs(options, (".qasm", ".json"))
+    seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
+    noise, device = inputs.noise(options), inputs.device(options, problem)
+    if model_of(problem).space.dim > _QUICKLY_OPTIMISED or noise:
+        notes.later(f"searching for up to {options.time_limit:g} s; --time-limit sets that")
+    notes.flush()
+    names = "success", "energy_error", "gates", "time_limit"
+    goal = {name: getattr(options, name) for name in names}
+    result = aqc.optimize_circuit(
+        problem, noise=noise, device=device, seed=seed, drop_terms=not options.keep_terms, **goal
     )
-    compiler, how = inputs.compiler(options, problem, schedule, name)
-    if how:
-        notes.say(how)
-    return schedule, compiler
+    if options.json:
+        output.print_json(
+            output.figures(result)
+            | {"met": result.met, "cost": vars(result.cost), "plain_gates": result.plain_gates}
+        )
+    else:
+        print(result)
+    if options.output and options.output.lower().endswith(".qasm"):
+        aqc.write_circuit(result.trajectory, options.output, measure=options.measure, device=device)
+    elif options.output:
+        output.store(result, options.output)
+    output.draw(options, lambda: aqc.plot.trajectory(result.trajectory))
+
+
+def _announce(options: Namespace, anneals: list[tuple[Any, Any, Any]]) -> None:
+    """A compiler of None is the ideal evolution alone."""
+    seconds = 0.0
+    for problem, schedule, compiler in anneals:
+        segments = 0.0
+        if compiler is not None:
+            sampler = make_sampler(problem, schedule, compiler)
+            sampler.check_size()
+            count = options.trajectories if sampler.random or options.noise else 1
+            segments = (
+                sampler.visits.sum() * count / min(count, options.threads or available_threads())
+            )
+        ideal = (
+            0 if getattr(options, "no_ideal", False) else forecast.ideal_segments(problem, schedule)
+        )
+        model = model_for(problem, bool(options.noise))
+        if (segments + ideal) * (model.space.dim + 200) * len(anneals) > _FEW_UPDATES:
+            seconds += forecast.circuits(problem, segments, bool(options.noise))
+            seconds += forecast.ideal(problem, schedule) if ideal else 0
+    work = "on this machine alone, simulating" if options.scheduler else "simulating"
+    notes.expect(seconds, work, f"fewer --trajectories, {_FEWER_GATES}")
+    notes.flush()
 
 
 def _ensemble(options: Namespace, problem: Any) -> dict[str, Any]:
@@ -181,77 +211,3 @@ def _ensemble(options: Namespace, problem: Any) -> dict[str, Any]:
     check_memory(problem, _checks.integer("trajectories", options.trajectories), 1, bool(noise))
     settings = {name: getattr(options, name) for name in ("trajectories", "seed", "threads")}
     return settings | {"noise": noise, "device": inputs.device(options, problem)}
-
-
-def _comparison_text(table: Any) -> str:
-    shown = table[["schedule", "compiler"]].assign(T=table["duration"].map("{:g}".format))
-    for name in ("success", "fidelity"):
-        pairs = zip(
-            table[name].map("{:.7g}".format).astype(float), table[f"{name}_stderr"], strict=True
-        )
-        shown[name] = [str(aqc.Estimate(*pair)) for pair in pairs]
-    shown.insert(4, "ideal", table["ideal_success"].map("{:.4f}".format))
-    for name, column in (("segments",) * 2, ("CZ gates", "two_qubit_gates"), ("depth",) * 2):
-        if column in table:
-            shown[name] = ["-" if math.isnan(n) else f"{n:,.0f}" for n in table[column]]
-    return shown.to_string(index=False)
-
-
-def _solution_table(result: Any) -> Any:
-    import pandas as pd
-
-    solutions = result.best_solutions(_SAVED_SOLUTIONS)
-    values = [
-        s.assignment if isinstance(s.assignment, dict) else {"item": s.assignment}
-        for s in solutions
-    ]
-    rows = [
-        [s.bits, s.energy, s.probability, *v.values()]
-        for s, v in zip(solutions, values, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["bits", "energy", "probability", *map(str, values[0])])
-
-
-def _check_outputs(options: Namespace, suffixes: tuple[str, ...]) -> None:
-    """Before the work, so that a mistyped path loses none of it."""
-    for option, path, allowed in (
-        ("--output", options.output, suffixes),
-        ("--plot", options.plot, _PICTURES),
-    ):
-        if path is not None:
-            if Path(path).suffix.lower() not in allowed:
-                raise ValueError(f"{option} must end in {' or '.join(allowed)}, got {path!r}")
-            _files.check_writable(path)
-            read = [
-                options.problem,
-                getattr(options, "protocol", None),
-                *np.ravel(getattr(options, "schedule", None) or []),
-            ]
-            if any(name and Path(name).resolve() == Path(path).resolve() for name in read):
-                raise ValueError(f"{option} would overwrite the input file {path}")
-
-
-def _write_csv(table: Any, path: str) -> None:
-    from ctmc_aqc.interop.spreadsheet import write_csv
-
-    write_csv(table, path)
-
-
-def _draw(options: Namespace, picture: Callable[[], Any]) -> None:
-    if options.plot:
-        import matplotlib
-
-        matplotlib.use("agg")
-        with _files.replacing(options.plot) as scratch:
-            picture().figure.savefig(scratch, dpi=150)
-
-
-def _print_json(value: Any) -> None:
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {str(key): plain(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    print(json.dumps(plain(value), indent=2))

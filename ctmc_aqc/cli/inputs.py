@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import logging
 import os
 import re
@@ -13,22 +12,16 @@ from typing import Any
 
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _extras
+from ctmc_aqc.analysis import forecast
+from ctmc_aqc.analysis.gaps import MOST_STATES
 from ctmc_aqc.cli import notes
-from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.devices.device import as_device
-from ctmc_aqc.problems.problem import Problem, definition_of
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
-DEFAULT_INFIDELITY = 0.01
 _DEFAULT_DURATION = 10.0
-_PARAMETERS = {
-    "ctmc": ["rate"],
-    "ring": ["frequency", "stages"],
-    "qdrift": ["steps"],
-    "trotter": ["steps"],
-}
-_SWITCHES = {"ctmc": ["strict"], "trotter": ["order", "shuffle"]}
-_CLASSES = {"ctmc": "Ctmc", "ring": "Ring", "qdrift": "QDrift", "trotter": "Trotter"}
+_SMALL = 2**10  # States.
+_SEARCH_RUNS = 120  # A search for a schedule takes about this many ideal evolutions.
 _FILE_NAME = re.compile(r".*\.[A-Za-z]{2,4}")
 
 
@@ -87,10 +80,13 @@ def _schedule(options: Namespace, problem: Problem, text: str, given: float | No
         marked = getattr(definition_of(problem).target, "marked", [0])
         return aqc.schedules.roland_cerf(duration, problem.n_qubits, len(marked))
     if name == "local":
-        notes.flush()
+        announce_spectrum(problem, None, None)
         return aqc.local_adiabatic(problem, duration)
     if name in ("optimized", "optimised"):
         notes.flush()
+        if model_of(problem).space.dim > _SMALL:
+            seconds = _SEARCH_RUNS * forecast.ideal(problem, aqc.schedules.linear(duration))
+            notes.expect(seconds, "the search for a schedule", "--schedule linear or local")
         return aqc.optimize_schedule(problem, duration, seed=options.seed)
     if os.path.isfile(text) or _FILE_NAME.fullmatch(text):
         return aqc.read_schedule(
@@ -102,6 +98,13 @@ def _schedule(options: Namespace, problem: Problem, text: str, given: float | No
             "smoothstep[:ORDER], roland-cerf, local and optimized"
         )
     return aqc.schedules.from_expression(text, duration)
+
+
+def announce_spectrum(problem: Problem, levels: int | None, points: int | None) -> None:
+    if _SMALL < model_of(problem).space.dim <= MOST_STATES:
+        seconds = forecast.spectrum(problem, levels, points)
+        notes.expect(seconds, "the spectrum", "fewer --points or --levels, or another --schedule")
+    notes.flush()
 
 
 def _protocol(text: str | None) -> Any:
@@ -129,60 +132,6 @@ def noise(options: Namespace) -> Any:
 
 def device(options: Namespace, problem: Problem) -> Any:
     return None if options.device is None else as_device(options.device, problem.n_qubits)
-
-
-def check_compilers(options: Namespace, names: list[str]) -> None:
-    """Refuse an option that would be ignored."""
-    for table in (_PARAMETERS, _SWITCHES):
-        for option in {option for used in table.values() for option in used}:
-            owners = [name for name, used in table.items() if option in used]
-            if _is_given(options, option) and not set(owners) & set(names):
-                raise ValueError(f"--{option} needs --compiler {' or '.join(owners)}")
-    if _is_given(options, "frequency") != _is_given(options, "stages"):
-        raise ValueError("give both --frequency and --stages, or neither")
-    if options.infidelity is not None:
-        _checks.fraction("infidelity", options.infidelity)
-        if all(name == "ideal" or _is_fixed(options, name) for name in names):
-            raise ValueError(
-                "give either --infidelity or the compiler's own parameters, such as --rate"
-            )
-
-
-def _is_given(options: Namespace, option: str) -> bool:
-    return getattr(options, option) is not None and getattr(options, option) is not False
-
-
-def _is_fixed(options: Namespace, name: str) -> bool:
-    return name in _PARAMETERS and _is_given(options, _PARAMETERS[name][0])
-
-
-def compiler(
-    options: Namespace, problem: Problem, schedule: Schedule, name: str
-) -> tuple[Compiler, str | None]:
-    """The compiler, and how its parameters were chosen if they were not given."""
-    from ctmc_aqc.analysis import estimates, tuning
-    from ctmc_aqc.compilers.families import rounded
-
-    kind = getattr(aqc, _CLASSES[name]) if name in _CLASSES else None
-    switches = {
-        key: getattr(options, key) for key in _SWITCHES.get(name, []) if _is_given(options, key)
-    }
-    if kind and _is_fixed(options, name):
-        return kind(*(getattr(options, key) for key in _PARAMETERS[name]), **switches), None
-    target = options.infidelity or DEFAULT_INFIDELITY
-    strict = switches.pop("strict", False)
-    notes.flush()
-    chosen: Any
-    tunable = tuning.is_tunable(problem)
-    if name == "ctmc" and options.infidelity is None and (tunable or options.command != "compile"):
-        chosen = aqc.Ctmc(rounded(estimates.ctmc_constant(problem, schedule) / target))
-        how = "from the first-order estimate (set it with --rate)"
-    else:
-        chosen = aqc.tune(problem, schedule, kind, infidelity=target, seed=options.seed, **switches)
-        how = "confirmed by simulation" if tunable else "from a proved bound"
-    chosen = dataclasses.replace(chosen, strict=True) if strict else chosen
-    what = f"rate λ = {chosen.rate:g}" if name == "ctmc" else chosen
-    return chosen, f"chose {what} for infidelity {target:g}, {how}"
 
 
 @contextmanager

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import sys
 
+_SLOW = 25.0
+_UNITS = ("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1)
 _waiting: list[str] = []
 
 
@@ -23,6 +25,13 @@ def flush() -> None:
 def say(message: str) -> None:
     later(message)
     flush()
+
+
+def expect(seconds: float, work: str, quicker: str) -> None:
+    """Before slow work, say how slow. Forecasts are rough, so this starts short of a minute."""
+    if seconds > _SLOW:
+        amount, unit = next((seconds / size, name) for name, size in _UNITS if seconds >= 2 * size)
+        say(f"{work} should take about {float(f'{amount:.2g}'):,.0f} {unit}; quicker: {quicker}")
 
 
 def fail(cause: str) -> None:

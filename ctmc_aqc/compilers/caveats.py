@@ -56,6 +56,20 @@ def _begins_elsewhere(problem: Problem, schedule: Schedule) -> bool:
     return ground_space(combine(model.actions, first)).weight(model.space.initial()) <= 0.5 + 1e-9
 
 
+def heated(problem: Problem, schedule: Schedule, energy: float, error: float) -> list[str]:
+    """An anneal that ends above its start did harm, however faithful its circuit."""
+    weights = schedule.weights(np.linspace(0, schedule.duration, 8))
+    model = model_of(problem)
+    rounding = 1e-7 * model.definition.target.radius * model.definition.energy_scale
+    if (weights == weights[0]).all() or not energy - 3 * error > model.initial_energy + rounding:
+        return []
+    remedy = f"tune to {_words.option('energy_error')}, not to an infidelity"
+    return [
+        f"the final energy, {energy:.10g}, is above the initial state's, "
+        f"{model.initial_energy:.10g}; if the ideal anneal does better, {remedy}"
+    ]
+
+
 class Rarity(NamedTuple):
     """The nodes that too few trajectories visited for the spread to show their effect."""
 

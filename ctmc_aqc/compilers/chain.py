@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +24,22 @@ _HIGHEST_ORDER = 9
 
 
 class Chain(Sampler):
-    """A chain whose states are the nodes, `stages` to each. Rates are per unit of x."""
+    """A chain whose states are its slots, `stages` to each. Rates are per unit of x."""
 
     stages = 1
+
+    @cached_property
+    def slots(self) -> Array:
+        """The node of each slot. A node's weight is shared equally among its slots."""
+        return np.arange(self.weights.n_nodes)
+
+    def by_slot(self, values: Array) -> Array:
+        """From a last axis of nodes."""
+        return values[..., self.slots] / np.bincount(self.slots)[self.slots]
+
+    def by_node(self, values: Array) -> Array:
+        """Summed from a last axis of slots."""
+        return values @ np.eye(self.weights.n_nodes)[self.slots]
 
     @abstractmethod
     def rates(self, x: Array) -> Array:
@@ -36,12 +50,14 @@ class Chain(Sampler):
         """Points from 0 to 1 between which the rates are smooth."""
 
     def start(self) -> Array:
-        return np.repeat(self.weights.occupation(np.zeros(1))[0] / self.stages, self.stages)
+        return np.repeat(
+            self.by_slot(self.weights.occupation(np.zeros(1))[0]) / self.stages, self.stages
+        )
 
     def occupation(self, x: Array) -> Array:
         """The probability of each node at the ascending points x."""
         states = np.array(list(self.integrate(self.start()[:, None], x, 1e-10)))
-        return states.reshape(x.size, -1, self.stages).sum(axis=2)
+        return self.by_node(states.reshape(x.size, -1, self.stages).sum(axis=2))
 
     def segments(self, nodes: Array, ends: Array) -> Segments:
         """From the points at which segments end to their durations."""

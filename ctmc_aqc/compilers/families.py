@@ -42,24 +42,29 @@ BUILT_IN = (
     Family(Trotter, {"order": 2}),
     Family(Trotter, {"order": 4}),
     Family(Trotter, {"order": 1}),
-    Family(Ring, {"stages": 1}),
+    Family(Ring, {"stages": 1, "order": 2}),
+    Family(Ring, {"stages": 1, "order": 1}),
     Family(QDrift),
     Family(Ctmc),
 )
 
 
+_OWNERS = {"order": "Trotter and Ring", "shuffle": "Trotter"}
+
+
 def families_of(kind: type[Compiler] | None, settings: Mapping[str, Any]) -> list[Family]:
-    """Those that `tune` chooses among. Each takes as many of `settings` as it has."""
+    """Those that `tune` chooses among."""
     if kind is None:
         found = list(BUILT_IN)
     else:
         known = [family for family in BUILT_IN if family.kind is kind]
-        found = known[:1] or [_users_family(kind)]
+        found = (known if kind is Ring else known[:1]) or [_users_family(kind)]
         for name in settings.keys() - found[0].parameters.keys():
-            raise ValueError(f"{name} does not apply to {kind.__name__}, only to Trotter")
+            raise ValueError(f"{name} does not apply to {kind.__name__}, only to {_OWNERS[name]}")
     families: list[Family] = []
     for family in found:
-        taken = {name: value for name, value in settings.items() if name in family.parameters}
+        # With no kind, the settings are Trotter's, although a ring has an order too.
+        taken = settings if kind or family.kind is Trotter else {}
         family = Family(family.kind, {**family.settings, **taken})
         if family not in families:
             families.append(family)

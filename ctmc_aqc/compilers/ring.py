@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -15,6 +16,7 @@ from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import Chain, window_breaks
 from ctmc_aqc.compilers.ctmc import piece_of
+from ctmc_aqc.compilers.easing import Easing
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
 from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
 from ctmc_aqc.schedules import fitting
@@ -37,6 +39,8 @@ class Ring(BuiltIn):
     Args:
         frequency: ν, about the number of turns per unit of time.
         stages: K, at most 2³⁰. Sampling takes time in proportion to √K.
+        order: 2 visits the nodes there and back in each turn. As K grows, that is a product
+            formula of second order for any number of nodes, where order 1 is so only for two.
 
     >>> aqc.Ring(1.5, 4096)
     Ring(frequency=1.5, stages=4096)
@@ -44,6 +48,7 @@ class Ring(BuiltIn):
 
     frequency: float
     stages: int
+    order: int = 1
 
     tunable = "frequency"
 
@@ -52,48 +57,77 @@ class Ring(BuiltIn):
         self._check("stages", _checks.integer)
         if self.stages > MOST_STAGES:
             raise ValueError(f"stages must be at most 2**30, got {self.stages}")
+        self._check("order", _checks.integer)
+        if self.order > 2:
+            raise ValueError(f"a ring's order must be 1 or 2, got {self.order}")
 
     def _sampler(self, weights: NodeWeights) -> Sampler:
         turns = _checks.real("frequency × duration", self.frequency * weights.duration)
-        return RingChain(weights, turns, self.stages)
+        return RingChain(weights, turns, self.stages, self.order)
+
+    def __repr__(self) -> str:
+        order = f", order={self.order}" * (self.order != 1)
+        return f"Ring(frequency={self.frequency}, stages={self.stages}{order})"
 
 
 class RingChain(Chain):
+    """Its own methods work on slots, and in the time u of its `Easing`."""
+
     settings = "the frequency"
     steadied_by = "stages"
 
-    def __init__(self, weights: NodeWeights, turns: float, stages: int) -> None:
+    def __init__(self, weights: NodeWeights, turns: float, stages: int, order: int) -> None:
         super().__init__(weights)
-        self.turns, self.stages = turns, stages
+        there = np.arange(weights.n_nodes)
+        self.slots = np.append(there, there[-2:0:-1]) if order == 2 else there
+        shared = (weights.occupation(np.array([0.0, 1.0])) > _EMPTY).sum(axis=1) > 1
+        self._easing = easing = Easing(turns, *(shared & (order == 2)).tolist())
+        self.turns, self.stages = easing.turns, stages
         curve = weights.curve
+        if easing.ramps:
+            seeds = np.append(easing.u(curve.x), easing.corners)
+            curve = fitting.fit(lambda u: weights.occupation(easing.x(u)), seeds, least_jump=np.inf)
+        self._curve = curve = PPoly(self.by_slot(curve.c), curve.x)
         bend = np.abs(curve.derivative(2).c).sum(axis=2)
         # Σ|p″| on each piece is at most this.
         curvature = (bend[::-1] * np.diff(curve.x) ** np.arange(len(bend))[:, None]).sum(axis=0)
         self._tables = np.array(curve.x), kernel_layout(curve), curvature
-        self._first = weights.occupation(np.zeros(1))[0].cumsum()
+        self._first = self._shares(np.zeros(1))[0].cumsum()
 
     def draw(self, rng: np.random.Generator) -> Segments:
-        node = int(np.searchsorted(self._first[:-1], rng.random(), side="right"))
+        slot = int(np.searchsorted(self._first[:-1], rng.random(), side="right"))
         stage = int(rng.integers(self.stages))
-        x = 0.0
-        nodes, ends = [], []
-        while x < 1:
+        u = 0.0
+        slots, ends = [], []
+        while u < 1:
             checkpoint()
-            left, at, place = _walk(rng, self.turns, self.stages, *self._tables, x, node, stage)
-            x, node, stage = place
-            nodes.append(left)
+            left, at, place = _walk(rng, self.turns, self.stages, *self._tables, u, slot, stage)
+            u, slot, stage = place
+            slots.append(left)
             ends.append(at)
-        return merge(*self.segments(np.concatenate(nodes), np.concatenate(ends)))
+        return self._merged(np.concatenate(slots), np.concatenate(ends))
 
-    def inflow(self, x: Array) -> Array:
-        """The flux into each node's first stage."""
-        drift = self.weights.drift(x)
+    def _merged(self, slots: Array, ends: Array) -> Segments:
+        return merge(*self.segments(self.slots[slots], self._easing.x(ends)))
+
+    def _shares(self, u: Array) -> Array:
+        return self.by_slot(self.weights.occupation(self._easing.x(u)))
+
+    def _drift(self, u: Array) -> Array:
+        return self.by_slot(self.weights.drift(self._easing.x(u))) * self._easing.slope(u)
+
+    def _inflow(self, u: Array) -> Array:
+        """The flux into each slot's first stage."""
+        drift = self._drift(u)
         before = drift.cumsum(axis=1) - drift
         return self.turns + before.max(axis=1, keepdims=True) - before
 
     def noise(self, x: Array) -> Array:
-        flux = (self.inflow(x) - self.weights.drift(x) / 2) / self.weights.duration
-        return self.weights.values(x) ** 2 / (flux * self.stages)
+        u = self._easing.u(x)
+        wait = (
+            self.weights.duration * self._easing.slope(u) / (self._inflow(u) - self._drift(u) / 2)
+        )
+        return self.by_node(self.by_slot(self.weights.values(x)) ** 2 * wait / self.stages)
 
     def limits(self) -> Iterator[Segments]:
         self.check_size()
@@ -102,52 +136,65 @@ class RingChain(Chain):
     def limit(self, phase: float) -> Segments:
         """The trajectory as K → ∞, from `phase` in [0, 1) on the ring. On a grid, for estimates.
 
-        A point then runs round the ring at the speed ν − min F, past the nodes' moving edges.
+        A point then runs round the ring at the speed ν − min F, past the slots' moving edges.
         """
-        edges = self.breaks()
-        x = fitting.subdivide(edges, (32 + 16 * self.turns * np.diff(edges)).astype(int))
-        speed = self.inflow((x[1:] + x[:-1]) / 2)[:, 0]
-        position = phase + np.append(0, (speed * np.diff(x)).cumsum())
-        past = position[:, None] - self.weights.occupation(x).cumsum(axis=1)
-        nodes, ends = [], []
-        for node, lead in enumerate(past.T):
+        u, behind = self._progress
+        slots, ends = [], []
+        for slot, lead in enumerate(phase + behind.T):
             laps = np.arange(np.floor(lead[0]) + 1, np.ceil(lead[-1]) + 1)
-            ends.append(np.interp(laps, lead, x))
-            nodes.append(laps * self.weights.n_nodes + node)
-        order = np.argsort(np.concatenate(nodes))
-        visited = np.concatenate(nodes)[order].astype(int) % self.weights.n_nodes
-        return merge(*self.segments(visited, np.concatenate(ends)[order]))
+            ends.append(np.interp(laps, lead, u))
+            slots.append(laps * self.slots.size + slot)
+        order = np.argsort(np.concatenate(slots))
+        visited = np.concatenate(slots)[order].astype(int) % self.slots.size
+        return self._merged(visited, np.concatenate(ends)[order])
+
+    @cached_property
+    def _progress(self) -> tuple[Array, Array]:
+        """A grid, and how far past each slot's far edge the point has come there."""
+        edges = self._breaks
+        u = fitting.subdivide(edges, (32 + 16 * self.turns * np.diff(edges)).astype(int))
+        speed = self._inflow((u[1:] + u[:-1]) / 2)[:, 0]
+        position = np.append(0, (speed * np.diff(u)).cumsum())
+        return u, position[:, None] - self._shares(u).cumsum(axis=1)
 
     def rates(self, x: Array) -> Array:
+        u = self._easing.u(x)
         passed = np.arange(1, self.stages + 1) / self.stages
-        flux = self.inflow(x)[:, :, None] - self.weights.drift(x)[:, :, None] * passed
-        each = np.maximum(self.weights.occupation(x), _EMPTY / 10)[:, :, None] / self.stages
-        leaving = (flux / each).reshape(x.size, -1)
+        flux = self._inflow(u)[:, :, None] - self._drift(u)[:, :, None] * passed
+        each = np.maximum(self._shares(u), _EMPTY / 10)[:, :, None] / self.stages
+        leaving = (flux / each).reshape(x.size, -1) / np.maximum(self._easing.slope(u), 1e-9)
         return leaving[:, :, None] * np.roll(np.eye(leaving.shape[1]), 1, axis=1)
 
     def breaks(self) -> Array:
-        """Also where min F passes from one node's edge to another's."""
-        slope = self.weights.curve.derivative()
+        return self._easing.x(self._breaks)
+
+    @cached_property
+    def _breaks(self) -> Array:
+        """Also where min F passes from one slot's edge to another's."""
+        slope = self._curve.derivative()
         edges = slope.c.cumsum(axis=2) - slope.c
-        first, second = np.triu_indices(self.weights.n_nodes, 1)
+        first, second = np.triu_indices(self.slots.size, 1)
         if not 0 < first.size <= 200:
             return slope.x
         crossings = fitting.roots(PPoly(edges[:, :, first] - edges[:, :, second], slope.x))
         return window_breaks(slope.x, crossings)
 
     def occupation(self, x: Array) -> Array:
-        if self.stages * self.weights.n_nodes > MOST_INTEGRATED_STATES:
+        if self.stages * self.slots.size > MOST_INTEGRATED_STATES:
             return self.weights.occupation(x)  # The forward equation's solution in closed form.
         return super().occupation(x)
 
     def count_visits(self) -> Array:
-        x, dx = fitting.quadrature(self.breaks())
-        live = self.weights.occupation(x) > _EMPTY
-        entered = live & (live.sum(axis=1, keepdims=True) > 1)
-        return np.diff(self._first, prepend=0) + dx @ (self.inflow(x) * entered)
+        u, du = fitting.quadrature(self._breaks)
+        live = self._shares(u) > _EMPTY
+        # A segment begins where the last slot that is not empty was another node's.
+        latest = np.maximum.accumulate(np.tile(live, 2) * np.arange(2 * self.slots.size), axis=1)
+        previous = self.slots[latest[:, self.slots.size - 1 : -1] % self.slots.size]
+        entered = live & (previous != self.slots)
+        return self.by_node(np.diff(self._first, prepend=0) + du @ (self._inflow(u) * entered))
 
     def count_draws(self) -> float:
-        return self.turns * self.weights.n_nodes
+        return self.turns * self.slots.size
 
 
 @inlined

@@ -23,6 +23,7 @@ from ctmc_aqc.compilers.replay import Replay
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.devices.device import Device
 from ctmc_aqc.interop import stored_circuits, stored_problems
+from ctmc_aqc.optimization.circuit import OptimizedResult
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.custom import Custom
 from ctmc_aqc.schedules.driven import Driven
@@ -48,7 +49,7 @@ _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
     *(Trajectory, Smoothstep, RolandCerf, Retimed, Driven, Spectrum),
     *(SimulationResult, EvolutionResult, AverageResult, OpenResult, SampleResult),
-    *(Replay, Device, Depolarizing, Dephasing, Ohmic),
+    *(OptimizedResult, Replay, Device, Depolarizing, Dephasing, Ohmic),
 )
 
 

@@ -60,7 +60,7 @@ def build(
     n = _checks.integer("n_qubits", n_qubits)
     if not hamiltonians or kind not in ("spin", "binary", "qubit", "item"):
         raise TypeError(f"a problem needs Hamiltonians and a known kind, got the kind {kind!r}")
-    if split not in (None, "bonds"):
+    if split not in (None, "bonds", "none"):
         raise TypeError(f"{split!r} is no way to split a problem")
     for names in (labels, qubits):
         if names is not None and not len(set(names)) == len(names) == n:
@@ -76,6 +76,8 @@ def build(
         objective=None if target is None else _operator(target, n),
         split=split,
     )
+    if split == "none" and any(len(term.groups(n)) > 1 for term in definition.operators):
+        raise TypeError("a node's strings must commute")
     if kind == "item" and not isinstance(definition.target, Projector):
         raise TypeError("a search needs marked items")
     return make_problem(definition)

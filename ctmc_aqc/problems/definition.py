@@ -34,7 +34,7 @@ class Definition:
     energy_scale: float = 1.0  # The user's energies are this times the eigenvalues.
     default_start: bool = False  # Whether we chose the initial state. It only decides a warning.
     objective: Operator | None = None  # The target, if it is not the last of the operators.
-    split: Literal["bonds"] | None = None
+    split: Literal["bonds", "none"] | None = None  # With "none", each operator is already a node.
 
     @property
     def target(self) -> Operator:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -104,6 +105,15 @@ class Model:
     def energy(self, state: Array) -> float:
         """The target's mean in a state of `space`, in the user's units."""
         return self.definition.energy_scale * self.target.expectation(state)
+
+    @cached_property
+    def initial_energy(self) -> float:
+        target, state = self.definition.target, self.initial_state
+        if not (isinstance(state, str) and isinstance(target, Paulis)):
+            return self.energy(self.space.initial())
+        means = {"Z0": 1, "Z1": -1, "X+": 1, "X-": -1}  # With no second state vector.
+        terms = (c * math.prod(means.get(p + state[q], 0) for q, p in s) for s, c in target.items())
+        return self.definition.energy_scale * math.fsum(terms)
 
     def reaches(self, energy: Any, ground_energy: float) -> Any:
         """Whether an outcome's `energy` is the ground energy, but for rounding."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ctmc_aqc._checks import Array, frozen
 from ctmc_aqc.operators.bonds import bond_groups
 from ctmc_aqc.operators.operator import Operator
@@ -24,6 +26,8 @@ def make_nodes(operators: Sequence[Operator], n_qubits: int, split: str | None =
     A Hamiltonian's groups are scaled to a common norm and weighted by their own norms, as in
     the paper's corollary. Groups that are equal up to a positive factor share a node.
     """
+    if split == "none":
+        return Nodes(tuple(operators), frozen(np.eye(len(operators))))
     if split:
         groups = bond_groups([operator.to_paulis(n_qubits) for operator in operators], n_qubits)
     else:

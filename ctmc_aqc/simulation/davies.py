@@ -103,7 +103,7 @@ class Dissipator:
 
 
 def _shared(frequencies: Array, allowed: Array) -> tuple[Array, Array, Array]:
-    """The transitions that share a frequency, group after group: to, from, and the groups' sizes."""
+    """Transitions that share a frequency, group after group: to, from, and the groups' sizes."""
     to, source = np.nonzero(allowed)
     values = frequencies[to, source]
     order = np.argsort(values)

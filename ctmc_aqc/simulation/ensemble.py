@@ -17,7 +17,7 @@ from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.replay import as_anneal
+from ctmc_aqc.compilers.replay import as_anneal, replayed
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.devices.device import as_device
@@ -128,7 +128,8 @@ def simulate(
         fidelity=fidelity,
         segments=segments,
         ideal_success_probability=ideal_success,
-        notes=notes + caveats.warned(rare.notes + hidden),
+        notes=notes
+        + caveats.warned(rare.notes + hidden + caveats.heated(problem, schedule, *energy)),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )
@@ -156,6 +157,23 @@ def trial(problem: Problem, schedule: Schedule, compiler: Compiler, count: int, 
         Estimate, sums.means.tolist(), sums.errors(sampler.random).tolist()
     )
     return Trial(energy, fidelity, sums.sightings)
+
+
+def noisy_trial(
+    trajectory: Trajectory, noise: Depolarizing, device: Any, count: int, seed: int
+) -> tuple[Estimate, Estimate]:
+    """One circuit's success and energy, for a search."""
+    problem, schedule, compiler = replayed(trajectory)
+    sampler = make_sampler(problem, schedule, compiler)
+    check_memory(problem, count, 1, True)
+    probes = Probes(problem, sampler.weights, None, None, True)
+    faults = Faults(problem, noise, device)
+    job = Job(
+        problem, schedule, compiler, seed, None, model_for(problem, True).ground, probes, faults
+    )
+    sums = _add_up(job, sampler, count, 1, None)
+    success, energy = map(Estimate, sums.means[:2].tolist(), sums.errors(True)[:2].tolist())
+    return success, energy
 
 
 def _add_up(job: Job, sampler: Sampler, count: int, threads: int, executor: Any) -> Sums:

@@ -39,8 +39,24 @@ class Objective:
     def loss(self, nodes: Array, durations: Array) -> tuple[float, Array]:
         """What a search lowers, of about unit size, and its gradient."""
         value, gradient = self.gradient(nodes, durations)
-        if self.name == "energy":
-            scale = self.model.target.radius or 1
-            return value / scale, gradient / scale
-        value = max(value, 1e-300)
-        return -math.log(value), -gradient / value
+        unit = self._energy_unit if self.name == "energy" else -max(value, 1e-300)
+        return self.loss_of(value), gradient / unit
+
+    def loss_only(self, nodes: Array, durations: Array) -> float:
+        state = self.engine.final(nodes, durations)
+        return self.loss_of(overlap(state, self.apply(state)).real)
+
+    def loss_of(self, value: float) -> float:
+        return value / self._energy_unit if self.name == "energy" else -math.log(max(value, 1e-300))
+
+    def value_of(self, loss: float) -> float:
+        return loss * self._energy_unit if self.name == "energy" else math.exp(-loss)
+
+    @property
+    def least_loss(self) -> float:
+        lowest = self.model.ground.energy - self.model.target.constant
+        return self.loss_of(lowest if self.name == "energy" else 1.0)
+
+    @property
+    def _energy_unit(self) -> float:
+        return self.model.target.radius / self.model.space.n_qubits or 1.0

@@ -56,7 +56,9 @@ def average(
     if tolerance < 1e-12:
         raise ValueError(f"tolerance must be at least 1e-12, got {tolerance}")
     sampler = make_sampler(problem, schedule, compiler)
-    blocks = sampler.weights.n_nodes * getattr(sampler, "stages", 1)
+    blocks = sampler.weights.n_nodes
+    if isinstance(sampler, Chain):
+        blocks = sampler.slots.size * sampler.stages
     if getattr(sampler, "stages", 1) > 1 and blocks > MOST_INTEGRATED_STATES:
         raise _limits.LimitError(
             f"the master equation would have {blocks:,} blocks (nodes × stages), and the limit is "
@@ -87,12 +89,14 @@ def average(
     ideal = reference_state(problem, sampler)
     scale = definition_of(problem).energy_scale
     ideal_success = model_of(problem).ground.weight(ideal)
+    energy = Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0)
+    doubts = out_of_reach(problem, ideal_success) + caveats.heated(problem, schedule, *energy)
     return AverageResult(
         problem=problem,
         schedule=schedule,
         compiler=compiler,
         success_probability=Estimate(model_of(problem).ground.mixed_weight(rho), 0.0),
-        energy=Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0),
+        energy=energy,
         fidelity=Estimate(float((ideal.conj() @ rho @ ideal).real), 0.0),
         segments=Estimate(float(sampler.visits.sum()), 0.0),
         ideal_success_probability=ideal_success,
@@ -100,7 +104,7 @@ def average(
         _outcomes=np.maximum(rho.diagonal().real, 0),
         _history=probes.history(rows),
         _mean=rho,
-        notes=notes + caveats.warned(out_of_reach(problem, ideal_success)),
+        notes=notes + caveats.warned(doubts),
         _ideal=ideal.copy(),
     )
 
@@ -111,9 +115,8 @@ def _projector(state: Array) -> Array:
 
 def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: Advance) -> _Means:
     dim, weights = model_of(problem).space.dim, chain.weights
-    nodes = sparse.vstack(
-        [sparse.csr_array(a.matrix()) for a in model_of(problem).node_actions], "csr"
-    )
+    matrices = [sparse.csr_array(action.matrix()) for action in model_of(problem).node_actions]
+    nodes = sparse.vstack([matrices[node] for node in chain.slots], "csr")
     rows = nodes.indptr.astype(np.int64), nodes.indices.astype(np.int64), nodes.data.astype(complex)
 
     def blocks(y: Array) -> Array:
@@ -122,14 +125,14 @@ def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: 
     def flow(x: float, y: Array) -> Array:
         total = weights.steady_total or weights.total(np.array([x]))[0]
         out = np.zeros_like(y)
-        scales = weights.signs(np.array([x + INSIDE]))[0] * (total * weights.duration)
+        scales = weights.signs(np.array([x + INSIDE]))[0, chain.slots] * (total * weights.duration)
         _commutators(*rows, chain.stages, scales, blocks(y), blocks(out))
         return out
 
     start = np.outer(chain.start(), _projector(model_of(problem).space.initial()).view(float))
     for y in chain.integrate(start, np.append(x, 1.0), tolerance, flow, advance):
         traces = np.trace(blocks(y), axis1=1, axis2=2).real
-        yield blocks(y).sum(axis=0), traces.reshape(-1, chain.stages).sum(axis=1)
+        yield blocks(y).sum(axis=0), chain.by_node(traces.reshape(-1, chain.stages).sum(axis=1))
 
 
 @kernel

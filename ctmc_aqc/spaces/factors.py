@@ -26,12 +26,12 @@ def factorize(vector: Array) -> list[Block]:
         parts.append(part / np.linalg.norm(part) * (abs(tensor[peak]) / tensor[peak]))
     parts[0] = parts[0] * (tensor[peak] / abs(tensor[peak]))
     arranged = tensor.transpose([q for group in groups for q in group]).ravel()
-    if len(groups) == 1 or np.linalg.norm(_product(parts) - arranged) > _SAME:
+    if len(groups) == 1 or np.linalg.norm(product(parts) - arranged) > _SAME:
         return [(list(range(n)), vector)]
     return list(zip(groups, parts, strict=True))
 
 
-def _product(vectors: Iterable[Array]) -> Array:
+def product(vectors: Iterable[Array]) -> Array:
     empty: Array = np.ones(1)
     return reduce(np.kron, vectors, empty)
 
@@ -42,7 +42,7 @@ def _entangled_groups(vector: Array, n: int) -> list[list[int]]:
     bras = np.column_stack([np.ones(n), np.exp(2j * np.pi * rng.random(n))])
 
     def entangled(a: int, b: int) -> bool:
-        before, between, after = map(_product, (bras[:a], bras[a + 1 : b], bras[b + 1 :]))
+        before, between, after = map(product, (bras[:a], bras[a + 1 : b], bras[b + 1 :]))
         pair = before @ vector.reshape(before.size, -1)
         pair = between @ (pair.reshape(2, between.size, 2, after.size) @ after)
         return bool(abs(np.linalg.det(pair)) > 10 * _SAME * np.linalg.norm(pair) ** 2)

@@ -136,3 +136,11 @@ def test_a_failed_write_keeps_the_old_file(four_spins, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         aqc.write_circuit(aqc.Trajectory(four_spins, [0], [1]), tmp_path / "c.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("measure", [False, True])
+@pytest.mark.parametrize("device", [None, "line"])
+def test_our_qasm_is_cirqs(four_spins, tmp_path, measure, device):
+    trajectory = aqc.Trajectory(four_spins, [0, 1, 0], [0.3, 0.25, np.pi / 4])
+    circuit = aqc.write_circuit(trajectory, tmp_path / "a.qasm", measure=measure, device=device)
+    assert (tmp_path / "a.qasm").read_text() == circuit.to_qasm(precision=17)
