@@ -11,12 +11,14 @@ from scipy import optimize
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc.analysis.apart import Levels, means, parts_of
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.wide import unfolded_model
 from ctmc_aqc.schedules import linear
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.shape import Shape
-from ctmc_aqc.spaces.action import Action, combine, overlap
+from ctmc_aqc.spaces.action import Action, combine
 from ctmc_aqc.spaces.levels import ground_space, lowest_levels, resolution
 
 MOST_STATES = 2**20
@@ -54,7 +56,7 @@ class GapCurve:
         levels: int | None = None,
     ) -> None:
         self.path = Shape(checked_path(problem, schedule))
-        model = model_of(problem)
+        model = model_of(problem) if reachable else unfolded_model(problem)
         dim = model.space.dim
         if dim > MOST_STATES:
             raise _limits.LimitError(
@@ -65,6 +67,7 @@ class GapCurve:
         self.radii = np.array([action.radius for action in self._actions])
         self._reach = None if model.space.minimal else model.reach(self._mixtures())
         self._restricted = reachable and self._reach is not None
+        self._parts = parts_of(model)
         end = self._end()
         if self._reach and reachable:
             self.d = self.degeneracy = self._reach.lowest_level(end)[1]
@@ -103,11 +106,9 @@ class GapCurve:
         if x not in self.known:
             weights = self.path.values(np.array([x]))[0]
             action = combine(self._actions, weights)
-            solve = self._reach.lowest_levels if self._reach and self._restricted else lowest_levels
-            values, vectors = solve(action, self._count)
+            values, vectors, gradients = self._levels(action, weights)
             if values.size <= self.d:
                 raise _no_gap()
-            gradients = [[overlap(v, a.centred(v)).real for a in self._actions] for v in vectors]
             gap = float(values[self.d] - values[0])
             if action.dim == 2:  # Grover's gap may be far below the rounding of its levels.
                 (a, b), (_, c) = action.matrix()
@@ -115,10 +116,19 @@ class GapCurve:
             marks = np.ones(values.size, dtype=bool)
             if self._reach and not self._restricted:
                 marks = self._reach.marks(values, vectors, action.radius)
-            self.known[x] = Point(weights, values, np.array(gradients), gap, marks)
+            self.known[x] = Point(weights, values, gradients, gap, marks)
             self._bar.total = max(self._bar.total, len(self.known) + 3)
             self._bar.update()
         return self.known[x]
+
+    def _levels(self, action: Action, weights: Array) -> Levels:
+        if self._reach and self._restricted:
+            values, vectors = self._reach.lowest_levels(action, self._count)
+        elif self._parts:
+            return self._parts.lowest_levels(weights, self._count)
+        else:
+            values, vectors = lowest_levels(action, self._count)
+        return values, vectors, means(self._actions, vectors)
 
     def gap(self, x: float) -> float:
         return self.at(x).gap

@@ -72,5 +72,5 @@ def _qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
                     return circuit.to_qasm(precision=17, qubit_order=qubits)
                 spellings[id(op.gate)] = text.removesuffix(targets)
             lines.append(spellings[id(op.gate)] + targets)
-    declarations, _, measurement = frame.partition("\n\n\n")
-    return "".join([declarations.rstrip("\n"), "\n\n\n", *lines, measurement])
+    end = frame.index("\n", max(frame.rfind("\nqreg "), frame.rfind("\ncreg ")) + 1)
+    return "".join([frame[:end], "\n\n\n", *lines, frame[end:].lstrip("\n")])

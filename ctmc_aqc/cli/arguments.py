@@ -36,6 +36,9 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--no-ideal", action="store_true", help="skip the ideal evolution, and so the fidelity"
     )
+    run.add_argument(
+        "--precision", choices=["single", "double"], default="double", help="single is quicker"
+    )
     _output(run, "save the whole result (.json), or the 100 best solutions (.csv)", "outcomes")
 
     compile_ = command("compile", "Write one compiled circuit.")

@@ -15,8 +15,8 @@ from ctmc_aqc.cli import choices, inputs, notes, output
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.problems.wide import model_for
+from ctmc_aqc.simulation.engine import available_threads
 from ctmc_aqc.simulation.ensemble import check_memory
-from ctmc_aqc.simulation.parallel import available_threads
 
 _PRINTED_ROWS = 21
 _FEWER_GATES = "--compiler cheapest, --normalize, a larger --infidelity or a shorter --duration"
@@ -32,7 +32,13 @@ def run(options: Namespace) -> None:
     _announce(options, [(problem, schedule, compiler)])
     with inputs.executor(options.scheduler) as executor:
         result = aqc.simulate(
-            problem, schedule, compiler, executor=executor, ideal=not options.no_ideal, **settings
+            problem,
+            schedule,
+            compiler,
+            executor=executor,
+            ideal=not options.no_ideal,
+            precision=options.precision,
+            **settings,
         )
     if options.json:
         output.print_json(

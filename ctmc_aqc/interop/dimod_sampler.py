@@ -14,7 +14,8 @@ from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.problem import Problem, definition_of
+from ctmc_aqc.problems.wide import is_folded, unfolded_model
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import check_states, engine_for
 
@@ -94,7 +95,7 @@ class CtmcSampler(dimod.Sampler):
                 f"coefficients up to {largest:g} need {sampler.visits.sum():,.0f} segments for "
                 "each read; normalize=True is much quicker"
             )
-        engine = engine_for(problem)
+        engine = engine_for(problem, is_folded(problem))
         reads = []
         with progress_bar(num_reads, "sampling") as bar:
             for k, u in enumerate(np.random.default_rng(seed).random(num_reads)):
@@ -103,7 +104,11 @@ class CtmcSampler(dimod.Sampler):
                     sums = (np.abs(state) ** 2).cumsum()
                 outcome = int(np.searchsorted(sums[:-1], u * sums[-1], side="right"))
                 reads.append(
-                    list(problem.decode(next(model_of(problem).space.members(outcome)[1])).values())
+                    list(
+                        problem.decode(
+                            next(unfolded_model(problem).space.members(outcome)[1])
+                        ).values()
+                    )
                 )
         info = {
             "seed": seed,

@@ -16,7 +16,7 @@ from ctmc_aqc.compilers.sampler import merge
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.problems.derived import derived
-from ctmc_aqc.problems.problem import Problem, definition_of, make_problem, model_of
+from ctmc_aqc.problems.problem import Problem, make_problem, model_of
 from ctmc_aqc.simulation.gradients import Objective
 
 _MEMORY = 40  # Past steps that the quasi-Newton method keeps.
@@ -28,14 +28,17 @@ class OutOfTimeError(Exception):
 
 def with_nodes(problem: Problem, terms: Sequence[Operator]) -> Problem:
     """The same target and start, with these nodes, which must connect the same states."""
-    old = definition_of(problem)
+    model = model_of(problem)
+    old = model.definition
     new = make_problem(
         dataclasses.replace(
             old, operators=tuple(terms), objective=old.target, split="none", default_start=False
         )
     )
     for name in ("space", "target", "ground", "initial_state"):
-        setattr(model_of(new), name, getattr(model_of(problem), name))
+        setattr(model_of(new), name, getattr(model, name))
+    known = dict(zip(model.nodes.terms, model.node_actions, strict=True))
+    model_of(new).actions = tuple(known.get(term) or model.space.action(term) for term in terms)
     return new
 
 

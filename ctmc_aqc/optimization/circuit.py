@@ -35,6 +35,7 @@ from ctmc_aqc.simulation.results import SimulationResult
 
 _PATIENCE = 8  # Growths in a row that gain nothing.
 _NOISY_PATIENCE = 3
+_THINNED = 4  # A circuit with this many times the best gates is not worth thinning.
 _INSIDE = 1e-9  # A goal's loss is lowered by this, so that rounding cannot undo it.
 _FINAL_TRAJECTORIES = 1000
 
@@ -187,7 +188,7 @@ def _grown(growth: Iterator[Candidate], judge: Judge) -> list[Candidate]:
         if rank.excess:
             return list({id(c): c for c in (best[1], candidate)}.values())
         if judge.met and judge.rank and rank.gates >= judge.rank.gates:
-            return [candidate] if rank.shortfall == 0 else []
+            return [candidate] * (rank.shortfall == 0 and rank.gates <= _THINNED * judge.rank.gates)
         left = rank.shortfall - (floor if judge.goal is None else floor - judge.goal)
         idle = 0 if left < 0.98 * lowest else idle + 1
         lowest = left if idle == 0 else lowest

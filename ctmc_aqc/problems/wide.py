@@ -11,6 +11,7 @@ from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.spaces.full import FullSpace
+from ctmc_aqc.spaces.half import HalfSpace
 from ctmc_aqc.spaces.levels import GroundSpace
 from ctmc_aqc.spaces.space import Space
 
@@ -46,6 +47,15 @@ class WideModel(Model):
 def model_for(problem: Problem, wide: bool) -> Model:
     model = model_of(problem)
     return _widened(problem) if wide and not isinstance(model.space, FullSpace) else model
+
+
+def unfolded_model(problem: Problem) -> Model:
+    """The problem's own, but with both states of each mirrored pair."""
+    return model_for(problem, is_folded(problem))
+
+
+def is_folded(problem: Problem) -> bool:
+    return isinstance(model_of(problem).space, HalfSpace)
 
 
 @derived

@@ -13,7 +13,7 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc.simulation.simd import load, place, store
+from ctmc_aqc._simd import load, place, store
 from ctmc_aqc.spaces.chebyshev import bessel_series
 
 _LONGEST_TURN = 2000.0

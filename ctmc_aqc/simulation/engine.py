@@ -2,7 +2,14 @@
 
 from __future__ import annotations
 
+import copy
+import math
+import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +25,15 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.simulation import kernels, slopes
 from ctmc_aqc.simulation.program import assemble
+from ctmc_aqc.simulation.sharing import run_shared
 from ctmc_aqc.spaces.space import TOO_LARGE
 
 Advance = Callable[[float], object]  # Told each share of a trajectory as it gets done.
 
 _WORK_PER_CALL = 2**24  # Amplitudes updated between looks at Ctrl-C: some tens of milliseconds.
 _LARGEST_ANGLE = 1e12
+_FEWEST_SINGLE = 128  # Amplitudes.
+_FEWEST_SHARED = 2**19
 _MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt, for each run.
 
 
@@ -32,10 +42,32 @@ class Engine:
         check_compiling()
         self._space = model.space
         self.dim = model.space.dim
-        self._code, self._size, self._twisted, self.work = assemble(
-            model.node_actions, model.space.n_qubits
-        )
+        program = assemble(model.node_actions, model.space.n_qubits)
+        self._code, self._size, self._twisted, self.work = program
+        self._constants = np.array([action.constant for action in model.node_actions])
         self._initial: Array | None = None
+        self._parts = 1
+        self.precision = "double"
+
+    @cached_property
+    def single(self) -> Engine:
+        """In single precision, if there are kernels for that. Its final states are doubles."""
+        if not self._code.only_sweeps or self.dim < _FEWEST_SINGLE or self.dim.bit_count() > 1:
+            return self
+        other = copy.copy(self)
+        other._code = self._code._replace(tables=self._code.tables.astype(np.float32))
+        other._initial = None
+        other.precision = "single"
+        return other
+
+    def on_threads(self, threads: int) -> Engine:
+        """Sharing each segment among them, if that pays."""
+        large = self.dim >= _FEWEST_SHARED and self.dim.bit_count() == 1
+        if threads < 2 or not (large and self._code.only_sweeps):
+            return self
+        other = copy.copy(self)
+        other._parts = min(8, 2 ** int(math.log2(threads)))
+        return other
 
     def final(self, nodes: Array, durations: Array, advance: Advance | None = None) -> Array:
         """The state after these segments, in the problem's space."""
@@ -55,13 +87,17 @@ class Engine:
 
     def start(self) -> Array:
         """The initial state, packed."""
-        state = self._empty()
         if self._initial is not None:
+            state = self._empty(self._initial.dtype)
             state[:] = self._initial
             return state
+        state = self._empty()
         state[2 * self.dim :] = 0
         self._space.fill_initial(state.view(complex)[: self.dim])
         kernels.repack(state, True, self._twisted, 0.0)
+        if self.precision == "single":
+            doubles, state = state, self._empty(np.float32)
+            kernels.convert(doubles, state, True)
         if self._size <= _MOST_KEPT:
             self._initial = state.copy()
         return state
@@ -73,10 +109,10 @@ class Engine:
         kernels.repack(state, True, self._twisted, 0.0)
         return state
 
-    def _empty(self) -> Array:
+    def _empty(self, dtype: Any = float) -> Array:
         """Room for a packed state, starting on a cache line."""
-        memory = np.empty(2 * self._size + 8)
-        skip = -memory.ctypes.data % 64 // 8
+        memory = np.empty(2 * self._size + 16, dtype)
+        skip = -memory.ctypes.data % 64 // memory.itemsize
         return memory[skip : skip + 2 * self._size]
 
     def slopes(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
@@ -101,16 +137,22 @@ class Engine:
         share: float = 1.0,
     ) -> float:
         """Apply segments to a packed state, and return the angle to pass to `finish`."""
-        angle = 0.0
-        batch = max(1, int(_WORK_PER_CALL / self.work))
-        for k in range(0, nodes.size, batch):
-            checkpoint()
-            # Copies, since read-only arrays would have the kernel compiled a second time.
-            chosen, spans = nodes[k : k + batch].copy(), durations[k : k + batch].copy()
-            angle += kernels.run(state, chosen, spans, *self._code)
-            if advance:
-                advance(share * chosen.size / nodes.size)
-        return angle
+        batch = 2 * math.ceil(_WORK_PER_CALL / (2 * self.work))  # Pairs of segments share a pass.
+        with ExitStack() as stack:
+            pool = stack.enter_context(ThreadPoolExecutor(self._parts)) if self._parts > 1 else None
+            for k in range(0, nodes.size, batch):
+                checkpoint()
+                # Copies, since read-only arrays would have the kernel compiled a second time.
+                chosen, spans = nodes[k : k + batch].copy(), durations[k : k + batch].copy()
+                if pool is None:
+                    kernels.run(state, chosen, spans, *self._code)
+                else:
+                    run_shared(pool, self._parts, state, chosen, spans, self._code)
+                if advance:
+                    advance(share * chosen.size / nodes.size)
+        if not self._constants.any():
+            return 0.0
+        return float((durations * self._constants[nodes]).sum())
 
     def rotate(self, state: Array, x: Array, z: Array, angles: Array) -> None:
         """Pauli rotations on a packed state of the full space."""
@@ -130,7 +172,10 @@ class Engine:
         return np.ascontiguousarray(matrix)
 
     def finish(self, state: Array, angle: float) -> Array:
-        """Unpack, in place."""
+        """Unpack, in place if it is in double precision."""
+        if self.precision == "single":
+            singles, state = state, self._empty()
+            kernels.convert(state, singles, False)
         kernels.repack(state, False, self._twisted, angle)
         return state.view(complex)[: self.dim]
 
@@ -142,6 +187,10 @@ def engine_for(problem: Problem, wide: bool = False) -> Engine:
 @derived
 def _engine(problem: Problem, model: Model) -> Engine:
     return Engine(model)
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_states(problem: Problem, states: float, what: str) -> None:
@@ -202,5 +251,6 @@ def final_state(trajectory: Trajectory) -> Array:
             f"decides its phase; shorten the duration, or {_words.normalize()}"
         )
     with progress_bar(1, "simulating") as bar:
-        state = engine_for(problem).final(trajectory.nodes, trajectory.durations, bar.update)
+        engine = engine_for(problem).on_threads(available_threads())
+        state = engine.final(trajectory.nodes, trajectory.durations, bar.update)
     return model_of(problem).space.amplitudes(state)

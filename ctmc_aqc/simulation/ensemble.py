@@ -26,6 +26,7 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
+from ctmc_aqc.simulation.engine import available_threads
 from ctmc_aqc.simulation.faults import Faults
 from ctmc_aqc.simulation.ideal import ideal_state, reference_state
 from ctmc_aqc.simulation.jobs import Job, Sums
@@ -53,6 +54,7 @@ def simulate(
     noise: Depolarizing | None = None,
     device: Any = None,
     ideal: bool = True,
+    precision: str = "double",
 ) -> SimulationResult:
     """Run sampled circuits on the fast kernels, and report their means with standard errors.
 
@@ -64,7 +66,8 @@ def simulate(
         trajectories: How many. If nothing is random, one runs, with no error bar.
         seed: Fixes the result to the last bit, with any threads or like workers. By default a
             fresh one, which the result records.
-        threads: By default every core, as far as the memory limit allows.
+        threads: By default every core, as far as the memory limit allows. Past 18 qubits they
+            also share a lone trajectory of an Ising problem.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, used instead of threads.
         times: Ascending times at which to record `result.history`. A circuit is read there as
             far as its durations sum to ∫Λ dt.
@@ -73,6 +76,8 @@ def simulate(
         device: As in `to_circuit`. The noise acts on the circuit that is routed for it.
         ideal: False skips the ideal evolution, which may take far longer than short circuits do.
             The fidelity and the ideal success are then NaN.
+        precision: "single" is about twice as fast, for an Ising problem of seven spins or more
+            without noise. Others run in double precision, and the result says which was used.
 
     >>> problem, schedule = aqc.problems.grover(4, 9), aqc.schedules.roland_cerf(25, 4)
     >>> result = aqc.simulate(problem, schedule, aqc.Ctmc(500), seed=1)
@@ -85,6 +90,8 @@ def simulate(
     parallel.check_executor(executor)
     problem, schedule, compiler = as_anneal(problem, schedule, compiler)
     sampler = make_sampler(problem, schedule, compiler)
+    if precision not in ("single", "double"):
+        raise ValueError(f"precision must be 'single' or 'double', got {precision!r}")
     check_gate_noise(noise)
     noisy = noise is not None
     if noisy and times is not None:
@@ -95,14 +102,17 @@ def simulate(
     device = None if device is None else as_device(device, problem.n_qubits)
     random = sampler.random or (noisy and noise != Depolarizing(0))
     count = count if random else 1
+    cores = threads or available_threads()
     threads = _threads_that_fit(problem, count, threads, noisy)
     sampler.check_size()
     notes = caveats.warned(caveats.far_start(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables, noisy)
     model = model_for(problem, noisy)
-    wanted = model.lifted_state(reference_state(problem, sampler)) if ideal else None
+    wanted = model.lifted_state(reference_state(problem, sampler, cores)) if ideal else None
     faults = None if noise is None else Faults(problem, noise, device)
     job = Job(problem, schedule, compiler, seed, wanted, model.ground, probes, faults)
+    sharing = cores if threads == 1 and executor is None else 1
+    job = replace(job, single=precision == "single" and not noisy, threads=sharing)
     sums = _add_up(job, sampler, count, threads, executor)
     sums.outcomes /= count
     rare = caveats.rarity(sampler, sums.sightings, count)
@@ -122,6 +132,7 @@ def simulate(
         trajectories=count,
         seed=seed,
         noise=noise,
+        precision=job.engine.precision,
         device=device and replace(device, native=None),
         success_probability=success,
         energy=energy,
@@ -215,7 +226,7 @@ def _threads_that_fit(
 ) -> int:
     if threads is None:
         room = _limits.memory_bytes() / _state_bytes(problem, noisy)
-        choices = range(2, parallel.available_threads() + 1)
+        choices = range(2, available_threads() + 1)
         threads = max(
             (n for n in choices if _states_held(trajectories, n, noisy) <= room), default=1
         )

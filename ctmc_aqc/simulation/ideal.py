@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,16 @@ from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import Advance, check_states, engine_for
+from ctmc_aqc.simulation.engine import Advance, available_threads, check_states, engine_for
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, EvolutionResult
 
 DEFAULT_TOLERANCE = 1e-8
 _LEAST_TOLERANCE = 1e-13
 _SEGMENTS_PER_BATCH = 2**18
+_FEWEST_EXTRAPOLATED = 2**12  # States. With fewer, the time does not matter.
+
+_Run = Callable[[Array], list[Array]]
 
 
 def _blanes_moan() -> Array:
@@ -56,9 +59,16 @@ def steps_per_angle(tolerance: float) -> float:
 class Integrator:
     """Steps end on every break of the schedule and on each of `stops`, so none skips a feature."""
 
-    def __init__(self, problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> None:
-        self._engine = engine_for(problem)
+    def __init__(
+        self,
+        problem: Problem,
+        weights: NodeWeights,
+        stops: ArrayLike = (),
+        threads: int | None = None,
+    ) -> None:
+        self._engine = engine_for(problem).on_threads(threads or available_threads())
         self._weights = weights
+        self._n_qubits = problem.n_qubits
         self._stops = np.asarray(stops, dtype=float)
         self._edges = np.union1d(weights.raw_curve.x, self._stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
@@ -96,35 +106,83 @@ class Integrator:
             yield self._engine.finish(state.copy() if k < self._stops.size else state, angle)
 
     def converge(self, tolerance: float) -> tuple[list[Array], Array]:
-        """Refine until two runs show the error to be within `tolerance`: the states and counts."""
+        """Refine until the runs show the error to be within `tolerance`: the states and counts."""
         counts = self.first_counts(tolerance)
-        with progress_bar(3 * counts.sum(), "ideal evolution") as bar:
+        with progress_bar(4 * counts.sum(), "ideal evolution") as bar:
 
             def run(counts: Array) -> list[Array]:
                 steps = counts.sum()
                 bar.total = max(bar.total, bar.n + steps + 1)
                 return list(self.states(counts, lambda share: bar.update(share * steps)))
 
+            wanted = self._angles * 0.26 * (1e-8 / tolerance * self._n_qubits / 16) ** (1 / 9)
+            base = np.maximum(1, np.ceil(wanted))
+            held = 16 * self._engine.dim * (3 * self._stops.size + 3.5)
+            # Extrapolating needs a third state, and whole multiples of the steps in every interval.
+            pays = self._engine.dim >= _FEWEST_EXTRAPOLATED and base.sum() < 1.5 * wanted.sum()
+            if pays and 1e-11 <= tolerance <= 1e-6 and held <= _limits.memory_bytes():
+                return self._extrapolated(run, base, tolerance)
+            return self._refined(run, counts, tolerance)
+
+    def _refined(self, run: _Run, counts: Array, tolerance: float) -> tuple[list[Array], Array]:
+        states = run(counts)
+        ratio = 1.5
+        previous = np.inf
+        while True:
+            coarse = states
+            counts = np.ceil(counts * ratio)
             states = run(counts)
-            ratio = 1.5
-            previous = np.inf
-            while True:
-                coarse = states
-                counts = np.ceil(counts * ratio)
-                states = run(counts)
-                change = max(map(_distance, states, coarse))
-                del coarse
-                # The error falls as step⁶. Counting on step⁴ is the margin.
-                error = change / (ratio**4 - 1)
-                if error <= tolerance:
-                    return states, counts
-                if previous / 2 < change < 1e-13 * (counts.sum() + self._angles.sum()):
-                    raise ValueError(
-                        f"rounding keeps the state error near {change:.1g} on this long an "
-                        f"evolution, above the tolerance {tolerance:g}; raise the tolerance"
-                    )
-                ratio = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3))
-                previous = change
+            change = max(map(_distance, states, coarse))
+            del coarse
+            # The error falls as step⁶. Counting on step⁴ is the margin.
+            error = change / (ratio**4 - 1)
+            if error <= tolerance:
+                return states, counts
+            self._check_rounding(previous, change, counts, tolerance)
+            ratio = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3))
+            previous = change
+
+    def _extrapolated(self, run: _Run, base: Array, tolerance: float) -> tuple[list[Array], Array]:
+        """Three runs cancel the errors in step⁶ and step⁸. The latter's size is the estimate."""
+        multiples = [3, 4, 5]
+        runs = [run(base * multiple) for multiple in multiples]
+        previous = np.inf
+        while True:
+            powers = (multiples[2] / np.array(multiples)) ** np.array([[0], [6], [8]])
+            best = np.linalg.solve(powers, [1, 0, 0])
+            lower = np.append(0, np.linalg.solve(powers[:2, 1:], [1, 0]))
+            error = max(_mix(best - lower, *three, False) for three in zip(*runs, strict=True))
+            if error <= tolerance:
+                for three in zip(*runs, strict=True):
+                    _mix(best, *three, True)
+                return runs[2], base * multiples[2]
+            self._check_rounding(previous, error, base * multiples[2], tolerance)
+            ratio = np.clip((error / tolerance) ** (1 / 8), 1.2, 2)
+            multiples = [*multiples[1:], int(np.ceil(multiples[2] * ratio - 1e-9))]
+            del runs[0]
+            runs.append(run(base * multiples[2]))
+            previous = error
+
+    def _check_rounding(
+        self, before: float, change: float, counts: Array, tolerance: float
+    ) -> None:
+        if before / 2 < change < 1e-13 * (counts.sum() + self._angles.sum()):
+            raise ValueError(
+                f"rounding keeps the state error near {change:.1g} on this long an "
+                f"evolution, above the tolerance {tolerance:g}; raise the tolerance"
+            )
+
+
+@kernel
+def _mix(weights: Array, a: Array, b: Array, c: Array, into_last: bool) -> float:
+    """The norm of a weighted sum, which may replace `c`."""
+    total = 0.0
+    for k in range(a.size):
+        value = weights[0] * a[k] + weights[1] * b[k] + weights[2] * c[k]
+        total += value.real**2 + value.imag**2
+        if into_last:
+            c[k] = value
+    return np.sqrt(total)
 
 
 @kernel
@@ -143,6 +201,7 @@ def evolve(
     tolerance: float = DEFAULT_TOLERANCE,
     times: ArrayLike | None = None,
     observables: Mapping[str, Any] | None = None,
+    threads: int | None = None,
 ) -> EvolutionResult:
     """Solve i ψ̇ = H(t) ψ: the anneal that the circuits approximate.
 
@@ -152,6 +211,7 @@ def evolve(
         tolerance: The error allowed in the state, in 2-norm, global phase included.
         times: Ascending times at which to record `result.history`.
         observables: {name: `cirq.PauliSum`} to record there too.
+        threads: For an Ising problem past 18 qubits. By default every core. The bits are the same.
 
     >>> result = aqc.evolve(aqc.problems.grover(6, 0), aqc.schedules.roland_cerf(30, 6))
     >>> round(result.success_probability.value, 6)
@@ -160,11 +220,12 @@ def evolve(
     tolerance = _checks.fraction("tolerance", tolerance)
     if tolerance < _LEAST_TOLERANCE:
         raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
+    threads = None if threads is None else _checks.integer("threads", threads)
     weights = node_weights(problem, schedule)
     check_states(problem, 2 + 2 * np.size(() if times is None else times), "evolve")
     notes = caveats.warned(caveats.far_start(problem, schedule))
     probes = Probes(problem, weights, times, observables)
-    *along, state = Integrator(problem, weights, probes.x).converge(tolerance)[0]
+    *along, state = Integrator(problem, weights, probes.x, threads).converge(tolerance)[0]
     success = model_of(problem).ground.weight(state)
     return EvolutionResult(
         problem=problem,
@@ -182,20 +243,26 @@ def evolve(
     )
 
 
-def reference_state(problem: Problem, sampler: Sampler) -> Array:
+def reference_state(problem: Problem, sampler: Sampler, threads: int | None = None) -> Array:
     """What fidelity refers to."""
     if sampler.follows_schedule:
-        return ideal_state(problem, sampler.weights.schedule)
+        return ideal_state(problem, sampler.weights.schedule, threads)
     return engine_for(problem).final(*sampler.trajectory(0, 0))
 
 
-@latest
-def ideal_state(problem: Problem, schedule: Schedule) -> Array:
+def ideal_state(problem: Problem, schedule: Schedule, threads: int | None = None) -> Array:
     """The final state in the problem's space. The latest is kept, for tuning's sake."""
-    check_states(problem, 2, "the ideal evolution")
-    integrator = Integrator(problem, node_weights(problem, schedule))
-    states, _ = integrator.converge(DEFAULT_TOLERANCE)
-    return states[-1]
+    kept = _kept_state(problem, schedule)
+    if not kept:
+        check_states(problem, 2, "the ideal evolution")
+        integrator = Integrator(problem, node_weights(problem, schedule), threads=threads)
+        kept.append(integrator.converge(DEFAULT_TOLERANCE)[0][-1])
+    return kept[0]
+
+
+@latest
+def _kept_state(problem: Problem, schedule: Schedule) -> list[Array]:
+    return []
 
 
 @kernel

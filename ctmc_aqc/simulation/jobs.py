@@ -60,10 +60,13 @@ class Job:
     ground: GroundSpace
     probes: Probes
     faults: Faults | None = None
+    single: bool = False
+    threads: int = 1  # That share each trajectory.
 
     @property
     def engine(self) -> Engine:
-        return engine_for(self.problem, self.faults is not None)
+        engine = engine_for(self.problem, self.faults is not None)
+        return (engine.single if self.single else engine).on_threads(self.threads)
 
     def run(self, chunk: range, advance: Advance | None = None) -> Sums:
         sampler = make_sampler(self.problem, self.schedule, self.compiler)

@@ -1,7 +1,8 @@
 """Segments on a state vector.
 
 Layout: a packed state is float64, in lines of eight: the real parts of four amplitudes, then their
-imaginary parts. It holds a multiple of 32 amplitudes, padded with zeros.
+imaginary parts. It holds a multiple of 32 amplitudes, padded with zeros. In single precision a
+line has eight amplitudes.
 
 Frame: where `twisted`, amplitude b is stored times (−i)^|b|. Diagonal terms do not notice, and an X
 rotation becomes real, so it treats real and imaginary parts alike and never mixes them.
@@ -17,25 +18,19 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc.simulation import bands, fours
-from ctmc_aqc.simulation.simd import lanes, load, place, store, swap_halves, swap_neighbours
+from ctmc_aqc._simd import lanes, load, place, store, swap_halves, swap_neighbours
+from ctmc_aqc.simulation import bands, fours, sweeps
 from ctmc_aqc.spaces.action import sign
 
 # An instruction is a row (kind, a, b, c) of integers, and one float.
 PHASES = 0  # Energies at tables[a:]; the float is their largest magnitude.
-FIELD = 1  # Σ numbers[a + k] X on bit k, for k < b.
+FIELD = 1  # Σ numbers[a + k] X on bit k, for k < b, plus float · X on them all.
 STRING = 2  # float · i^c · (−1)^|· & b| flipping the bits a.
 PAIRS = 3  # float · (|i⟩⟨j| + |j⟩⟨i|), or if c, float · i(|i⟩⟨j| − |j⟩⟨i|), for pairs[a:b].
 RANK_ONE = 4  # float · |u⟩⟨u|, with u at numbers[a : a + b].
 BANDS = 5  # Of norm at most the float: b offsets at numbers[a:], then each diagonal, over the norm.
 FOURS = 6  # A 4 × 4 matrix at numbers[c:], as eigenvalues and vectors, on pairs[a:b], two by two.
 
-_BLOCK = 4096  # Doubles that fit the first-level cache.
-_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(9))
-_ROUNDER = 1.5 * 2.0**52  # Adding and subtracting this rounds to an integer.
-_TURN_HIGH = 6.283185243606567  # 2π to 24 bits, so that its multiples are exact.
-_TURN_LOW = 6.357301909411278e-08
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
@@ -45,167 +40,52 @@ def run(
     nodes: Array,
     durations: Array,
     starts: Array,
-    constants: Array,
     code: Array,
     values: Array,
     tables: Array,
     numbers: Array,
     pairs: Array,
-) -> float:
-    """Apply the segments but for their nodes' constants, and return the angle Σ τ · constant."""
+) -> None:
+    """Apply the segments, but for their nodes' constants."""
     tangents = np.zeros(64)
-    angle = lost = 0.0
+    doubles = state.view(np.float64)  # Only the first two kinds are run in single precision.
+    phases = (-1, 0.0, 0.0)
     for segment in range(nodes.size):
         node, tau = nodes[segment], durations[segment]
-        term = tau * constants[node] - lost
-        angle, lost = angle + term, (angle + term - angle) - term  # Kahan's sum.
         for k in range(starts[node], starts[node + 1]):
             kind, a, b, c, theta = code[k, 0], code[k, 1], code[k, 2], code[k, 3], tau * values[k]
-            if kind == PHASES:
-                _phases(state, tables, a, tau, abs(theta))
-            elif kind == FIELD:
-                _field(state, numbers, a, b, tau, tangents)
+            if kind <= FIELD:
+                scale, repeats = 1.0, 1
+                if kind == FIELD:
+                    scale, repeats = sweeps.fill_tangents(state, numbers, a, b, tau, tangents)
+                else:
+                    phases = (a, tau, abs(theta))
+                    if _field_follows(nodes, starts, code, segment, k):
+                        continue  # They will share one pass over memory.
+                for _ in range(repeats):
+                    sweeps.near(state, 0, state.size, tables, phases, tangents, b, scale)
+                    sweeps.far(state, 0, 1, tangents, b, theta / repeats)
+                    phases = (-1, 0.0, 0.0)
             elif kind == STRING:
-                _string(state, a, b, c, theta)
+                _string(doubles, a, b, c, theta)
             elif kind == PAIRS:
-                _pairs(state, pairs, a, b, c, theta)
+                _pairs(doubles, pairs, a, b, c, theta)
             elif kind == RANK_ONE:
-                _rank_one(state, numbers, a, b, theta)
+                _rank_one(doubles, numbers, a, b, theta)
             elif kind == BANDS:
-                bands.exponentiate(state, numbers[a:], b, theta)
+                bands.exponentiate(doubles, numbers[a:], b, theta)
             else:
-                fours.exponentiate(state, pairs[a:b], numbers[c:], tau)
-    return angle
+                fours.exponentiate(doubles, pairs[a:b], numbers[c:], tau)
 
 
 @inlined
-def _sine_cosine(x: Any, terms: int) -> tuple[Any, Any]:
-    """Taylor series. `terms` must be a constant, so that the loop unrolls."""
-    square = x * x
-    sine, cosine = square * _SINE[terms - 1], square * _COSINE[terms] + _COSINE[terms - 1]
-    for k in range(terms - 2, 0, -1):
-        sine, cosine = (sine + _SINE[k]) * square, cosine * square + _COSINE[k]
-    return x * sine + x, cosine * square + 1.0
-
-
-@inlined
-def _turn(state: Array, at: int, sine: Any, cosine: Any) -> None:
-    real, imaginary = load(state, at), load(state, at + 4)
-    store(state, at, real * cosine + imaginary * sine)
-    store(state, at + 4, imaginary * cosine - real * sine)
-
-
-@inlined
-def _small_phases(state: Array, tables: Array, offset: int, tau: float, terms: int) -> None:
-    for b in range(0, state.size // 2, 4):
-        sine, cosine = _sine_cosine(load(tables, offset + b) * tau, terms)
-        _turn(state, 2 * b, sine, cosine)
-
-
-@inlined
-def _phases(state: Array, tables: Array, offset: int, tau: float, largest: float) -> None:
-    """ψ_b ← exp(−iτE_b) ψ_b, with the fewest terms that are exact to rounding up to `largest`."""
-    if largest <= 0.05:
-        _small_phases(state, tables, offset, tau, 4)
-    elif largest <= 0.16:
-        _small_phases(state, tables, offset, tau, 5)
-    elif largest <= 0.32:
-        _small_phases(state, tables, offset, tau, 6)
-    elif largest <= math.pi / 4:
-        _small_phases(state, tables, offset, tau, 8)
-    else:
-        # Take out whole turns, evaluate at a quarter of what is left, and double twice.
-        for b in range(0, state.size // 2, 4):
-            x = load(tables, offset + b) * (tau / 4)
-            turns = (x * (2 / math.pi) + _ROUNDER) - _ROUNDER
-            sine, cosine = _sine_cosine(x - turns * (_TURN_HIGH / 4) - turns * (_TURN_LOW / 4), 8)
-            twice = sine + sine
-            sine, cosine = twice * cosine, 1.0 - twice * sine
-            twice = sine + sine
-            _turn(state, 2 * b, twice * cosine, 1.0 - twice * sine)
-
-
-@inlined
-def _field(state: Array, numbers: Array, offset: int, n: int, tau: float, tangents: Array) -> None:
-    """X rotations on n ≥ 5 bits, as cos θ · (a + b tan θ, b − a tan θ): one operation per number.
-
-    The cosines are applied together, once. Each block gets all its low bits while it is in cache.
-    """
-    repeats = 1
-    while True:
-        scale, cosine = 1.0, 1.0
-        for k in range(n):
-            if k and numbers[offset + k] == numbers[offset + k - 1]:
-                tangents[k] = tangents[k - 1]
-            else:
-                theta = numbers[offset + k] * tau / repeats
-                tangents[k], cosine = math.tan(theta), math.cos(theta)
-            scale *= cosine
-        if abs(scale) > 1e-200:
-            break
-        repeats += 1  # Near quarter turns the tangents would overflow: turn in several goes.
-    block = min(state.size, _BLOCK)
-    for _ in range(repeats):
-        for end in range(block, state.size + 1, block):
-            _five_bits(state, end - block, end, tangents, scale)
-            bit = 5
-            while bit + 3 <= n and end & (16 << bit) - 1 == 0:
-                t0, t1, t2 = tangents[bit], tangents[bit + 1], tangents[bit + 2]
-                for start in range(end - max(block, 16 << bit), end, 16 << bit):
-                    _three_bits(state, start, 2 << bit, t0, t1, t2)
-                bit += 3
-        left = (n - 5) % 3
-        if left > 0:
-            t1 = tangents[n - 2] if left == 2 else 0.0
-            _three_bits(state, 0, state.size // 8, 0.0, t1, tangents[n - 1])
-
-
-@inlined
-def _butterflies(v: Any, t0: float, t1: float, t2: float) -> Any:
-    a, b, c, d, e, f, g, h = v
-    a, b, c, d = a + b * t0, b - a * t0, c + d * t0, d - c * t0
-    e, f, g, h = e + f * t0, f - e * t0, g + h * t0, h - g * t0
-    a, c, b, d = a + c * t1, c - a * t1, b + d * t1, d - b * t1
-    e, g, f, h = e + g * t1, g - e * t1, f + h * t1, h - f * t1
-    a, e, b, f = a + e * t2, e - a * t2, b + f * t2, f - b * t2
-    c, g, d, h = c + g * t2, g - c * t2, d + h * t2, h - d * t2
-    return a, b, c, d, e, f, g, h
-
-
-@inlined
-def _load_eight(state: Array, at: int, step: int) -> Any:
-    return (
-        load(state, at),
-        load(state, at + step),
-        load(state, at + 2 * step),
-        load(state, at + 3 * step),
-        load(state, at + 4 * step),
-        load(state, at + 5 * step),
-        load(state, at + 6 * step),
-        load(state, at + 7 * step),
-    )
-
-
-@inlined
-def _three_bits(state: Array, start: int, step: int, t0: float, t1: float, t2: float) -> None:
-    for at in range(start, start + step, 4):
-        v = _butterflies(_load_eight(state, at, step), t0, t1, t2)
-        for k in range(8):
-            store(state, at + k * step, v[k])
-
-
-@inlined
-def _five_bits(state: Array, start: int, end: int, tangents: Array, scale: float) -> None:
-    """The two bits inside a vector, the next three, and the scale."""
-    t0, t1 = tangents[0] * scale, tangents[1]
-    near, far = lanes(t0, -t0, t0, -t0), lanes(t1, t1, -t1, -t1)
-    t2, t3, t4 = tangents[2], tangents[3], tangents[4]
-    for line in range(start, end, 64):
-        for at in range(line, line + 8, 4):
-            v = _butterflies(_load_eight(state, at, 8), t2, t3, t4)
-            for k in range(8):
-                w = v[k] * scale + swap_neighbours(v[k]) * near
-                store(state, at + 8 * k, w + swap_halves(w) * far)
+def _field_follows(nodes: Array, starts: Array, code: Array, segment: int, k: int) -> bool:
+    if k + 1 < starts[nodes[segment] + 1]:
+        return code[k + 1, 0] == FIELD
+    if segment + 1 == nodes.size:
+        return False
+    node = nodes[segment + 1]
+    return starts[node] < starts[node + 1] and code[starts[node], 0] == FIELD
 
 
 @inlined
@@ -309,3 +189,21 @@ def run_rows(rows: Array, twisted: bool, nodes: Array, durations: Array, code: A
         repack(row, True, twisted, 0.0)
         run(row, nodes, durations, *code)
         repack(row, False, twisted, 0.0)
+
+
+@kernel
+def convert(doubles: Array, singles: Array, to_single: bool) -> None:
+    """Between the two packed layouts. Coming back, it restores the norm that rounding moved."""
+    total = 0.0
+    for line in range(0, doubles.size, 16):
+        for k in range(16):
+            other = line + (k & 3) + (k & 4) * 2 + (k & 8) // 2
+            if to_single:
+                singles[other] = doubles[line + k]
+            else:
+                doubles[line + k] = singles[other]
+                total += doubles[line + k] ** 2
+    if not to_single:
+        scale = 1 / math.sqrt(total)
+        for k in range(doubles.size):
+            doubles[k] *= scale

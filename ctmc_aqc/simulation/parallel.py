@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import os
 import pickle
 import threading
 import uuid
@@ -16,7 +15,7 @@ from typing import Any, Protocol
 import ctmc_aqc
 from ctmc_aqc import _words
 from ctmc_aqc._progress import stop_on
-from ctmc_aqc.simulation.engine import Advance
+from ctmc_aqc.simulation.engine import Advance, available_threads
 
 _KEPT_JOBS = 2
 _jobs: dict[str, Job] = {}  # On a worker: the jobs it has been sent, by token.
@@ -24,10 +23,6 @@ _jobs: dict[str, Job] = {}  # On a worker: the jobs it has been sent, by token.
 
 class Job(Protocol):
     def run(self, chunk: range, advance: Advance | None = None) -> Any: ...
-
-
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_executor(executor: Any) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc._simd import place
 from ctmc_aqc.simulation import kernels
-from ctmc_aqc.simulation.simd import place
 from ctmc_aqc.spaces.action import Action
 
 _FEWEST_BITS = 5
+_FEWEST_MIRRORED = 7
 
 
 class Instruction(NamedTuple):
@@ -30,12 +31,16 @@ class Code(NamedTuple):
     """The arguments of `kernels.run`. Node k's instructions are starts[k] to starts[k + 1]."""
 
     starts: Array
-    constants: Array
     instructions: Array
     values: Array
     tables: Array
     numbers: Array
     pairs: Array
+
+    @property
+    def only_sweeps(self) -> bool:
+        """Whether it is all phases and fields, as an Ising problem is."""
+        return bool((self.instructions[:, 0] <= kernels.FIELD).all())
 
 
 class Program(NamedTuple):
@@ -54,7 +59,6 @@ def assemble(actions: Sequence[Action], n_qubits: int) -> Program:
     instructions, tables = assembler.instructions, assembler.tables
     code = Code(
         np.array(starts),
-        np.array([action.constant for action in actions]),
         np.array([(i.kind, i.a, i.b, i.c) for i in instructions], dtype=np.int64).reshape(-1, 4),
         np.array([i.value for i in instructions], dtype=float),
         tables[0] if len(tables) == 1 else np.concatenate([np.empty(0), *tables]),
@@ -93,14 +97,20 @@ class _Assembler:
     def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
         self.twisted = True
         field = [0.0] * (self.size.bit_length() - 1)
+        mirror = 0.0
+        others = []
         for x, z, coefficient in terms:
             if x.bit_count() == 1 and not z:
                 field[x.bit_length() - 1] = coefficient
+            elif x == self.size - 1 and not z and len(field) >= _FEWEST_MIRRORED:
+                mirror = coefficient
             else:
                 power = ((x & z).bit_count() - x.bit_count()) % 4  # In the twisted frame.
-                self.instructions.append(Instruction(kernels.STRING, x, z ^ x, power, coefficient))
-        if any(field):
-            self.instructions.append(Instruction(kernels.FIELD, self._keep(field), len(field)))
+                others.append(Instruction(kernels.STRING, x, z ^ x, power, coefficient))
+        if any(field) or mirror:
+            offset = self._keep(field)
+            self.instructions.append(Instruction(kernels.FIELD, offset, len(field), value=mirror))
+        self.instructions += others
 
     def pairs(self, rows: Array, columns: Array, values: Array) -> None:
         imaginary = bool(values.imag.any())

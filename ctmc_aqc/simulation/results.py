@@ -18,7 +18,7 @@ from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.devices.device import Device
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
-from ctmc_aqc.problems.wide import model_for
+from ctmc_aqc.problems.wide import is_folded, model_for
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 
@@ -220,7 +220,7 @@ class Result(Summary, Storable):
 class SimulationResult(Result):
     """A `Result` over sampled trajectories.
 
-    `compiler`, `trajectories`, `seed`, `noise` and `device` repeat it.
+    `compiler`, `trajectories`, `seed`, `noise`, `device` and `precision` repeat it.
     """
 
     compiler: Compiler
@@ -228,6 +228,7 @@ class SimulationResult(Result):
     seed: int
     noise: Depolarizing | None = None
     device: Device | None = None
+    precision: str = "double"
 
     @property
     def _is_wide(self) -> bool:
@@ -237,6 +238,7 @@ class SimulationResult(Result):
         runs = f"{self.trajectories:,} trajector{'y' if self.trajectories == 1 else 'ies'}"
         setting = [(name, str(vars(self).get(name))) for name in ("noise", "device")]
         rows = [row for row in setting if row[1] != "None"] + self._rows()
+        rows += [("precision", "single")] * (self.precision == "single")
         return f"{self.compiler} on {self.schedule}: {runs}, seed {self.seed}", rows
 
 
@@ -323,4 +325,7 @@ def leaves_space(problem: Problem) -> bool:
 
 def model_of_result(result: Result) -> Model:
     """The one in whose space the result's arrays are."""
-    return model_for(result.problem, result._is_wide)
+    # Version 0.1 stored its results over all states, where we now keep one of each mirrored pair.
+    whole = result._outcomes.size == 2**result.problem.n_qubits
+    mirrored = whole and is_folded(result.problem)
+    return model_for(result.problem, result._is_wide or mirrored)

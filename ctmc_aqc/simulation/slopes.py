@@ -6,8 +6,8 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
+from ctmc_aqc._simd import lane_sum, lanes, load, place, swap_halves, swap_neighbours
 from ctmc_aqc.simulation import bands, fours, kernels
-from ctmc_aqc.simulation.simd import lanes, load, place, store, swap_halves, swap_neighbours
 from ctmc_aqc.spaces.action import sign
 
 
@@ -19,7 +19,6 @@ def run_back(
     durations: Array,
     out: Array,
     starts: Array,
-    constants: Array,
     code: Array,
     values: Array,
     tables: Array,
@@ -37,6 +36,8 @@ def run_back(
                 total += _diagonal(bra, ket, tables, a)
             elif kind == kernels.FIELD:
                 total += _field(bra, ket, numbers, a, b)
+                if values[k]:
+                    total += values[k] * _string(bra, ket, 2**b - 1, 2**b - 1, -b % 4)
             elif kind == kernels.STRING:
                 total += values[k] * _string(bra, ket, a, b, c)
             elif kind == kernels.PAIRS:
@@ -51,14 +52,7 @@ def run_back(
         back[0] = -durations[segment]
         for state in (bra, ket):
             one = nodes[segment : segment + 1]
-            kernels.run(state, one, back, starts, constants, code, values, tables, numbers, pairs)
-
-
-@inlined
-def _total(vector: Array) -> float:
-    out = np.empty(4)
-    store(out, 0, vector)
-    return out[0] + out[1] + out[2] + out[3]
+            kernels.run(state, one, back, starts, code, values, tables, numbers, pairs)
 
 
 @inlined
@@ -67,7 +61,7 @@ def _diagonal(bra: Array, ket: Array, tables: Array, offset: int) -> float:
     for at in range(0, ket.size, 8):
         cross = load(bra, at) * load(ket, at + 4) - load(bra, at + 4) * load(ket, at)
         total = total + cross * load(tables, offset + at // 2)
-    return _total(total)
+    return lane_sum(total)
 
 
 @inlined
@@ -89,7 +83,7 @@ def _field(bra: Array, ket: Array, numbers: Array, offset: int, n: int) -> float
             up_too = up_too + load(bra, at + 4) * load(ket, at + step + 4)
             down_too = down_too + load(bra, at + step + 4) * load(ket, at + 4)
         total = total + (up - down + up_too - down_too) * numbers[offset + bit]
-    return _total(total)
+    return lane_sum(total)
 
 
 @inlined
@@ -112,7 +106,7 @@ def _string(bra: Array, ket: Array, x: int, z: int, power: int) -> float:
         else:
             cross = load(bra, 2 * b) * imaginary - load(bra, 2 * b + 4) * real
         total = total + cross * sign(other & z)
-    return _total(total * signs) * (1 - (power & 2))
+    return lane_sum(total * signs) * (1 - (power & 2))
 
 
 @inlined

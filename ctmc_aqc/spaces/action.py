@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
+from ctmc_aqc._simd import count_ones
 from ctmc_aqc.operators.strings import phase
 
 _BLOCK = 1024  # Outputs that stay in cache while every string adds to them.
@@ -190,11 +191,7 @@ def overlap(a: Array, b: Array) -> complex:
 @inlined
 def sign(bits: int) -> float:
     """(−1)^|bits|."""
-    bits ^= bits >> 32
-    bits ^= bits >> 16
-    bits ^= bits >> 8
-    bits ^= bits >> 4
-    return 1.0 - 2.0 * (0x6996 >> (bits & 15) & 1)
+    return 1.0 - 2.0 * (count_ones(bits) & 1)
 
 
 @kernel

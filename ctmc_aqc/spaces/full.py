@@ -29,14 +29,7 @@ class FullSpace(Space):
 
     def pauli_action(self, operator: Paulis) -> Action:
         terms = [(*masks(string, self.n_qubits), c) for string, c in operator.terms]
-        energies = None
-        if operator.diagonal_part.terms:
-            energies = np.zeros(self.dim)
-            energies[[z for x, z, _ in terms if not x]] = [c for x, _, c in terms if not x]
-            walsh_transform(energies)
-        flips = [(x, z, c * phase(x, z)) for x, z, c in terms if x]
-        parts = ((1.0, Strings(*map(np.array, zip(*flips, strict=True)))),) if flips else ()
-        return Action(self.dim, operator.constant, operator.radius, energies, parts)
+        return string_action(self.dim, operator, [(x, z, c * phase(x, z)) for x, z, c in terms])
 
     def projector_action(self, operator: Projector) -> Action:
         uniform = np.broadcast_to(self.dim**-0.5, self.dim)
@@ -53,3 +46,16 @@ class FullSpace(Space):
 
     def _embed(self, values: Array, power: float) -> Array:
         return values
+
+
+def string_action(dim: int, operator: Paulis, terms: list[tuple[int, int, complex]]) -> Action:
+    """From the (x, z, factor) of `Strings`."""
+    energies = None
+    diagonal = [(z, factor.real) for x, z, factor in terms if not x]
+    if diagonal:
+        energies = np.zeros(dim)
+        np.add.at(energies, *map(np.array, zip(*diagonal, strict=True)))
+        walsh_transform(energies)
+    flips = [term for term in terms if term[0]]
+    parts = ((1.0, Strings(*map(np.array, zip(*flips, strict=True)))),) if flips else ()
+    return Action(dim, operator.constant, operator.radius, energies, parts)

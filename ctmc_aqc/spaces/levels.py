@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.spaces.action import Action, Bands, overlap
+from ctmc_aqc.spaces.lanczos import lowest_levels_of
 
 _MOST_DENSE = 256
 _MOST_BANDS = 2
+_MOST_UNRESTARTED = 12  # Levels.
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the
 # eigensolver's accuracy otherwise.
 SAME_DIAGONAL = 2e-14
@@ -99,9 +101,16 @@ def lowest_levels(action: Action, count: int) -> tuple[Array, Array]:
         vectors[np.arange(count), lowest] = 1
         return action.diagonal[lowest], vectors
     if dense:
-        values, columns = linalg.eigh(action.matrix(), subset_by_index=(0, count - 1))
-        return values, np.ascontiguousarray(columns.T)
-    return _banded(action, count) if _is_narrow(action) else _lanczos(action, count)
+        few = action.dim <= _MOST_DENSE or count < action.dim / 8
+        options: Any = {"subset_by_index": (0, count - 1)} if few else {"driver": "evd"}
+        values, columns = linalg.eigh(action.matrix(), **options)
+        return values[:count], np.ascontiguousarray(columns.T[:count])
+    if _is_narrow(action):
+        return _banded(action, count)
+    if count > _MOST_UNRESTARTED:
+        return _restarted(action, count)
+    rng = np.random.default_rng(0)
+    return lowest_levels_of(action, count, lambda _: rng.standard_normal(action.dim))
 
 
 def _banded(action: Action, count: int) -> tuple[Array, Array]:
@@ -125,8 +134,10 @@ def _banded(action: Action, count: int) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _lanczos(action: Action, count: int) -> tuple[Array, Array]:
-    """One Lanczos run sees one copy of each level, so search again beside all that is found."""
+def _restarted(action: Action, count: int) -> tuple[Array, Array]:
+    """One run of ARPACK sees one copy of each level, so search again beside all that is found."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
     rng = np.random.default_rng(0)
     shift = 1.5 * action.radius or 1.0  # All levels go below the zero that found ones map to.
     values, vectors = np.empty(0), np.empty((0, action.dim), dtype=action.dtype)

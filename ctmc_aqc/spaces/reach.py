@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import linalg
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -18,7 +17,7 @@ from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.spaces import levels
 from ctmc_aqc.spaces.action import Action
 from ctmc_aqc.spaces.chebyshev import propagate
-from ctmc_aqc.spaces.lanczos import LEAST_WEIGHT, clusters, lowest_parts
+from ctmc_aqc.spaces.lanczos import LEAST_WEIGHT, clusters, lowest_levels_of
 
 _LEAST_AMPLITUDE = LEAST_WEIGHT**0.5
 _FIRST_ROUNDS = 4
@@ -74,7 +73,7 @@ class Reach:
     def lowest_levels(self, action: Action, count: int) -> tuple[Array, Array]:
         """As `levels.lowest_levels`, among those that can be reached. There may be fewer."""
         if not levels.is_direct(action, count):
-            return self._iterated(action, count)
+            return lowest_levels_of(action, count, lambda k: self.probes(k + 1)[k])
         wanted = 2 * count + 2
         while True:
             values, vectors = levels.lowest_levels(action, wanted)
@@ -125,23 +124,3 @@ class Reach:
             if rank < count or rank == len(parts):
                 return basis[:, :rank]
             count *= 2
-
-    def _iterated(self, action: Action, count: int) -> tuple[Array, Array]:
-        """One probe shows one copy of each level, so take more until one adds nothing."""
-        what = f"finding {count} levels among {action.dim:,} states"
-        _limits.check_memory(16 * action.dim * (6 * count + 8), what, "Use fewer qubits or levels")
-        values, vectors = np.empty(0), np.empty((0, action.dim))
-        runs = 0
-        while True:
-            runs += 1
-            for part in lowest_parts(action, self.probes(runs)[-1], count):
-                for _ in range(2):
-                    part = part - (vectors.conj() @ part) @ vectors
-                if np.linalg.norm(part) > 1e-5:
-                    vectors = np.vstack([vectors, part / np.linalg.norm(part)])
-            images = np.array([action.centred(vector) for vector in vectors])
-            before = values
-            values, mix = linalg.eigh(vectors.conj() @ images.T)
-            values, vectors = values[:count], mix[:, :count].T @ vectors
-            if before.size == values.size and (before - values).max() <= 1e-11 * action.radius:
-                return values, vectors

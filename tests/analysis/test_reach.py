@@ -137,3 +137,20 @@ def test_a_path_of_three_hamiltonians_is_retimed(make):
     assert weights == pytest.approx(CATALYSED.weights(7 * weights[:, 2]), abs=1e-12)
     assert aqc.from_json(aqc.to_json(retimed)) == retimed
     assert aqc.simulate(problem, retimed, aqc.Ring(30, 4096), trajectories=9).fidelity.value > 0.9
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        aqc.problems.maxcut(nx.cycle_graph(10)),
+        aqc.problems.ising([0.3] * 9, dict.fromkeys(nx.complete_graph(9).edges, -0.1)),
+        aqc.problems.sat([[1, 4, -8], [2, -9]], n_variables=9),
+    ],
+    ids=["pairs of equal levels", "eight equal levels", "uncoupled parts"],
+)
+def test_every_copy_of_a_level_is_found(problem):
+    found = aqc.spectrum(problem, levels=7, points=3)
+    first, last = matrices(problem)
+    for k in np.linspace(0, found.s.size - 1, 4).astype(int):
+        exact = np.linalg.eigvalsh((first + found.s[k] * (last - first)).real)
+        assert found.levels[k] == pytest.approx(exact[: found.levels.shape[1]], abs=1e-9)

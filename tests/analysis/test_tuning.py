@@ -149,8 +149,7 @@ def test_the_fallback_bounds_hold(monkeypatch, kind, options):
 
 def test_a_problem_too_large_to_simulate():
     problem = random_ising(40, 0)
-    with pytest.warns(UserWarning, match="40 qubits are too many"):
-        compiler = aqc.tune(problem, LINEAR, aqc.Ctmc, infidelity=0.1)
+    compiler = aqc.tune(problem, LINEAR, aqc.Ctmc, infidelity=0.1, method="proof")
     assert aqc.bounds.error_bound(problem, LINEAR, compiler.rate) <= 0.2
     with pytest.raises(aqc.LimitError, match="no bound is proved for Ring"):
-        aqc.tune(problem, LINEAR, aqc.Ring, infidelity=0.1)
+        aqc.tune(problem, LINEAR, aqc.Ring, infidelity=0.1, method="proof")

@@ -25,8 +25,8 @@ import peers
 
 import ctmc_aqc as aqc
 from ctmc_aqc._jit import kernel
+from ctmc_aqc._simd import lanes, load, store
 from ctmc_aqc.simulation.engine import engine_for
-from ctmc_aqc.simulation.simd import lanes, load, store
 
 SCHEDULE = aqc.schedules.linear(10)
 ROOT = Path(__file__).parents[2]

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import ctmc_aqc as aqc
 from ctmc_aqc.interop.spreadsheet import write_csv
-from tests.helpers import LINEAR, REVERSE, THREE, hopping_chain, trajectories
+from tests.helpers import LINEAR, REVERSE, ROOT, THREE, hopping_chain, trajectories
 from tests.interop.test_problem_files import damaged
 
 S = aqc.schedules
@@ -156,3 +156,12 @@ def test_labels_stay_text_in_a_spreadsheet(tmp_path):
     table = pd.read_csv(tmp_path / "t.csv")
     assert table["'=name"].tolist() == [f"'{label}" for label in labels[:-2]] + labels[-2:]
     assert (table["value"] == -1.5).all()
+
+
+def test_a_result_that_the_first_release_stored_over_all_states():
+    """It is of `maxcut(cycle_graph(8))` on `linear(2)`, which now runs on half of them."""
+    stored = aqc.from_json((ROOT / "tests/release/0.1.0_maxcut.json").read_text())
+    again = aqc.evolve(stored.problem, stored.schedule)
+    for result in (stored, aqc.from_json(aqc.to_json(stored))):
+        assert result.state == pytest.approx(again.state, abs=2e-8)
+        assert {s.bits for s in result.best_solutions(2)} == {"01010101", "10101010"}

@@ -7,7 +7,15 @@ import pytest
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
-from tests.helpers import ROOT, assert_within_errors, exchange, four_spins, random_ising, singlets
+from tests.helpers import (
+    LINEAR,
+    ROOT,
+    assert_within_errors,
+    exchange,
+    four_spins,
+    random_ising,
+    singlets,
+)
 
 GLASS = ROOT / "examples/data/spin_glass.txt"
 
@@ -86,7 +94,7 @@ def test_it_repeats_and_goes_where_an_anneal_goes(four_spins, tmp_path):
     shots = aqc.sample(result.trajectory, sampler=cirq.Simulator(seed=0), shots=2000)
     assert_within_errors(shots.success_probability, result.success_probability)
     noisy = aqc.simulate(result.trajectory, noise=aqc.noise.Depolarizing(0.01), seed=0)
-    assert noisy.fidelity.value < 0.9
+    assert 0.99**result.cost.two_qubit_gates < noisy.fidelity.value < 1 - 5 * noisy.fidelity.stderr
     assert aqc.average(
         result.problem, result.schedule, result.compiler
     ).fidelity.value == pytest.approx(1)
@@ -110,7 +118,11 @@ def test_durations_carry_over_to_a_larger_graph():
     small, large = (aqc.problems.maxcut(nx.random_regular_graph(3, n, seed=1)) for n in (10, 16))
     found = aqc.optimize_circuit(small, gates=120, objective="energy", drop_terms=False, seed=0)
     carried = aqc.simulate(large, found.schedule, found.compiler)
-    assert carried.energy.value / large.ground_energy > 0.9
+    plain = aqc.compare(large, [LINEAR], [aqc.Trotter(4)], durations=[2, 3, 4, 5])
+    assert (
+        aqc.cost(large, found.schedule, found.compiler).two_qubit_gates == plain.two_qubit_gates[0]
+    )
+    assert carried.energy.value < plain.energy.min()
     with pytest.raises(ValueError, match="with 2 nodes"):
         aqc.simulate(
             aqc.problems.p_spin(3, 3, catalyst=True),
