@@ -9,12 +9,14 @@ import ctmc_aqc as aqc
 from ctmc_aqc.analysis.cost import Cost, SampledCost
 from ctmc_aqc.analysis.spectrum import Spectrum
 from ctmc_aqc.compilers.rates import RateReport
+from ctmc_aqc.optimization.circuit import OptimizedResult
 from ctmc_aqc.simulation import results
+from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.shots import SampleResult
 
 RETURNED = [
     *(results.SimulationResult, results.EvolutionResult, results.MixedResult),
-    *(results.AverageResult, results.OpenResult, SampleResult),
+    *(results.AverageResult, results.OpenResult, MpsResult, OptimizedResult, SampleResult),
     *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
 NOT_CONSTRUCTED = [*RETURNED, aqc.Result, aqc.Schedule, aqc.Compiler, aqc.bounds.Plan]

@@ -19,6 +19,7 @@ from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
 from ctmc_aqc.simulation.ideal import evolve
+from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.results import Result
 
@@ -36,6 +37,7 @@ def compare(
     executor: Any = None,
     noise: Depolarizing | None = None,
     device: Any = None,
+    max_bond: int | None = None,
 ) -> pd.DataFrame:
     """One row for each schedule, duration and compiler.
 
@@ -51,7 +53,8 @@ def compare(
             to `infidelity` for each row.
         durations: Stretch every schedule to each of these. By default each keeps its own.
         infidelity: The target for tuning.
-        trajectories, seed, threads, executor, noise, device: As in `simulate`. The ideal evolution
+        trajectories, seed, threads, executor, noise, device, max_bond: As in `simulate`. The ideal
+        evolution
             has no gates, so no noise.
 
     >>> shapes = {"linear": aqc.schedules.linear(30), "local": aqc.schedules.roland_cerf(30, 6)}
@@ -69,7 +72,12 @@ def compare(
     if not lengths:
         raise ValueError("durations must have at least one entry")
     runs = [(name, s if t is None else s.with_duration(t)) for name, s in shapes for t in lengths]
-    options = {"trajectories": trajectories, "seed": seed, "threads": threads, "executor": executor}
+    options: dict[str, Any] = {
+        "trajectories": trajectories,
+        "seed": seed,
+        "threads": threads,
+        "executor": executor,
+    }
     check_gate_noise(noise)
     if noise is not None and all(method is None for _, method in methods):
         raise ValueError("noise acts on gates, so give a compiler, such as aqc.Trotter")
@@ -82,10 +90,16 @@ def compare(
                 if isinstance(method, type):
                     compiler = tune(problem, schedule, method, infidelity=infidelity, seed=seed)
                 if compiler is None:
-                    result: Result = evolve(problem, schedule)
+                    result: Result = evolve(problem, schedule, threads=threads, max_bond=max_bond)
                 else:
                     result = simulate(
-                        problem, schedule, compiler, noise=noise, device=device, **options
+                        problem,
+                        schedule,
+                        compiler,
+                        noise=noise,
+                        device=device,
+                        max_bond=max_bond,
+                        **options,
                     )
                 row = _row(result, compiler, noise, device)
                 rows.append({"schedule": name, "compiler": label, **row, "seed": seed})
@@ -108,6 +122,8 @@ def _row(result: Result, compiler: Compiler | None, noise: Any, device: Any) -> 
         "two_qubit_gates": size.two_qubit_gates if size else np.nan,
         "settings": repr(compiler) if compiler else "",
     }
+    if isinstance(result, MpsResult):
+        row["discarded_weight"] = result.discarded_weight
     if noise or device:
         row["depth"] = size.depth if size else np.nan
         row["noise"] = repr(noise) if noise and compiler else ""

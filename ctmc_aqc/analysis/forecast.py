@@ -13,7 +13,7 @@ from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import engine_for
-from ctmc_aqc.simulation.ideal import DEFAULT_TOLERANCE, SWEEPS, Integrator
+from ctmc_aqc.simulation.ideal import DEFAULT_TOLERANCE, SWEEPS, Steps
 
 _TIMED_WORK = 2e6  # Amplitudes updated.
 _DRAWING = 1e-7  # Seconds to draw a segment.
@@ -36,7 +36,7 @@ def segment_seconds(problem: Problem, wide: bool) -> float:
 
 def ideal_segments(problem: Problem, schedule: Schedule) -> float:
     weights = node_weights(problem, schedule)
-    steps = Integrator(problem, weights).first_counts(DEFAULT_TOLERANCE).sum()
+    steps = Steps(problem, weights).first_counts(DEFAULT_TOLERANCE).sum()
     return float(steps * SWEEPS.size * max(1, weights.n_nodes - 1))
 
 
@@ -46,6 +46,16 @@ def ideal(problem: Problem, schedule: Schedule) -> float:
 
 def circuits(problem: Problem, segments: float, noisy: bool) -> float:
     return segments * segment_seconds(problem, noisy)
+
+
+def matrix_products(problem: Problem, segments: float, max_bond: int) -> float:
+    """At most: the bonds may stay smaller."""
+    from ctmc_aqc.simulation.mps.engine import mps_engine
+
+    bond = min(max_bond, 2 ** (problem.n_qubits // 2))
+    return (
+        segments * float(mps_engine(problem).work.mean()) * (5e-5 + 5e-7 * bond**2 + 5e-9 * bond**3)
+    )
 
 
 def spectrum(problem: Problem, levels: int | None, points: int | None) -> float:

@@ -29,7 +29,7 @@ from ctmc_aqc.spaces import states
 from ctmc_aqc.spaces.blocks import initial_blocks, product_state
 
 NEEDS = "pieces need Pauli strings, and an initial state that is a product of small blocks"
-MARGIN = 0.6  # Of the target, for what the pieces do not show.
+MARGIN = 1.25  # On the size that the pieces ask for, for what they do not show.
 
 _QUBITS = 10
 _COUNT = 6

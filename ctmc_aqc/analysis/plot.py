@@ -135,7 +135,9 @@ def outcomes(result: Any, count: int = 12, *, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     solutions = result.most_likely(count)
     ground = np.zeros(len(solutions), dtype=bool)
-    if result.success_probability is not None and definition_of(result.problem).target.is_diagonal:
+    success = result.success_probability
+    success = None if success is None or np.isnan(success.value) else success
+    if success is not None and definition_of(result.problem).target.is_diagonal:
         least = getattr(result, "ground_energy", None)
         least = result.problem.ground_energy if least is None else least
         ground[:] = [model_of(result.problem).reaches(s.energy, least) for s in solutions]
@@ -147,9 +149,11 @@ def outcomes(result: Any, count: int = 12, *, ax: Axes | None = None) -> Axes:
                 np.flatnonzero(chosen), heights[chosen], color=colour, edgecolor="black", label=name
             )
     ax.set_xticks(
-        range(len(solutions)), [s.bits for s in solutions], rotation=90, family="monospace"
+        range(len(solutions)),
+        [s.bits[:24] + "…" * (len(s.bits) > 24) for s in solutions],
+        rotation=90,
+        family="monospace",
     )
-    success = result.success_probability
     title = "Outcomes" if success is None else f"Success {success.value:.4f}"
     return _finish(ax, "outcome (first qubit on the left)", "probability", title)
 

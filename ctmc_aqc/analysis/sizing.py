@@ -36,6 +36,7 @@ class Sizing:
     problem: Problem
     schedule: Schedule
     gauge: Gauge
+    margin: float = 1.0  # A factor on the least size.
     to_beat: Price | None = None
 
     def cheapest(self, families: Sequence[Family]) -> Compiler:
@@ -64,7 +65,7 @@ class Sizing:
         if self._loses(family.at(size / 2)):
             return None
         # On pieces the estimate is far better than they are, and sampling it would take long.
-        return self._scaled(family, size) if self.gauge.confirms else family.at(size)
+        return self._scaled(family, size) if self.gauge.confirms else family.at(size * self.margin)
 
     def _scaled(self, family: Family, size: float) -> Compiler:
         """From an estimate of the size, for an error that is inverse to it."""
@@ -104,6 +105,10 @@ class Sizing:
             middle = (low + high) // 2 if family.is_whole else (low + high) / 2
             met, _ = self.gauge.measure(family.at(middle))
             low, high = (low, middle) if met else (middle, high)
+        while self.margin > 1:  # Which also passes over a lucky dip.
+            high *= self.margin
+            if self.gauge.measure(family.at(high))[0]:
+                break
         return family.at(high)
 
     def _check_progress(self, compiler: Compiler, seen: list[float]) -> None:
@@ -142,7 +147,7 @@ class Sizing:
         while high > 1.02 * low:
             middle = math.sqrt(low * high)
             low, high = (low, middle) if bias(middle) <= aim else (middle, high)
-        size = high
+        size = high * self.margin
         while True:
             size = rounded(size * _EQUAL_COST)
             if self._loses(family.at(size)):
@@ -151,6 +156,7 @@ class Sizing:
             if room <= 0.05 * aim:
                 continue
             least = 2 ** math.ceil(math.log2(max(1.0, self.gauge.noise(family.at(size)) / room)))
+            least *= 1 if self.gauge.confirms else 4  # They cost no gates.
             for tried in (least, 2 * least, 8 * least):
                 if tried <= _MOST_STEADYING:
                     compiler = family.at(size, **{steadier: tried})

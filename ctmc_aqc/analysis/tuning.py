@@ -83,9 +83,9 @@ def tune(
             raise ValueError(f"the problem has no small pieces: {pieces.NEEDS}")
         return _proved(problem, schedule, families, target, by_energy, asked=method == "proof")
     # −ln F is a sum over the sites, as the energy is.
-    allowed = pieces.MARGIN * (target if by_energy else -math.log1p(-target))
+    allowed = target if by_energy else -math.log1p(-target)
     gauge = Gauge(parts, allowed, by_energy, rng, confirms=False)
-    best = Sizing(problem, schedule, gauge).cheapest(families)
+    best = Sizing(problem, schedule, gauge, pieces.MARGIN).cheapest(families)
     _words.warn(
         f"{best} is an estimate for {problem.n_qubits} qubits, scaled up from {len(parts)} pieces "
         f"of {max(part.problem.n_qubits for part in parts)}; for a proved bound, which asks for "

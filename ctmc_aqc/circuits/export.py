@@ -73,4 +73,4 @@ def _qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
                 spellings[id(op.gate)] = text.removesuffix(targets)
             lines.append(spellings[id(op.gate)] + targets)
     end = frame.index("\n", max(frame.rfind("\nqreg "), frame.rfind("\ncreg ")) + 1)
-    return "".join([frame[:end], "\n\n\n", *lines, frame[end:].lstrip("\n")])
+    return "".join([frame[:end], "\n\n\n", *lines, "\n" * measured, frame[end:].lstrip("\n")])

@@ -87,6 +87,8 @@ def anneal(
     check_compilers(options, [named or "ctmc"])
     shape = [options.schedule or "linear"]
     (schedule,) = inputs.schedules(options, problem, shape, options.duration)
+    if not (named or options.strict) and getattr(options, "max_bond", None):
+        named = "cheapest"  # The chain's many segments would take days on matrix products.
     if named or options.strict:
         return problem, schedule, _checked(options, problem, schedule, named or "ctmc", check)
     try:
@@ -179,7 +181,11 @@ def compiler(
     simulated = options.method == "simulation" or (tunable and options.method is None)
     ((goal, target),) = _target(options).items()
     asked = any(_is_given(options, key) for key in ("infidelity", "energy_error", "method"))
-    estimated = name == "ctmc" and not asked and (tunable or options.command == "run")
+    estimated = (
+        name == "ctmc"
+        and not asked
+        and (tunable or (options.command != "compile" and not options.max_bond))
+    )
     if (simulated or estimated) and not _is_quick(problem, schedule):
         runs = _TUNING_RUNS if estimated or name == "trotter" else _RANDOM_TUNING_RUNS[name]
         quicker = "--method pieces, --compiler trotter, or the compiler's own parameters"

@@ -202,6 +202,9 @@ def _announce(options: Namespace, anneals: list[tuple[Any, Any, Any]]) -> None:
         ideal = (
             0 if getattr(options, "no_ideal", False) else forecast.ideal_segments(problem, schedule)
         )
+        if options.max_bond:
+            seconds += forecast.matrix_products(problem, 2 * (segments + ideal), options.max_bond)
+            continue
         model = model_for(problem, bool(options.noise))
         if (segments + ideal) * (model.space.dim + 200) * len(anneals) > _FEW_UPDATES:
             seconds += forecast.circuits(problem, segments, bool(options.noise))
@@ -214,6 +217,11 @@ def _announce(options: Namespace, anneals: list[tuple[Any, Any, Any]]) -> None:
 def _ensemble(options: Namespace, problem: Any) -> dict[str, Any]:
     """The keywords of `simulate` and `compare`, checked before any slow work."""
     noise = inputs.noise(options)
-    check_memory(problem, _checks.integer("trajectories", options.trajectories), 1, bool(noise))
-    settings = {name: getattr(options, name) for name in ("trajectories", "seed", "threads")}
+    count = _checks.integer("trajectories", options.trajectories)
+    if options.max_bond is None:
+        check_memory(problem, count, 1, bool(noise))
+    else:
+        _checks.integer("max-bond", options.max_bond)
+    names = "trajectories", "seed", "threads", "max_bond"
+    settings = {name: getattr(options, name) for name in names}
     return settings | {"noise": noise, "device": inputs.device(options, problem)}

@@ -53,6 +53,8 @@ def _check_indices(dimod: Any, data: bytes) -> None:
     at = stream.tell() + bias.itemsize
     starts = np.frombuffer(data, linear, n, at)["start"].astype(np.int64)
     heads = np.frombuffer(data, neighbour, 2 * couplers, at + n * linear.itemsize)["index"]
+    if ((starts < 0) | (starts > 2 * couplers)).any():  # Else gigabytes would be repeated.
+        raise ValueError("a variable's neighbours lie outside the file")
     tails = np.repeat(np.arange(n), np.diff(starts, append=2 * couplers))
     pairs = list(zip(tails.tolist(), heads.tolist(), strict=True))
     if pairs != sorted({(b, a) for a, b in pairs if a != b}):

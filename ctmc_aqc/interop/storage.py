@@ -30,6 +30,7 @@ from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.table import Table
+from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 from ctmc_aqc.simulation.results import (
     AverageResult,
@@ -49,7 +50,7 @@ _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
     *(Trajectory, Smoothstep, RolandCerf, Retimed, Driven, Spectrum),
     *(SimulationResult, EvolutionResult, AverageResult, OpenResult, SampleResult),
-    *(OptimizedResult, Replay, Device, Depolarizing, Dephasing, Ohmic),
+    *(MpsResult, OptimizedResult, Replay, Device, Depolarizing, Dephasing, Ohmic),
 )
 
 
@@ -176,6 +177,8 @@ def _dataclass(kind: Any) -> Callable[..., Any]:
         # A field that a later release added has a default, and may be absent.
         names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
         value = kind(**{names[name]: item for name, item in stored.items()})
+        if isinstance(value, MpsResult):  # Its arrays reach no kernel.
+            return value
         for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
             if name in stored and stored[name].shape != (model_of_result(value).space.dim,) * rank:
                 raise TypeError(f"{name} has the wrong shape {stored[name].shape}")

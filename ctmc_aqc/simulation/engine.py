@@ -26,7 +26,7 @@ from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.simulation import kernels, slopes
 from ctmc_aqc.simulation.program import assemble
 from ctmc_aqc.simulation.sharing import run_shared
-from ctmc_aqc.spaces.space import TOO_LARGE
+from ctmc_aqc.spaces.space import too_large
 
 Advance = Callable[[float], object]  # Told each share of a trajectory as it gets done.
 
@@ -196,7 +196,7 @@ def available_threads() -> int:
 def check_states(problem: Problem, states: float, what: str) -> None:
     """Refuse a job that holds this many state vectors beside the table of energies."""
     size = int((states + 0.5) * 16 * model_of(problem).space.dim)
-    _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", TOO_LARGE)
+    _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", too_large())
 
 
 def cut(segments: Timed, clocks: Array) -> Iterator[Segments]:

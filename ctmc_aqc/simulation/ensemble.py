@@ -30,9 +30,11 @@ from ctmc_aqc.simulation.engine import available_threads
 from ctmc_aqc.simulation.faults import Faults
 from ctmc_aqc.simulation.ideal import ideal_state, reference_state
 from ctmc_aqc.simulation.jobs import Job, Sums
+from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, SimulationResult
+from ctmc_aqc.spaces.space import too_large
 
 DEFAULT_TRAJECTORIES = 200
 _WORK_PER_CHUNK = 1e8  # Amplitudes updated: about a tenth of a second.
@@ -55,7 +57,8 @@ def simulate(
     device: Any = None,
     ideal: bool = True,
     precision: str = "double",
-) -> SimulationResult:
+    max_bond: int | None = None,
+) -> SimulationResult | MpsResult:
     """Run sampled circuits on the fast kernels, and report their means with standard errors.
 
     Args:
@@ -78,6 +81,8 @@ def simulate(
             The fidelity and the ideal success are then NaN.
         precision: "single" is about twice as fast, for an Ising problem of seven spins or more
             without noise. Others run in double precision, and the result says which was used.
+        max_bond: Use matrix product states with bonds of at most this size, and return an
+            `MpsResult`. They run on one thread unless `threads` is given.
 
     >>> problem, schedule = aqc.problems.grover(4, 9), aqc.schedules.roland_cerf(25, 4)
     >>> result = aqc.simulate(problem, schedule, aqc.Ctmc(500), seed=1)
@@ -102,6 +107,16 @@ def simulate(
     device = None if device is None else as_device(device, problem.n_qubits)
     random = sampler.random or (noisy and noise != Depolarizing(0))
     count = count if random else 1
+    if max_bond is not None:
+        if noisy or precision == "single":
+            raise ValueError("matrix product states take neither gate noise nor single precision")
+        from ctmc_aqc.simulation.mps import runs
+
+        anneal = problem, schedule, compiler
+        watch: dict[str, Any] = {"times": times, "observables": observables, "ideal": ideal}
+        return runs.simulate(
+            anneal, max_bond, count, seed, threads=threads or 1, executor=executor, **watch
+        )
     cores = threads or available_threads()
     threads = _threads_that_fit(problem, count, threads, noisy)
     sampler.check_size()
@@ -209,7 +224,7 @@ def check_memory(
     """Raise `LimitError` if `simulate` would not fit, before any table is built."""
     size = _states_held(trajectories, threads, noisy) * _state_bytes(problem, noisy)
     what = f"simulating {problem.n_qubits} qubits" + f" on {threads} threads" * (threads > 1)
-    _limits.check_memory(int(size), what, "Use fewer qubits" + " or threads" * (threads > 1))
+    _limits.check_memory(int(size), what, "Use fewer threads" if threads > 1 else too_large())
 
 
 def _state_bytes(problem: Problem, noisy: bool) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,9 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import Advance, available_threads, check_states, engine_for
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, EvolutionResult
+
+if TYPE_CHECKING:
+    from ctmc_aqc.simulation.mps.result import MpsResult
 
 DEFAULT_TOLERANCE = 1e-8
 _LEAST_TOLERANCE = 1e-13
@@ -56,26 +59,17 @@ def steps_per_angle(tolerance: float) -> float:
     return 0.25 * max(1.0, (1e-6 / tolerance) ** (1 / 6))
 
 
-class Integrator:
+class Steps:
     """Steps end on every break of the schedule and on each of `stops`, so none skips a feature."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        weights: NodeWeights,
-        stops: ArrayLike = (),
-        threads: int | None = None,
-    ) -> None:
-        self._engine = engine_for(problem).on_threads(threads or available_threads())
+    def __init__(self, problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> None:
         self._weights = weights
-        self._n_qubits = problem.n_qubits
         self._stops = np.asarray(stops, dtype=float)
         self._edges = np.union1d(weights.raw_curve.x, self._stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
         reach = [term.local_norm(problem.n_qubits) for term in model_of(problem).nodes.terms]
-        self._angles = weights.duration * np.diff(
-            weights.sizes.areas(self._edges) @ (weights.size_mixing @ reach)
-        )
+        turned = weights.sizes.areas(self._edges) @ (weights.size_mixing @ reach)
+        self._angles = weights.duration * np.diff(turned)
 
     def first_counts(self, tolerance: float) -> Array:
         """Steps per interval, at which the error should be some ten times the tolerance."""
@@ -88,6 +82,19 @@ class Integrator:
             remedy = f"Shorten the duration, {_words.normalize()}"
             _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
         return fitting.subdivide(self._edges, counts.astype(int))
+
+
+class Integrator(Steps):
+    def __init__(
+        self,
+        problem: Problem,
+        weights: NodeWeights,
+        stops: ArrayLike = (),
+        threads: int | None = None,
+    ) -> None:
+        super().__init__(problem, weights, stops)
+        self._engine = engine_for(problem).on_threads(threads or available_threads())
+        self._n_qubits = problem.n_qubits
 
     def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
         """The state at each stop, and then at the end."""
@@ -202,7 +209,8 @@ def evolve(
     times: ArrayLike | None = None,
     observables: Mapping[str, Any] | None = None,
     threads: int | None = None,
-) -> EvolutionResult:
+    max_bond: int | None = None,
+) -> EvolutionResult | MpsResult:
     """Solve i ψ̇ = H(t) ψ: the anneal that the circuits approximate.
 
     Args:
@@ -212,6 +220,8 @@ def evolve(
         times: Ascending times at which to record `result.history`.
         observables: {name: `cirq.PauliSum`} to record there too.
         threads: For an Ising problem past 18 qubits. By default every core. The bits are the same.
+        max_bond: Use a matrix product state with bonds of at most this size, and return an
+            `MpsResult`. The tolerance is then met only as far as truncation lets it be seen.
 
     >>> result = aqc.evolve(aqc.problems.grover(6, 0), aqc.schedules.roland_cerf(30, 6))
     >>> round(result.success_probability.value, 6)
@@ -221,6 +231,10 @@ def evolve(
     if tolerance < _LEAST_TOLERANCE:
         raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
     threads = None if threads is None else _checks.integer("threads", threads)
+    if max_bond is not None:
+        from ctmc_aqc.simulation.mps import runs
+
+        return runs.evolve(problem, schedule, max_bond, tolerance, times, observables)
     weights = node_weights(problem, schedule)
     check_states(problem, 2 + 2 * np.size(() if times is None else times), "evolve")
     notes = caveats.warned(caveats.far_start(problem, schedule))

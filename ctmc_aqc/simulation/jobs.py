@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Sums:
     count: int
     means: Array
     squares: Array  # Of the deviations from the means.
-    outcomes: Array
+    outcomes: Any  # Whatever adds up.
     sightings: Array  # For each node, the trajectories that visited it.
 
     def add(self, other: Sums) -> None:

@@ -170,7 +170,9 @@ def far(state: Array, part: int, parts: int, tangents: Array, n: int, mirror: fl
 
 
 # For threads, which call the stages one by one.
-fill_tangents_alone, near_alone, far_alone = (kernel(f.py_func) for f in (fill_tangents, near, far))
+fill_tangents_alone, near_alone, far_alone = (
+    kernel(getattr(f, "py_func", f)) for f in (fill_tangents, near, far)
+)
 
 
 @inlined

@@ -42,7 +42,7 @@ def _four(array: Array, at: int, flip: int) -> Any:
 def step(
     diagonal: Array, flips: Array, factors: Array, vector: Array, older: Array, beta: float
 ) -> tuple[float, float]:
-    """older ← the next unit vector, from H · vector − β · older − α · vector. Gives α, and its β."""
+    """older ← the next unit vector, from (H − α) · vector − β · older. Gives α, and the next β."""
     total = lanes(0.0, 0.0, 0.0, 0.0)
     for at in range(0, vector.size, 16):
         own, energy, old = _four(vector, at, 0), _four(diagonal, at, 0), _four(older, at, 0)

@@ -14,13 +14,13 @@ from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import masks, phase, walsh_transform
 from ctmc_aqc.spaces import states
 from ctmc_aqc.spaces.action import Action, Strings
-from ctmc_aqc.spaces.space import TOO_LARGE, Space, projector_in
+from ctmc_aqc.spaces.space import Space, projector_in, too_large
 
 
 class FullSpace(Space):
     def __init__(self, n_qubits: int, initial: states.State) -> None:
         # The state itself, and one table of energies.
-        _limits.check_memory(24 * 2**n_qubits, f"the state of {n_qubits} qubits", TOO_LARGE)
+        _limits.check_memory(24 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large())
         super().__init__(n_qubits, 2**n_qubits, initial)
 
     @classmethod

@@ -14,7 +14,7 @@ from ctmc_aqc.operators.strings import String, masks, phase
 from ctmc_aqc.spaces import states
 from ctmc_aqc.spaces.action import Action
 from ctmc_aqc.spaces.full import string_action
-from ctmc_aqc.spaces.space import TOO_LARGE, Space
+from ctmc_aqc.spaces.space import Space, too_large
 
 _FEWEST_QUBITS = 8
 
@@ -23,7 +23,7 @@ class HalfSpace(Space):
     """Basis vector b is (|b⟩ + |~b⟩)/√2, where b's first qubit is 0."""
 
     def __init__(self, n_qubits: int) -> None:
-        _limits.check_memory(12 * 2**n_qubits, f"the state of {n_qubits} qubits", TOO_LARGE)
+        _limits.check_memory(12 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large())
         super().__init__(n_qubits, 2 ** (n_qubits - 1), "+" * n_qubits)
 
     @classmethod

@@ -16,7 +16,7 @@ from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import masks, phase
 from ctmc_aqc.spaces import states
 from ctmc_aqc.spaces.action import Action, Program
-from ctmc_aqc.spaces.space import TOO_LARGE, Space
+from ctmc_aqc.spaces.space import Space, too_large
 
 _MOST_SECTOR_QUBITS = 62
 _MOST_SECTOR_STATES = 2**22  # They are found by search, and a larger one takes too long to refuse.
@@ -114,8 +114,10 @@ def _connected(blocks: list[Paulis], initial: states.State, n_qubits: int) -> Ar
         # Each state has up to one matrix element per block, held twice with its indices.
         what = f"a connected space of at least {size:,} states of {n_qubits} qubits"
         if size > _MOST_SECTOR_STATES:
-            raise _limits.LimitError(f"the anneal has {what}, and the limit is 2**22. {TOO_LARGE}.")
-        _limits.check_memory(size * (64 + 16 * len(blocks)), what, TOO_LARGE)
+            raise _limits.LimitError(
+                f"the anneal has {what}, and the limit is 2**22. {too_large()}."
+            )
+        _limits.check_memory(size * (64 + 16 * len(blocks)), what, too_large())
 
     if isinstance(initial, str):
         check(2 ** (initial.count("+") + initial.count("-")))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _limits, _words
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.collective import Collective
@@ -18,7 +18,10 @@ from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.spaces import states
 from ctmc_aqc.spaces.action import Action, Fours, RankOne
 
-TOO_LARGE = "Use fewer qubits (compiling to circuits has no such limit)"
+
+def too_large() -> str:
+    bonds = _words.option("max_bond")
+    return f"Use fewer qubits (compiling has no such limit, nor has simulating with {bonds})"
 
 
 class Space(ABC):

@@ -6,6 +6,7 @@ import qsimcirq
 import qulacs
 import qutip
 from qulacs.circuit import QuantumCircuitOptimizer
+from scipy import sparse
 
 import ctmc_aqc as aqc
 
@@ -125,3 +126,14 @@ def plain_circuit(trajectory, h, J):
             gate = cirq.ZZPowGate(exponent=2 * tau * coupling / np.pi, global_shift=-0.5)
             operations.append(gate.on(qubits[a], qubits[b]))
     return cirq.Circuit(operations)
+
+
+def ising_matrices(h, J):
+    states = np.arange(2 ** len(h))
+    spins = [1 - 2 * (states >> bit & 1) for bit in reversed(range(len(h)))]
+    energies = np.dot(h, spins) + sum(c * spins[a] * spins[b] for (a, b), c in J.items())
+    columns = np.sort(states[:, None] ^ 1 << np.arange(len(h))).ravel().astype(np.int32)
+    starts = np.arange(0, columns.size + 1, len(h), dtype=np.int32)
+    return sparse.csr_array((-np.ones(columns.size), columns, starts)), sparse.diags_array(
+        energies
+    ).tocsr()

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/release.py [PART OF A ROW'S NAME ...]
 
-Needs the git history. Each time is the best of several, after a run that warms up.
+Needs the git history. Each time is the best of several, unless one takes 15 s.
 """
 
 import os
@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 RELEASE = "e33e845"
 SETUP = """
-import time
+import os, time
 import numpy as np
 import ctmc_aqc as aqc
 linear = aqc.schedules.linear(10)
@@ -26,8 +26,9 @@ def h4():
     return aqc.read_problem({h4!r}, initial_state="11110000")
 def work():
     {call}
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 times = []
-while len(times) < 2 or sum(times[1:]) < 1:
+while not times or (times[0] < 15 and sum(times[1:]) < 1):
     start = time.perf_counter()
     work()
     times.append(time.perf_counter() - start)
@@ -39,7 +40,11 @@ WORK = {
     "`simulate`, 12 qubits": SIMULATE.format("ring(12)", 1000, 20),
     "`simulate`, 16 qubits": SIMULATE.format("ring(16)", 200, 5),
     "`simulate`, H₄": SIMULATE.format("h4()", 200, 200),
-    "`evolve`, 16 qubits": "aqc.evolve(ring(16), linear)",
+    **{f"`evolve`, {n} qubits": f"aqc.evolve(ring({n}), linear)" for n in (16, 20, 22)},
+    "`optimize_schedule`, 12 spins, 32 knots": "aqc.optimize_schedule(ring(12), 10, knots=32, "
+    "starts=1)",
+    "`spectrum`, 10 qubits, 896-fold": "aqc.spectrum(aqc.problems.sat([[1, 2, 3]], "
+    "n_variables=10))",
     "sampling 10⁶ ticks": "aqc.sample_trajectory(ring(8), linear, aqc.Ctmc(10**5), 0)",
     "`to_circuit`": "aqc.to_circuit(aqc.sample_trajectory(ring(12), linear, aqc.Ctmc(500), 0))",
 }
@@ -60,7 +65,9 @@ def main(wanted):
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         for name, call in WORK.items():
             if not wanted or any(part in name for part in wanted):
-                rounds = [(seconds(ROOT, call), seconds(old, call)) for _ in range(2)]
+                rounds = [(seconds(ROOT, call), seconds(old, call))]
+                if sum(rounds[0]) < 5:
+                    rounds.append((seconds(ROOT, call), seconds(old, call)))
                 now, then = map(min, zip(*rounds, strict=True))
                 print(f"| {name} | {now:.3g} s | {then:.3g} s | {then / now:.2f}× |", flush=True)
 

@@ -1,27 +1,26 @@
-"""Every speed comparison of docs/performance.md, as ratios in one run.
+"""Simulation and circuits against their peers, as ratios in one run.
 
     python tests/benchmarks/speed.py [simulate evolve molecule sampling circuit threads ...]
 
 Needs the `bench` extra and an otherwise idle machine. Outputs are checked to agree.
 """
 
-import os
+from timing import ROOT, best_time, header, in_turns, pretty, report, ring, row, run_parts
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "QULACS_NUM_THREADS"):
-    os.environ[variable] = "1"
-
+# isort: split
 import itertools
+import os
 import platform
 import runpy
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import cirq
 import numpy as np
 import peers
+from scipy.sparse.linalg import eigsh
 
 import ctmc_aqc as aqc
 from ctmc_aqc._jit import kernel
@@ -29,62 +28,29 @@ from ctmc_aqc._simd import lanes, load, store
 from ctmc_aqc.simulation.engine import engine_for
 
 SCHEDULE = aqc.schedules.linear(10)
-ROOT = Path(__file__).parents[2]
-
-
-def ring(n):
-    """Fields, and couplings at distance 1 and 3, uniform in [−1, 1]."""
-    rng = np.random.default_rng(n)
-    pairs = [(k, (k + d) % n) for d in (1, 3) for k in range(n)]
-    return rng.uniform(-1, 1, n).tolist(), {pair: rng.uniform(-1, 1) for pair in pairs}
-
-
-def best_time(work, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def in_turns(*works, rounds=5):
-    """The best of alternating runs, so that a slow spell of the machine hits both sides."""
-    return np.min([[best_time(work, 1) for work in works] for _ in range(rounds)], axis=0)
-
-
-def pretty(seconds):
-    unit, name = (1, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
-    return f"{seconds / unit:.3g} {name}"
-
-
-def report(work, ours, peer, theirs, target, at_most=False):
-    ratio = ours / theirs if at_most else theirs / ours
-    met = ratio <= target if at_most else ratio >= target
-    shown = f"{ratio:.3g}× the time" if at_most else f"**{ratio:.3g}×**"
-    goal = f"{'≤ ' * at_most}{target}×{'' if met else ', missed'}"
-    print(f"| {work} | {pretty(ours)} | {peer}: {pretty(theirs)} | {shown} | {goal} |", flush=True)
 
 
 def simulate():
     """Our time is a whole call on a fresh problem, with its ideal evolution, per trajectory."""
-    cases = (8, 1000, 200, 25), (12, 1000, 200, 15), (16, 200, 200, 5), (20, 200, 20, 2)
-    aqc.simulate(aqc.problems.ising(*ring(8)), SCHEDULE, aqc.Ctmc(10), trajectories=2)
-    for n, rate, count, target in cases:
+    for n, rate, count in (8, 1000, 200), (12, 1000, 200), (16, 200, 200), (20, 200, 20):
         compiler, problem = aqc.Ctmc(rate), aqc.problems.ising(*ring(n))
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
         rivals = [
             fastest_peer(trajectory, names) for names in (["Qulacs", "qsim"], ["qsim's core"])
         ]
 
-        def ours():
+        def ours(precision):
             problem = aqc.problems.ising(*ring(n))
-            aqc.simulate(problem, SCHEDULE, compiler, trajectories=count, seed=0, threads=1)
+            options = {"trajectories": count, "seed": 0, "threads": 1, "precision": precision}
+            aqc.simulate(problem, SCHEDULE, compiler, **options)
 
-        mine, *theirs = in_turns(ours, *(run for _, run in rivals), rounds=3 if n < 20 else 1)
+        aqc.simulate(aqc.problems.ising(*ring(8)), SCHEDULE, aqc.Trotter(1), precision="single")
+        works = [lambda: ours("double"), lambda: ours("single"), *(run for _, run in rivals)]
+        double, single, *theirs = in_turns(*works, rounds=2 if n < 20 else 1)
         scale = aqc.cost(problem, SCHEDULE, compiler).segments / len(trajectory)
         for (name, _), peer in zip(rivals, theirs, strict=True):
-            report(f"`simulate`, {n} qubits, λ = {rate}", mine / count, name, peer * scale, target)
+            report(f"`simulate`, {n} qubits, λ = {rate}", double / count, name, peer * scale)
+        report("the same, in single precision", single / count, name, peer * scale)
 
 
 def fastest_peer(trajectory, names):
@@ -101,21 +67,9 @@ def fastest_peer(trajectory, names):
     return f"{name} ({setting})", run
 
 
-def qulacs():
-    """Qulacs on the same gates as our circuit, unfused."""
-    problem, compiler = aqc.problems.ising(*ring(12)), aqc.Ctmc(200)
-    trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
-    theirs = peers.qulacs_ising(trajectory, "Pauli rotations")
-    assert np.linalg.norm(theirs() - aqc.final_state(trajectory)) < 1e-9
-    mine, peer = in_turns(
-        lambda: aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)), theirs
-    )
-    report("one trajectory, 12 qubits, λ = 200", mine, "Qulacs (same gates)", peer, 8)
-
-
 def evolve():
     methods = list(itertools.product(["adams", "dop853", "vern7", "vern9"], ["csr", "dia"]))
-    for n, target in ((12, 5), (16, 10)):
+    for n in (12, 16):
         h, J = ring(n)
         exact = aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-11).state
 
@@ -133,9 +87,7 @@ def evolve():
                     break
         methods = sorted(runs, key=lambda method: runs[method][0])[:3]  # These go on to 16 qubits.
         mine, peer = in_turns(ours, runs[methods[0]][1], rounds=3)
-        report(
-            f"`evolve` to 1e-6, {n} qubits", mine, f"QuTiP ({', '.join(methods[0])})", peer, target
-        )
+        report(f"`evolve` to 1e-6, {n} qubits", mine, f"QuTiP ({', '.join(methods[0])})", peer)
 
 
 def molecule():
@@ -152,7 +104,7 @@ def molecule():
             lambda: aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0))
         )
         work = f"H{n // 2} chain, {n} qubits, {len(problem.hamiltonians[1]):,} strings"
-        report(work, ours, "Qulacs", best_time(run), 3)
+        report(work, ours, "Qulacs", best_time(run))
 
 
 def sampling():
@@ -162,7 +114,7 @@ def sampling():
         lambda: (rng.standard_exponential(10**6), rng.random(10**6)),
         rounds=20,
     )
-    report("sampling 10⁶ ticks", ours, "NumPy", theirs, 4, at_most=True)
+    report("sampling 10⁶ ticks", ours, "NumPy", theirs)
 
 
 def circuit():
@@ -176,7 +128,7 @@ def circuit():
     mine, peer = in_turns(
         lambda: aqc.to_circuit(trajectory), lambda: peers.plain_circuit(trajectory, h, J)
     )
-    report(f"`to_circuit`, {count:,} operations", mine, "`cirq.Circuit(ops)`", peer, 2)
+    report(f"`to_circuit`, {count:,} operations", mine, "`cirq.Circuit(ops)`", peer)
 
 
 def threads():
@@ -185,18 +137,7 @@ def threads():
         best_time(lambda n=n: aqc.simulate(problem, SCHEDULE, aqc.Ctmc(1000), seed=0, threads=n))
         for n in (1, 2)
     )
-    report("`simulate` on two threads, 12 qubits", two, "one thread", one, 1.7)
-
-
-def scaling():
-    problem = aqc.problems.ising(*ring(8))
-    short, long = (
-        best_time(
-            lambda r=r: aqc.simulate(problem, SCHEDULE, aqc.Ctmc(r), trajectories=20, threads=1)
-        )
-        for r in (10**4, 10**5)
-    )
-    report("ten times the segments", long, "3 × 10⁴ segments", short, 12, at_most=True)
+    report("`simulate` on two threads, 12 qubits", two, "one thread", one)
 
 
 def master():
@@ -206,20 +147,95 @@ def master():
     print(f"\n`average`, 8 qubits, λT = 2000: {pretty(seconds)}")
 
 
-def design():
-    h = [0.02, 0.9, -0.71, 0.9]
-    J = dict(
-        zip(
-            itertools.combinations(range(4), 2),
-            [-0.38, -0.15, 0.66, -0.18, 0.1, -0.94],
-            strict=True,
+def spectrum():
+    """The peer has its matrices ready, and our accuracy. At 20 qubits it does every fourth point."""
+    aqc.spectrum(aqc.problems.ising(*ring(10)))
+    for n, stride in (16, 1), (20, 4):
+        problem = aqc.problems.ising(*ring(n))
+        start = time.perf_counter()
+        found = aqc.spectrum(problem)
+        ours = time.perf_counter() - start
+        first, last = peers.ising_matrices(*ring(n))
+        times = []
+        for s, levels in list(zip(found.s, found.levels, strict=True))[stride // 2 :: stride]:
+            matrix = (1 - s) * first + s * last
+            start = time.perf_counter()
+            values = eigsh(matrix, 2, which="SA", tol=1e-11)[0]
+            times.append(time.perf_counter() - start)
+            assert np.abs(np.sort(values) - levels).max() < 1e-8
+        report(f"`spectrum`, {n} qubits", ours, "`eigsh`", np.mean(times) * found.s.size)
+
+
+def mirrored():
+    for n, count in (16, 50), (20, 4):
+        h, J = ring(n)
+        half, whole = in_turns(
+            *(
+                lambda fields=fields: aqc.simulate(
+                    aqc.problems.ising(fields, J),
+                    SCHEDULE,
+                    aqc.Ctmc(200),
+                    trajectories=count,
+                    seed=0,
+                    threads=1,
+                    ideal=False,
+                )
+                for fields in ([], h)
+            ),
+            rounds=2,
+        )
+        report(f"no fields, {n} qubits", half, "with fields", whole)
+
+
+def shared():
+    def circuit(threads):
+        anneal = aqc.problems.ising(*ring(22)), SCHEDULE, aqc.Trotter(100)
+        return lambda: aqc.simulate(*anneal, threads=threads, ideal=False)
+
+    def ideal(threads):
+        return lambda: aqc.evolve(
+            aqc.problems.ising(*ring(22)), aqc.schedules.linear(2), threads=threads
+        )
+
+    for name, work in ("one trajectory", circuit), ("`evolve`", ideal):
+        two, one = in_turns(work(2), work(1), rounds=2)
+        report(f"{name} on two threads, 22 qubits", two, "one thread", one)
+
+
+def no_ideal():
+    anneal = SCHEDULE, aqc.Trotter(16)
+    problem = aqc.problems.ising(*ring(22))
+    trajectory, engine = aqc.sample_trajectory(problem, *anneal), engine_for(problem)
+    state = engine.start()
+    whole, bare = in_turns(
+        lambda: aqc.simulate(aqc.problems.ising(*ring(22)), *anneal, threads=1, ideal=False),
+        lambda: engine.run(state, trajectory.nodes, trajectory.durations),
+    )
+    report("`simulate(ideal=False)`, 22 qubits", whole, "its kernels alone", bare)
+
+
+def command():
+    ours, theirs = in_turns(
+        *(
+            lambda words=words: subprocess.run(
+                [sys.executable, *words], check=True, capture_output=True
+            )
+            for words in (["-m", "ctmc_aqc", "run", "grover:6"], ["-c", "import cirq"])
         )
     )
-    seconds = best_time(lambda: aqc.optimize_schedule(aqc.problems.ising(h, J), 10, seed=0), 2)
-    print(f"\n`optimize_schedule`, 4 spins: {pretty(seconds)}")
-    for n in (12, 16, 20):
-        seconds = best_time(lambda: aqc.spectrum(aqc.problems.ising(*ring(n))), 1)
-        print(f"\n`spectrum`, {n} qubits: {pretty(seconds)}", flush=True)
+    report("`ctmc-aqc run grover:6`", ours, "`import cirq`", theirs)
+
+
+def rounding():
+    header("Segments", "Error of the state in single precision, 12 qubits")
+    problem = aqc.problems.ising(*ring(12))
+    engine = engine_for(problem)
+    for rate in (30, 300, 3000, 30_000):
+        trajectory = aqc.sample_trajectory(problem, SCHEDULE, aqc.Ctmc(rate), 0)
+        double, single = (
+            e.final(trajectory.nodes, trajectory.durations) for e in (engine, engine.single)
+        )
+        row(f"{len(trajectory):,}", f"{np.linalg.norm(double - single):.1e}")
 
 
 def in_new_process(code, **environment):
@@ -285,10 +301,7 @@ def limits():
 
 
 if __name__ == "__main__":
-    parts = simulate, qulacs, evolve, molecule, sampling, circuit, threads, scaling
-    parts += master, design, memory, startup, limits
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print("| Work | ctmc-aqc | Against | Ratio | Target |\n|---|---|---|---|---|")
-    for part in parts:
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    header("Work", "ctmc-aqc", "Against", "Ratio")
+    run_parts(simulate, evolve, spectrum, molecule, sampling, circuit, threads, shared, mirrored)
+    run_parts(no_ideal, command, rounding, master, memory, startup, limits)

@@ -52,6 +52,8 @@ def test_grover_reference_values(n, duration, linear, local):
     st.sampled_from([1e-3, 1e-6, 1e-10]),
 )
 def test_the_tolerance_is_met(problem, schedule, tolerance):
+    if len(problem.hamiltonians) == 3:
+        schedule = THREE.with_duration(schedule.duration)
     state = aqc.evolve(problem, schedule, tolerance=tolerance).state
     assert np.linalg.norm(state - dense_evolution(problem, schedule)) < tolerance
 

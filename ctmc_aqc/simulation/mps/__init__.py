@@ -1,0 +1,1 @@
+"""Anneals past the state vector, on matrix product states."""

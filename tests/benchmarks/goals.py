@@ -1,0 +1,158 @@
+"""CZ gates to reach the ground state, by each method.
+
+python tests/benchmarks/goals.py [methods molecules transfer gradients]
+
+`molecules` reads lih.txt and h2o.txt from the folder CTMC_AQC_MOLECULES, if that is set.
+"""
+
+from timing import ROOT, header, in_turns, ring, row, run_parts
+
+# isort: split
+import os
+import time
+from pathlib import Path
+
+import cirq
+import matplotlib.pyplot as plt
+import networkx as nx
+import numpy as np
+
+import ctmc_aqc as aqc
+from ctmc_aqc.optimization.candidates import Candidate, Tuner, speeds
+from ctmc_aqc.optimization.plain import plain_anneal
+from ctmc_aqc.simulation.gradients import Objective
+from tests.helpers import random_ising
+
+SUCCESS = 0.9
+STARTS = 20
+LINEAR = aqc.schedules.linear(1)
+
+
+def anneal_gates(problem, shape):
+    objective = Objective(problem, "success")
+    found = plain_anneal(objective, problem, shape, objective.loss_of(SUCCESS), 1e10)
+    return aqc.cost(problem, *found).two_qubit_gates if found else np.nan
+
+
+def driven_gates(problem):
+    """Order 1, on the best of some durations. Its weights do not scale with the others."""
+    driven, shape = aqc.counterdiabatic(problem, aqc.schedules.smoothstep(1))
+    steps = 2
+    while steps < 3000:
+        for step in np.geomspace(0.1, 1.5, 8):
+            anneal = driven, shape.with_duration(step * steps), aqc.Trotter(steps)
+            if aqc.simulate(*anneal, ideal=False).success_probability.value >= SUCCESS:
+                return aqc.cost(*anneal).two_qubit_gates
+        steps = int(np.ceil(1.15 * steps))
+    return np.nan
+
+
+def qaoa(problem, layers, rng):
+    """The best success from random angles, each tuned to the end by the same gradients."""
+    nodes, tuner = np.tile([1, 0], layers), Tuner("success", -np.inf, np.inf)
+    starts = (
+        rng.uniform(-np.pi, np.pi, nodes.size) / speeds(problem)[nodes] for _ in range(STARTS)
+    )
+    return max(np.exp(-tuner.tuned(Candidate(problem, nodes, start)).loss) for start in starts)
+
+
+def confirmed(result):
+    circuit = aqc.to_circuit(result.trajectory, gateset="cz")
+    state = cirq.Simulator(dtype=np.complex128).simulate(circuit).final_state_vector
+    assert abs(abs(np.vdot(state, aqc.final_state(result.trajectory))) - 1) < 1e-9
+    assert result.met
+    return result
+
+
+def methods():
+    names = "plain", "gap-adapted", "counterdiabatic", "optimised", "with terms dropped"
+    header("Problem", *names, "layers", "QAOA's success")
+    rng = np.random.default_rng(0)
+    problems = {f"complete, {n} spins": random_ising(n, 100 + n) for n in (8, 9, 10)}
+    problems["sparse, 12 spins"] = aqc.problems.ising(*ring(12))
+    for n in (12, 14):
+        problems[f"3-regular MaxCut, {n}"] = aqc.problems.maxcut(
+            nx.random_regular_graph(3, n, seed=100)
+        )
+    table = []
+    for name, problem in problems.items():
+        whole, thin = (
+            confirmed(aqc.optimize_circuit(problem, success=SUCCESS, seed=0, drop_terms=drop))
+            for drop in (False, True)
+        )
+        gates = [
+            anneal_gates(problem, shape) for shape in (LINEAR, aqc.local_adiabatic(problem, 1))
+        ]
+        gates += [driven_gates(problem), whole.cost.two_qubit_gates, thin.cost.two_qubit_gates]
+        layers = int((whole.trajectory.nodes == 1).sum())
+        row(name, *(f"{n:,.0f}" for n in gates), layers, f"{qaoa(problem, layers, rng):.2f}")
+        table.append(gates)
+    _, ax = plt.subplots(figsize=(7.2, 3.3), layout="constrained")
+    for k, marker in (0, "o"), (1, "s"), (3, "D"), (4, "*"):
+        label = {0: "plain anneal", 1: "gap-adapted anneal"}.get(k, names[k])
+        ax.semilogx(
+            np.transpose(table)[k], list(problems), marker, markersize=7 + 3 * (k == 4), label=label
+        )
+    ax.set(xlabel=f"CZ gates to reach the ground state with probability {SUCCESS}")
+    ax.invert_yaxis()
+    ax.grid(axis="y", color="0.9")
+    ax.figure.legend(loc="outside upper right", ncols=4, fontsize="small", frameon=False)
+    ax.figure.savefig(ROOT / "docs/figures/gates_to_the_goal.png", dpi=110)
+
+
+def molecules():
+    header("Molecule", "Plain", "Optimised", "Seconds", "Ring over Trotter, at 0.01 and 1e-4")
+    files = {"H₄": (ROOT / "examples/data/h4.txt", "11110000")}
+    if folder := os.environ.get("CTMC_AQC_MOLECULES"):
+        files["LiH"] = Path(folder, "lih.txt"), "111100000000"
+        files["H₂O"] = Path(folder, "h2o.txt"), "11111111110000"
+    for name, (path, bits) in files.items():
+        problem, slow = aqc.read_problem(path, initial_state=bits), aqc.schedules.linear(20)
+        start = time.perf_counter()
+        result = aqc.optimize_circuit(problem, energy_error=1.6e-3, seed=0)
+        seconds = time.perf_counter() - start
+        ratios = []
+        for infidelity in (0.01, 1e-4):
+            tuned = (
+                aqc.tune(problem, slow, k, infidelity=infidelity, seed=0)
+                for k in (aqc.Ring, aqc.Trotter)
+            )
+            chain, trotter = (aqc.cost(problem, slow, c).two_qubit_gates for c in tuned)
+            ratios.append(f"{chain / trotter:.2f}")
+        gates = result.plain_gates, confirmed(result).cost.two_qubit_gates
+        row(name, *(f"{n:,.0f}" for n in gates), f"{seconds:.1f}", ", ".join(ratios))
+
+
+def transfer():
+    """Six layers, found for the energy of one graph of 12 spins."""
+    header("Spins", "Share of the best cut: carried over", "plain, at its best duration")
+    small = aqc.problems.maxcut(nx.random_regular_graph(3, 12, seed=0))
+    found = aqc.optimize_circuit(small, gates=6 * 36, objective="energy", drop_terms=False, seed=0)
+    for n in (12, 16, 22):
+        problem = aqc.problems.maxcut(nx.random_regular_graph(3, n, seed=1))
+        plain = [(LINEAR.with_duration(t), aqc.Trotter(6)) for t in np.arange(3, 9, 0.5)]
+        carried, *others = (
+            aqc.simulate(problem, *anneal, ideal=False).energy.value / problem.ground_energy
+            for anneal in [(found.schedule, found.compiler), *plain]
+        )
+        row(n, f"{carried:.3f}", f"{max(others):.3f}")
+
+
+def gradients():
+    header("Problem", "All gradients, in forward runs")
+    problems = {f"{n} spins": aqc.problems.ising(*ring(n)) for n in (8, 12, 16)} | {
+        "H₄": aqc.read_problem(ROOT / "examples/data/h4.txt", initial_state="11110000"),
+        "Grover": aqc.problems.grover(20, 0),
+        "p-spin, 1,000 spins": aqc.problems.p_spin(1000, 3),
+    }
+    for name, problem in problems.items():
+        trajectory = aqc.sample_trajectory(problem, aqc.schedules.linear(10), aqc.Trotter(200))
+        objective, segments = Objective(problem, "energy"), (trajectory.nodes, trajectory.durations)
+        both, forward = in_turns(
+            lambda: objective.gradient(*segments), lambda: objective.engine.final(*segments)
+        )
+        row(name, f"{both / forward:.1f}")
+
+
+if __name__ == "__main__":
+    run_parts(methods, molecules, transfer, gradients)
