@@ -132,9 +132,9 @@ def near(
 ) -> None:
     """On state[first:last]. With n = 0, only the phases."""
     block = min(last - first, _BLOCK * width(state))
-    for end in range(first + block, last + 1, block):
-        if phases[0] >= 0:
-            _phases(state, end - block, end, tables, phases)
+    for end in range(first + block, last + block, block):
+        if phases[0] >= 0:  # Without a field, the size need not be a power of two.
+            _phases(state, end - block, min(end, last), tables, phases)
         if n:
             _lowest_bits(state, end - block, end, tangents, scale)
         done = _first_bits(state)

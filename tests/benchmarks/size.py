@@ -90,7 +90,7 @@ def thousands():
 
 
 def bonds():
-    """Both sides have bonds of 32 and work out the energy. quimb keeps its looser default cutoff."""
+    """Both sides have bonds of 32 and work out the energy. quimb keeps its looser cutoff."""
     header("Work", "ctmc-aqc", "Against", "Ratio")
     anneal = aqc.schedules.linear(8), aqc.Trotter(40)
 

@@ -148,7 +148,7 @@ def master():
 
 
 def spectrum():
-    """The peer has its matrices ready, and our accuracy. At 20 qubits it does every fourth point."""
+    """The peer has ready matrices, and our accuracy. At 20 qubits it does every fourth point."""
     aqc.spectrum(aqc.problems.ising(*ring(10)))
     for n, stride in (16, 1), (20, 4):
         problem = aqc.problems.ising(*ring(n))

@@ -6,7 +6,7 @@ import pytest
 import ctmc_aqc as aqc
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.engine import engine_for
-from tests.helpers import LINEAR, REVERSE, random_ising, random_pauli_sum
+from tests.helpers import LINEAR, REVERSE, hopping_chain, random_ising, random_pauli_sum
 from tests.simulation.test_gradients import assert_gradients
 from tests.spaces.test_contracts import assert_consistent
 
@@ -106,3 +106,12 @@ def test_extrapolation_keeps_the_tolerance(seed):
     for tolerance in (1e-6, 1e-8, 1e-10):
         found = aqc.evolve(problem.with_initial_state("+" * 12), schedule, tolerance=tolerance)
         assert np.linalg.norm(found.state - exact) < tolerance
+
+
+def test_phases_reach_the_end_of_a_large_space_of_any_size():
+    problem = aqc.problems.ground_state(hopping_chain(13), "0101010101010")
+    assert model_of(problem).space.dim == 1716
+    count = len(problem.node_hamiltonians)
+    trajectory = aqc.Trajectory(problem, [*range(count)] * 6, [1.1] * 6 * count)
+    expected = aqc.to_circuit(trajectory).final_state_vector(dtype=complex)
+    assert np.linalg.norm(aqc.final_state(trajectory) - expected) < 1e-12
