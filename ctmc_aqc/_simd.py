@@ -10,7 +10,6 @@ from __future__ import annotations
 import operator
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
@@ -165,9 +164,12 @@ def place(b: Any) -> Any:
     return b + (b & ~3)
 
 
-@inlined
-def lane_sum(vector: Any) -> float:
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
     """Of four doubles."""
-    out = np.empty(4)
-    store(out, 0, vector)
-    return (out[0] + out[1]) + (out[2] + out[3])
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, c, d = (builder.extract_element(args[0], _INDEX(k)) for k in range(4))
+        return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+
+    return types.float64(vector), build

@@ -25,9 +25,24 @@ def run_back(
     numbers: Array,
     pairs: Array,
 ) -> None:
-    """From the last segment to the first: put 2 Im⟨bra|H|ket⟩ in `out`, and undo it on both."""
-    back = np.empty(1)
-    for segment in range(nodes.size - 1, -1, -1):
+    """From the last segment to the first: put 2 Im⟨bra|H|ket⟩ in `out`, and undo it on both.
+
+    A segment commutes with its own H, so two neighbours are both read at the point between them,
+    and segments are undone two at a time.
+    """
+    order, back = nodes[::-1].copy(), -durations[::-1]
+    scratch = np.empty(128)
+    undone = 0
+    for count in range(nodes.size + 1):
+        if count % 2 == 0 or count == nodes.size:
+            until = min(count + 1, nodes.size)
+            chosen, spans = order[undone:until], back[undone:until]
+            for state in (bra, ket):
+                kernels.run(state, chosen, spans, starts, code, values, tables, numbers, pairs)
+            undone = until
+        if count == nodes.size:
+            break
+        segment = nodes.size - 1 - count
         node = nodes[segment]
         total = 0.0
         for k in range(starts[node], starts[node + 1]):
@@ -35,7 +50,7 @@ def run_back(
             if kind == kernels.PHASES:
                 total += _diagonal(bra, ket, tables, a)
             elif kind == kernels.FIELD:
-                total += _field(bra, ket, numbers, a, b)
+                total += _field(bra, ket, numbers, a, b, scratch)
                 if values[k]:
                     total += values[k] * _string(bra, ket, 2**b - 1, 2**b - 1, -b % 4)
             elif kind == kernels.STRING:
@@ -49,10 +64,6 @@ def run_back(
             else:
                 total += fours.slope(bra, ket, pairs[a:b], numbers[c:])
         out[segment] = 2 * total
-        back[0] = -durations[segment]
-        for state in (bra, ket):
-            one = nodes[segment : segment + 1]
-            kernels.run(state, one, back, starts, code, values, tables, numbers, pairs)
 
 
 @inlined
@@ -65,24 +76,26 @@ def _diagonal(bra: Array, ket: Array, tables: Array, offset: int) -> float:
 
 
 @inlined
-def _field(bra: Array, ket: Array, numbers: Array, offset: int, n: int) -> float:
+def _field(bra: Array, ket: Array, numbers: Array, offset: int, n: int, signed: Array) -> float:
     """In the twisted frame −iX is real, and takes a pair (a, b) to (b, −a)."""
     first, second = numbers[offset], numbers[offset + 1]
     near, far = lanes(first, -first, first, -first), lanes(second, second, -second, -second)
-    total = zero = lanes(0.0, 0.0, 0.0, 0.0)
-    for at in range(0, ket.size, 4):
-        own = load(ket, at)
-        total = total + load(bra, at) * (swap_neighbours(own) * near + swap_halves(own) * far)
-    for bit in range(2, n):
-        step = 2 << bit
-        up = down = up_too = down_too = zero
-        for line in range(0, ket.size // 2, 8):
-            at = line + (line & -step)
-            up = up + load(bra, at) * load(ket, at + step)
-            down = down + load(bra, at + step) * load(ket, at)
-            up_too = up_too + load(bra, at + 4) * load(ket, at + step + 4)
-            down_too = down_too + load(bra, at + step + 4) * load(ket, at + 4)
-        total = total + (up - down + up_too - down_too) * numbers[offset + bit]
+    total = lanes(0.0, 0.0, 0.0, 0.0)
+    for bit in range(n):
+        signed[2 * bit], signed[2 * bit + 1] = numbers[offset + bit], -numbers[offset + bit]
+    third = numbers[offset + 2]
+    for at in range(0, ket.size, 16):
+        p, q, r, s = load(ket, at), load(ket, at + 4), load(ket, at + 8), load(ket, at + 12)
+        a = swap_neighbours(p) * near + swap_halves(p) * far + r * third
+        b = swap_neighbours(q) * near + swap_halves(q) * far + s * third
+        c = swap_neighbours(r) * near + swap_halves(r) * far - p * third
+        d = swap_neighbours(s) * near + swap_halves(s) * far - q * third
+        for bit in range(3, n):
+            other, factor = at ^ 2 << bit, signed[2 * bit + (at >> bit + 1 & 1)]
+            a, b = a + load(ket, other) * factor, b + load(ket, other + 4) * factor
+            c, d = c + load(ket, other + 8) * factor, d + load(ket, other + 12) * factor
+        a, b = load(bra, at) * a, load(bra, at + 4) * b
+        total = total + ((a + load(bra, at + 8) * c) + (b + load(bra, at + 12) * d))
     return lane_sum(total)
 
 

@@ -10,8 +10,6 @@ from ctmc_aqc.cli import main
 from tests.fermions import Chain
 from tests.helpers import LINEAR, ROOT, exchange, random_ising, singlets
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*is an estimate")
-
 
 def test_a_ring_of_200():
     chain = Chain([0.5] * 200, closed=True)
@@ -84,7 +82,6 @@ def ring_file(write, n, weight):
 
 
 @pytest.mark.parametrize(("weight", "normalised"), [(1, False), (10**7, True)])
-@pytest.mark.filterwarnings("default")
 def test_defaults_that_finish(write, tmp_path, capsys, weight, normalised):
     assert main(["compile", ring_file(write, 64, weight), "-o", str(tmp_path / "a.qasm")]) == 0
     said = capsys.readouterr().err

@@ -10,6 +10,7 @@ from timing import ROOT, header, in_turns, ring, row, run_parts
 # isort: split
 import os
 import time
+import warnings
 from pathlib import Path
 
 import cirq
@@ -155,4 +156,5 @@ def gradients():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "the final energy")
     run_parts(methods, molecules, transfer, gradients)
