@@ -38,7 +38,11 @@ class Dissipator:
         self._decay = np.zeros((dim, dim), dtype=elements.dtype)  # What is left of Σ γ L†L.
         self._blocks: list[tuple[Array, Array, Array]] = []
         self._fastest = float(leaving.max())
+        self._jumps = None
+        self._mixes = False
         to, source, sizes = _shared(frequencies, strengths > _FORBIDDEN)
+        if not sizes.size:
+            return
         starts = sizes.cumsum() - sizes
         values = elements[:, to, source].T * np.sqrt(gammas[to, source])[:, None]
         for group in np.flatnonzero(sizes > _FEW):
@@ -91,7 +95,7 @@ class Dissipator:
     def _apply(self, rho: Array) -> Array:
         out = self._damping * rho
         out.flat[:: self._dim + 1] += self._flows @ rho.diagonal().real
-        if self._jumps.nnz:
+        if self._jumps is not None:
             out += (self._jumps @ rho.ravel()).reshape(rho.shape)
         for rows, columns, jumps in self._blocks:
             moved = jumps @ rho[columns[:, None], columns] @ jumps.conj().transpose(0, 2, 1)
@@ -107,7 +111,9 @@ def _shared(frequencies: Array, allowed: Array) -> tuple[Array, Array, Array]:
     to, source = np.nonzero(allowed)
     values = frequencies[to, source]
     order = np.argsort(values)
-    group = (np.diff(values[order], prepend=-np.inf) > _SAME * frequencies[0, -1]).cumsum()
+    ascending = values[order]
+    group = np.zeros(order.size, dtype=int)
+    group[1:] = (ascending[1:] - ascending[:-1] > _SAME * frequencies[0, -1]).cumsum()
     moving = np.bincount(group, (to != source)[order])
     sizes = np.bincount(group)
     sizes *= (sizes > 1) & (moving > 0)

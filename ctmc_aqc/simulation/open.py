@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
-from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
+from ctmc_aqc.compilers.sampler import Segments
+from ctmc_aqc.compilers.trotter import sweep_areas, sweep_nodes
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.problems.wide import model_for
@@ -30,7 +32,6 @@ _LEAST_TOLERANCE = 1e-9
 _FEWEST_STEPS = 16
 _MOST_STEPS = 2**22
 _MOST_KINKS = 32  # A table with more is taken as smooth.
-_STEPS_PER_BATCH = 4096
 
 
 def evolve_open(
@@ -52,7 +53,7 @@ def evolve_open(
         schedule: Their weights.
         bath: An `aqc.noise.Dephasing` or an `aqc.noise.Ohmic`.
         tolerance: The error aimed at in the density matrix, in Frobenius norm. By default
-            1e-6 up to 5 qubits, 1e-5 for 6, and 1e-4 beyond.
+            1e-6 up to 3 qubits, 1e-5 for 4, and 1e-4 beyond.
         times, observables: As in `evolve`.
 
     >>> spin, slow = aqc.problems.ising([1.0], {}), aqc.schedules.linear(100)
@@ -68,7 +69,7 @@ def evolve_open(
     wide = leaves_space(problem)
     dim = 2**problem.n_qubits if wide else model_of(problem).space.dim
     if tolerance is None:  # Many levels have narrow crossings, which take many steps to follow.
-        tolerance = 1e-6 if dim <= 32 else 1e-5 if dim <= 64 else 1e-4
+        tolerance = 1e-6 if dim <= 8 else 1e-5 if dim <= 16 else 1e-4
     tolerance = _checks.fraction("tolerance", tolerance)
     if tolerance < _LEAST_TOLERANCE:
         raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
@@ -161,26 +162,32 @@ class _Solver:
         ends = fitting.subdivide(self._edges, counts)
         bar.total = max(bar.total, bar.n + ends.size)
         rho = np.outer(self._initial, self._initial.conj())
-        found = [rho] * int((self._stops == 0).sum())
-        x = 0.0
-        for start, end in itertools.pairwise(ends.tolist()):
-            middle = (start + end) / 2
-            rho = self._dissipate(self._turn(rho, x, middle), middle, end - start)
-            x = middle
-            if end >= self._stops[len(found)]:
-                rho = self._turn(rho, x, end)
-                x = end
-                found += [rho] * int((self._stops == end).sum())
-            bar.update()
+        middles = (ends[1:] + ends[:-1]) / 2
+        marks = np.union1d(middles, self._stops)
+        kicks = dict(zip(middles.tolist(), np.diff(ends).tolist(), strict=True))
+        repeats = Counter(self._stops.tolist())
+        found = []
+        for x, segments in zip(marks.tolist(), self._segments(marks), strict=True):
+            rho = self._engine.conjugate(rho, *segments)
+            if x in kicks:
+                rho = self._dissipate(rho, x, kicks[x])
+                bar.update()
+            found += [rho] * repeats[x]
         return np.array(found)
 
-    def _turn(self, rho: Array, start: float, end: float) -> Array:
-        first, last = np.searchsorted(self._grid, [start, end])
-        points = np.concatenate([[start], self._grid[first:last], [end]])
-        for k in range(0, points.size - 1, _STEPS_PER_BATCH):
-            areas = sweep_areas(self._weights, points[k : k + _STEPS_PER_BATCH + 1], SWEEPS)
-            rho = self._engine.conjugate(rho, *sweep_segments(areas))
-        return rho
+    def _segments(self, marks: Array) -> Iterator[Segments]:
+        """The Hamiltonian's own evolution up to each mark in turn."""
+        points = np.union1d(self._grid, marks)
+        size = 50 * points.size * SWEEPS.size * self._weights.n_nodes
+        _limits.check_memory(size, "the evolution's steps", "Shorten the duration")
+        areas = sweep_areas(self._weights, points, SWEEPS)
+        nodes = sweep_nodes(areas.shape)
+        durations = np.take_along_axis(areas, nodes, axis=2).ravel()
+        cuts = np.searchsorted(points, marks) * nodes[0].size
+        starts = np.union1d(np.flatnonzero(np.diff(nodes.ravel(), prepend=-1)), cuts[:-1])
+        merged = nodes.ravel()[starts], np.add.reduceat(durations, starts)
+        for first, last in itertools.pairwise([0, *np.searchsorted(starts, cuts).tolist()]):
+            yield merged[0][first:last], merged[1][first:last]
 
     def _dissipate(self, rho: Array, x: float, span: float) -> Array:
         time = span * self._weights.duration

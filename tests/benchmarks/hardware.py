@@ -81,6 +81,7 @@ def noise():
 
 
 def bath():
+    """Both sides at their default tolerances."""
     header("Work", "ctmc-aqc", "Against", "Ratio")
     ohmic = aqc.noise.Ohmic(1e-3, 8 * np.pi, 0.5)
     for n, duration in (4, 30), (5, 10), (6, 2):
@@ -106,8 +107,8 @@ def bath():
         )
         peer = time.perf_counter() - start
         rho = aqc.evolve_open(problem, schedule, ohmic).density_matrix
-        assert np.linalg.norm(rho - solved.final_state.full()) < 1e-3
-        ours = best_time(lambda: aqc.evolve_open(aqc.problems.ising(*ring(n)), schedule, ohmic), 1)
+        assert np.linalg.norm(rho - solved.final_state.full()) < 3e-4
+        ours = best_time(lambda: aqc.evolve_open(aqc.problems.ising(*ring(n)), schedule, ohmic))
         report(f"`evolve_open`, {n} spins, T = {duration}", ours, "`brmesolve`", peer)
     seconds = best_time(
         lambda: aqc.evolve_open(aqc.problems.ising(*ring(8)), aqc.schedules.linear(30), ohmic), 1
