@@ -86,6 +86,10 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A helper that is compiled into the kernels that call it."""
-    inner: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """A helper that is compiled into the kernels that call it. It may make no array.
+
+    That spares it counting references to those it is given, which would cost more than a small
+    state's arithmetic.
+    """
+    inner: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return numba.njit(**_OPTIONS, **inner, forceinline=True)(function)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 import os
 from collections.abc import Callable, Iterator
@@ -45,6 +46,7 @@ class Engine:
         program = assemble(model.node_actions, model.space.n_qubits)
         self._code, self._size, self._twisted, self.work = program
         self._constants = np.array([action.constant for action in model.node_actions])
+        self._diagonal = [not action.parts for action in model.node_actions]
         self._initial: Array | None = None
         self._parts = 1
         self.precision = "double"
@@ -137,13 +139,16 @@ class Engine:
         share: float = 1.0,
     ) -> float:
         """Apply segments to a packed state, and return the angle to pass to `finish`."""
-        batch = 2 * math.ceil(_WORK_PER_CALL / (2 * self.work))  # Pairs of segments share a pass.
+        batch = 2 * math.ceil(_WORK_PER_CALL / (2 * self.work))
+        # Phases share a pass with the field after them, so no batch should end between the two.
+        odd = nodes.size > batch and not self._diagonal[nodes[0]]
+        edges = [0, *range(batch + odd, nodes.size, batch), nodes.size] if nodes.size else []
         with ExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(self._parts)) if self._parts > 1 else None
-            for k in range(0, nodes.size, batch):
+            for first, last in itertools.pairwise(edges):
                 checkpoint()
                 # Copies, since read-only arrays would have the kernel compiled a second time.
-                chosen, spans = nodes[k : k + batch].copy(), durations[k : k + batch].copy()
+                chosen, spans = nodes[first:last].copy(), durations[first:last].copy()
                 if pool is None:
                     kernels.run(state, chosen, spans, *self._code)
                 else:

@@ -14,7 +14,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 
 
-@inlined
+@kernel
 def _function_of(matrix: Array, values: Array) -> Array:
     """The matrix with its eigenvalues replaced."""
     out = np.zeros((4, 4), dtype=np.complex128)
