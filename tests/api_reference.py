@@ -1,4 +1,4 @@
-"""Writes docs/api.md from the docstrings: python -m tests.api_reference"""
+"""Writes docs/api.md and docs/api/ from the docstrings: python -m tests.api_reference"""
 
 import functools
 import inspect
@@ -19,6 +19,18 @@ RETURNED = [
     *(results.AverageResult, results.OpenResult, MpsResult, OptimizedResult, SampleResult),
     *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
+# Each page's title, and the modules that it covers. The longest match wins.
+PAGES = {
+    "problems": ("Problems", ["problems"]),
+    "schedules": ("Schedules", ["schedules"]),
+    "design": ("Gaps and better schedules", ["analysis", "optimization.counterdiabatic"]),
+    "compilers": ("Compilers", ["compilers", "analysis.tuning", "analysis.estimates"]),
+    "circuits": ("Circuits", ["circuits", "optimization", "analysis.cost", "simulation.shots"]),
+    "simulation": ("Simulation and noise", ["simulation", "_limits"]),
+    "files": ("Files and dimod", ["interop"]),
+    "plots": ("Plots", ["analysis.plot"]),
+    "bounds": ("The paper's bounds", ["analysis.bounds"]),
+}
 NOT_CONSTRUCTED = [*RETURNED, aqc.Result, aqc.Schedule, aqc.Compiler, aqc.bounds.Plan]
 
 
@@ -47,7 +59,11 @@ def markdown(value):
 
 
 def entry(name, value):
-    parts = [f"### `{name}{signature(value)}`", markdown(value)]
+    parts = [
+        f"## {name}",
+        *[f"`{name}{signature(value)}`"] * bool(signature(value)),
+        markdown(value),
+    ]
     for key, member in vars(value).items() if inspect.isclass(value) else ():
         is_property = isinstance(member, property | functools.cached_property)
         if not key.startswith("_") and (is_property or inspect.isfunction(member)):
@@ -57,21 +73,43 @@ def entry(name, value):
     return parts
 
 
-def render():
-    parts = ["# API reference", "Made from the docstrings by `python -m tests.api_reference`."]
+def public():
+    """(name, value), with the kinds of result last."""
     for module in (aqc, aqc.problems, aqc.schedules, aqc.noise, aqc.bounds, aqc.plot):
         prefix = "aqc" if module is aqc else f"aqc.{module.__name__.rsplit('.', 1)[1]}"
-        parts += [f"## `{prefix}`"] + [markdown(module)] * (module is not aqc)
         for name in module.__all__:
             value = getattr(module, name)
-            if not inspect.ismodule(value) and (
-                module is aqc or value is not getattr(aqc, name, None)
-            ):
-                parts += entry(f"{prefix}.{name}", value)
-    parts.append("## Returned values")
-    parts += [part for kind in RETURNED for part in entry(kind.__name__, kind)]
-    return "\n\n".join(parts) + "\n"
+            repeated = module is not aqc and value is getattr(aqc, name, None)
+            if not (inspect.ismodule(value) or repeated):
+                yield f"{prefix}.{name}", value
+    yield from ((kind.__name__, kind) for kind in RETURNED)
+
+
+def render():
+    """{path under docs/: text}: an index, and a page for each topic."""
+    index = {page: [] for page in PAGES}
+    entries = {page: [] for page in PAGES}
+    for name, value in public():
+        home = value.__module__.removeprefix("ctmc_aqc.")
+        starts = [(s, page) for page, (_, rooms) in PAGES.items() for s in rooms]
+        page = max((len(s), page) for s, page in starts if home.startswith(s))[1]
+        anchor = name.replace(".", "").lower()
+        index[page].append(f"[`{name.removeprefix('aqc.')}`](api/{page}.md#{anchor})")
+        entries[page] += entry(name, value)
+    rows = (f"| {title} | {', '.join(index[page])} |" for page, (title, _) in PAGES.items())
+    files = {
+        "api.md": [
+            "# API reference",
+            "Made from the docstrings by `python -m tests.api_reference`.",
+            "\n".join(["| Topic | Names in `aqc`, and what they return |", "|---|---|", *rows]),
+        ]
+    }
+    files |= {
+        f"api/{page}.md": [f"# {title}", *entries[page]] for page, (title, _) in PAGES.items()
+    }
+    return {path: "\n\n".join(parts) + "\n" for path, parts in files.items()}
 
 
 if __name__ == "__main__":
-    (Path(__file__).parents[1] / "docs" / "api.md").write_text(render(), encoding="utf-8")
+    for path, text in render().items():
+        (Path(__file__).parents[1] / "docs" / path).write_text(text, encoding="utf-8")

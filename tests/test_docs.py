@@ -73,9 +73,9 @@ def test_the_table_of_the_papers_results_names_real_tests():
 
 
 def test_the_api_reference_is_current():
-    assert (ROOT / "docs" / "api.md").read_text(encoding="utf-8") == api_reference.render(), (
-        "run python -m tests.api_reference"
-    )
+    for path, text in api_reference.render().items():
+        current = (ROOT / "docs" / path).read_text(encoding="utf-8") == text
+        assert current, "run python -m tests.api_reference"
 
 
 def test_the_noise_example_finds_a_best_rate_between_the_extremes(scratch):

@@ -3,6 +3,9 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
+from ctmc_aqc.cli import main
 from tests.helpers import ROOT
 
 
@@ -34,3 +37,18 @@ def test_the_wheel_runs_outside_the_checkout_with_no_folder_to_cache_in(tmp_path
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(package))
     assert "0.25 at s = 0.5" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "options"),
+    [
+        ("quimb.tensor", "mps", ["--max-bond", "4"]),
+        ("cirq_google.engine.virtual_engine_factory", "google", ["--device", "willow_pink"]),
+        ("distributed", "dask", ["--scheduler", "unused"]),
+    ],
+)
+def test_a_missing_extra_names_its_install_command(monkeypatch, capsys, module, extra, options):
+    monkeypatch.setitem(sys.modules, module, None)
+    problem = str(ROOT / "examples/data/spin_glass.txt")
+    assert main(["run", problem, "--compiler", "trotter", "--steps", "1", *options]) == 1
+    assert f"pip install '.[{extra}]'" in capsys.readouterr().err

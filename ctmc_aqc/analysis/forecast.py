@@ -17,7 +17,7 @@ from ctmc_aqc.simulation.ideal import DEFAULT_TOLERANCE, SWEEPS, Steps
 
 _TIMED_WORK = 2e6  # Amplitudes updated.
 _DRAWING = 1e-7  # Seconds to draw a segment.
-_WRITING = 5e-6  # Seconds to build and write an operation.
+_WRITING = 1.2e-5  # Seconds to build and write an operation.
 _IDEAL_RUNS = 3
 _PRODUCTS_PER_LEVEL = 150  # Each about as long as a segment.
 

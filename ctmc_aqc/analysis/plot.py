@@ -27,6 +27,8 @@ _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "osD^vPX"
 _HATCHES = ["", "///", "...", "xxx", "\\\\\\"]
 _MOST_LEGEND_ENTRIES = 8
+_MOST_NAMED_WEIGHTS = 4
+_MOST_CURVED_LANES = 12
 _MOST_BARS = 20_000
 
 
@@ -36,17 +38,20 @@ def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None =
     t = _times(schedule)
     weights = NodeWeights(schedule)
     x = t / schedule.duration
-    for k, values in enumerate(schedule.weights(t).T):
-        ax.plot(t, values, linewidth=2.2, label=f"$w_{{{k}}}$", **_style(k))
+    curves = schedule.weights(t).T
+    named = np.sort(np.argsort(-np.abs(curves).max(axis=1), kind="stable")[:_MOST_NAMED_WEIGHTS])
+    for line, k in enumerate(named):
+        ax.plot(t, curves[k], linewidth=2.2, label=f"$w_{{{k}}}$", **_style(line))
+    for line, values in enumerate(np.delete(curves, named, axis=0)):
+        label = None if line else f"{len(curves) - named.size} more"
+        ax.plot(t, values, linewidth=0.6, color="0.6", label=label, zorder=1)
     if rate is not None:
         report = check_rates(schedule, rate)
         if rate > 0:
             rates = weights.occupation(x) + weights.drift(x) / (rate * schedule.duration)
-            for k, values in enumerate(rates.T):
-                label = rf"$a_{{{k}}}/\lambda$"
-                ax.plot(
-                    t, values, linewidth=0.9, label=label, markevery=0.1, **_style(k, marked=True)
-                )
+            for line, k in enumerate(named):
+                style: Any = _style(line, marked=True) | {"linewidth": 0.9, "markevery": 0.1}
+                ax.plot(t, rates[:, k], label=rf"$a_{{{k}}}/\lambda$", **style)
         for k, (start, end, _) in enumerate(report.windows):
             label = "" if k else "mended window"
             ax.axvspan(start, end, facecolor="0.93", edgecolor="0.55", hatch="//", label=label)
@@ -56,7 +61,7 @@ def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None =
 
 
 def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
-    """A timeline with one lane per node, each under the occupation w(t) that it samples."""
+    """A timeline with one lane per node. Up to 12, each also has the occupation that it samples."""
     ax = _axes(ax)
     count = len(model_of(trajectory.problem).nodes.terms)
     shown = min(len(trajectory), _MOST_BARS)
@@ -70,16 +75,18 @@ def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
         x = t / weights.duration
         edges = np.interp(edges, weights.clock(x), t)
         shares = weights.magnitudes(x) / np.maximum(weights.total(x), 1e-300)[:, None]
-        for node, share in enumerate(shares.T):
-            label = None if node else "occupation, from 0 to 1 in each lane"
+        for node, share in enumerate(shares.T if count <= _MOST_CURVED_LANES else []):
+            label = None if node else "occupation, 0 to 1 in each lane"
             ax.plot(t, node - 0.4 + 0.8 * share, color="black", label=label)
     bars = np.column_stack([edges[:-1], np.diff(edges)])
     negative = (durations < 0) & signed
-    for chosen, colour, name in ((~negative, "0.7", "applied"), (negative, "C3", "negative τ")):
+    # In many lanes the bars are slight, so they are dark, and have a least width.
+    grey, edge = ("0.7", 0.0) if count <= _MOST_CURVED_LANES else ("0.2", 0.6)
+    for chosen, colour, name in ((~negative, grey, "applied"), (negative, "C3", "negative τ")):
         for k, node in enumerate(np.unique(nodes[chosen])):
             spans = bars[chosen & (nodes == node)].tolist()
             label = None if k else name
-            ax.broken_barh(spans, (node - 0.4, 0.8), facecolor=colour, linewidth=0, label=label)
+            ax.broken_barh(spans, (node - 0.4, 0.8), color=colour, linewidth=edge, label=label)
     lanes = range(0, count, count // 20 + 1)
     ax.set_yticks(lanes)
     ax.set_ylim(-0.5, count - 0.5 + 0.16 * count)

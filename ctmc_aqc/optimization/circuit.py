@@ -67,7 +67,12 @@ class OptimizedResult(SimulationResult):
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         size = self.cost
         plain = "" if self.plain_gates is None else f"  (plain anneal {self.plain_gates:,.0f})"
-        rows = [row for row in super()._summary()[1] if row[0] != "fidelity"]
+        clean = f"  (without noise {self.ideal_success_probability:.6g})" * bool(self.noise)
+        rows = [
+            (name, f"{self.success_probability}{clean}" if name == "success" else text)
+            for name, text in super()._summary()[1]
+            if name != "fidelity"
+        ]
         gates = f"{size.two_qubit_gates:,.0f} CZ{plain}, depth {size.depth:,.0f}"
         return f"Optimised circuit, seed {self.seed}", [("cost", gates), *rows]
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import caveats
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
@@ -29,7 +27,7 @@ from ctmc_aqc.simulation import parallel
 from ctmc_aqc.simulation.engine import available_threads
 from ctmc_aqc.simulation.faults import Faults
 from ctmc_aqc.simulation.ideal import ideal_state, reference_state
-from ctmc_aqc.simulation.jobs import Job, Sums
+from ctmc_aqc.simulation.jobs import Job, Sums, add_up
 from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.probes import Probes
@@ -207,15 +205,7 @@ def _add_up(job: Job, sampler: Sampler, count: int, threads: int, executor: Any)
     work = sampler.visits.sum() * job.engine.work + _WORK_PER_TRAJECTORY
     size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
     chunks = (range(k, min(k + size, count)) for k in range(0, count, size))
-    with (
-        progress_bar(count, "simulating") as bar,
-        closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
-    ):
-        sums = next(parts)
-        for part in parts:
-            sums.add(part)
-            del part
-    return sums
+    return add_up(job, chunks, count, threads, executor)
 
 
 def check_memory(

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import Sampler, Timed, generator, merge
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation import parallel
 from ctmc_aqc.simulation.engine import Advance, Engine, engine_for
 from ctmc_aqc.simulation.faults import Faults, FaultyCircuit
 from ctmc_aqc.simulation.ideal import squared
@@ -129,3 +132,18 @@ class Job:
         row = np.array([self.ground.weight(state), energy, fidelity, 0.0, *along])
         # Over the state itself: a large one leaves no room for a second array.
         return row, squared(state, state.view(float)[: state.size])
+
+
+def add_up(
+    job: parallel.Job, chunks: Iterable[range], count: int, threads: int, executor: Any
+) -> Sums:
+    """In order, over `count` trajectories in all."""
+    with (
+        progress_bar(count, "simulating") as bar,
+        closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
+    ):
+        sums = next(parts)
+        for part in parts:
+            sums.add(part)
+            del part
+    return sums

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -62,6 +63,17 @@ class Solution(NamedTuple):
     assignment: Any
     energy: float
     probability: float
+
+
+def counted_solutions(
+    problem: Problem, counts: Sequence[tuple[str, int]], count: int, *, by_energy: bool
+) -> list[Solution]:
+    """The first of these sampled outcomes, or for a diagonal target `by_energy` the lowest."""
+    total = sum(times for _, times in counts)
+    if by_energy and definition_of(problem).target.is_diagonal:
+        counts = sorted(counts, key=lambda outcome: problem.energy(outcome[0]))
+    chosen = counts[: _checks.integer("count", count)]
+    return [Solution(b, problem.decode(b), problem.energy(b), n / total) for b, n in chosen]
 
 
 def describe(problem: Problem, solution: Solution) -> str:

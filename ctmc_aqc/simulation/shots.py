@@ -22,7 +22,7 @@ from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.devices.device import Device, as_device, is_virtual, virtual_machine
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.results import Estimate, Solution, Summary, describe
+from ctmc_aqc.simulation.results import Estimate, Solution, Summary, counted_solutions, describe
 
 if TYPE_CHECKING:
     import cirq
@@ -59,19 +59,11 @@ class SampleResult(Summary, Storable):
 
     def best_solutions(self, count: int = 5) -> list[Solution]:
         """The outcomes of lowest energy. For a target that is not diagonal, the most frequent."""
-        if self.energy is None:
-            return self.most_likely(count)
-        return self._solutions(sorted(self.counts, key=lambda c: self.problem.energy(c[0])), count)
+        return counted_solutions(self.problem, self.counts, count, by_energy=True)
 
     def most_likely(self, count: int = 5) -> list[Solution]:
         """The most frequent outcomes."""
-        return self._solutions(self.counts, count)
-
-    def _solutions(self, counts: Any, count: int) -> list[Solution]:
-        problem = self.problem
-        total = self.circuits * self.shots
-        chosen = counts[: _checks.integer("count", count)]
-        return [Solution(b, problem.decode(b), problem.energy(b), n / total) for b, n in chosen]
+        return counted_solutions(self.problem, self.counts, count, by_energy=False)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         best = self.best_solutions(1)[0]

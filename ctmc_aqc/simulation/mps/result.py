@@ -6,12 +6,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.problems.problem import definition_of
 from ctmc_aqc.simulation.mps.state import amplitudes, quimb_tensor
-from ctmc_aqc.simulation.results import Result, Solution, describe
+from ctmc_aqc.simulation.results import Result, Solution, counted_solutions, describe
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -74,18 +73,11 @@ class MpsResult(Result):
 
     def best_solutions(self, count: int = 5) -> list[Solution]:
         """The sampled outcomes of lowest energy, or if the target is not diagonal the commonest."""
-        if not definition_of(self.problem).target.is_diagonal:
-            return self.most_likely(count)
-        return self._sampled(sorted(self.counts, key=lambda c: self.problem.energy(c[0])), count)
+        return counted_solutions(self.problem, self.counts, count, by_energy=True)
 
     def most_likely(self, count: int = 5) -> list[Solution]:
         """The most frequent outcomes."""
-        return self._sampled(self.counts, count)
-
-    def _sampled(self, counts: Any, count: int) -> list[Solution]:
-        problem, total = self.problem, sum(n for _, n in self.counts)
-        chosen = counts[: _checks.integer("count", count)]
-        return [Solution(b, problem.decode(b), problem.energy(b), n / total) for b, n in chosen]
+        return counted_solutions(self.problem, self.counts, count, by_energy=False)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         known = self.ground_energy is not None

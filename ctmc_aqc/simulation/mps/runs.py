@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,10 +22,9 @@ from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation import parallel
 from ctmc_aqc.simulation.engine import Advance
 from ctmc_aqc.simulation.ideal import DEFAULT_TOLERANCE, SWEEPS, Steps
-from ctmc_aqc.simulation.jobs import Sums
+from ctmc_aqc.simulation.jobs import Sums, add_up
 from ctmc_aqc.simulation.mps.engine import mps_engine
 from ctmc_aqc.simulation.mps.reading import MOST_DENSE, Reader, check_size
 from ctmc_aqc.simulation.mps.result import MpsResult
@@ -217,13 +215,7 @@ def simulate(
     shots = math.ceil(_SHOTS / count)
     job = _Job(*anneal, seed, max_bond, wanted.state if wanted else None, watchlist, shots)
     chunks = (range(k, k + 1) for k in range(count))
-    with (
-        progress_bar(count, "simulating") as bar,
-        closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
-    ):
-        sums = next(parts)
-        for part in parts:
-            sums.add(part)
+    sums = add_up(job, chunks, count, threads, executor)
     errors = sums.errors(sampler.random)
     success, energy, fidelity, segments = map(Estimate, sums.means[:4].tolist(), errors.tolist())
     discarded = float(sums.means[4]) + (wanted.state.discarded if wanted else 0.0)
