@@ -44,7 +44,9 @@ def trespasses(sources):
 def test_no_module_reads_another_folders_private_members():
     sources = defaultdict(list)
     for path in (ROOT / "ctmc_aqc").rglob("*.py"):
-        sources[path.parent.name].append(path.read_text(encoding="utf-8"))
+        sources[path.relative_to(ROOT).parent.parts[:2][-1]].append(
+            path.read_text(encoding="utf-8")
+        )
     assert trespasses(sources) == set()
     sources["cli"] += ["problem._definition", "from ctmc_aqc.a.b import _c", "getattr(a, '_d')"]
     assert trespasses(sources) == {("cli", "_definition"), ("cli", "_c"), ("cli", "_d")}

@@ -24,6 +24,7 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.engine import Advance, available_threads, check_states, engine_for
 from ctmc_aqc.simulation.probes import Probes
 from ctmc_aqc.simulation.results import Estimate, EvolutionResult
+from ctmc_aqc.spaces.action import squared_size
 
 if TYPE_CHECKING:
     from ctmc_aqc.simulation.mps.result import MpsResult
@@ -186,7 +187,7 @@ def _mix(weights: Array, a: Array, b: Array, c: Array, into_last: bool) -> float
     total = 0.0
     for k in range(a.size):
         value = weights[0] * a[k] + weights[1] * b[k] + weights[2] * c[k]
-        total += value.real**2 + value.imag**2
+        total += squared_size(value)
         if into_last:
             c[k] = value
     return np.sqrt(total)
@@ -196,8 +197,7 @@ def _mix(weights: Array, a: Array, b: Array, c: Array, into_last: bool) -> float
 def _distance(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(a.size):
-        difference = a[k] - b[k]
-        total += difference.real**2 + difference.imag**2
+        total += squared_size(a[k] - b[k])
     return np.sqrt(total)
 
 
@@ -283,5 +283,5 @@ def _kept_state(problem: Problem, schedule: Schedule) -> list[Array]:
 def squared(state: Array, out: Array) -> Array:
     """|state|² into `out`, which may be the front of the state's own memory."""
     for k in range(state.size):
-        out[k] = state[k].real ** 2 + state[k].imag ** 2
+        out[k] = squared_size(state[k])
     return out

@@ -185,7 +185,8 @@ def rotate(state: Array, x: Array, z: Array, angles: Array, twisted: bool) -> No
 @kernel
 def run_rows(rows: Array, twisted: bool, nodes: Array, durations: Array, code: Any) -> None:
     """Each row is a vector of complex numbers, with its padding. The global phase is left out."""
-    for row in rows:
+    for k in range(len(rows)):
+        row = rows[k]  # Iterating would lose its layout, and have `run` compiled again.
         repack(row, True, twisted, 0.0)
         run(row, nodes, durations, *code)
         repack(row, False, twisted, 0.0)
@@ -202,7 +203,7 @@ def convert(doubles: Array, singles: Array, to_single: bool) -> None:
                 singles[other] = doubles[line + k]
             else:
                 doubles[line + k] = singles[other]
-                total += doubles[line + k] ** 2
+                total += doubles[line + k] * doubles[line + k]
     if not to_single:
         scale = 1 / math.sqrt(total)
         for k in range(doubles.size):

@@ -194,11 +194,20 @@ def sign(bits: int) -> float:
     return 1.0 - 2.0 * (count_ones(bits) & 1)
 
 
+@inlined
+def squared_size(z: complex) -> float:
+    """Not by `**`, which Numba compiles once for a process, with the flags of its first user.
+
+    If that is another library, the sum is not fused, and a seed's last bits change.
+    """
+    return z.real * z.real + z.imag * z.imag
+
+
 @kernel
 def _mean(values: Array, state: Array) -> float:
     total = 0.0
     for k in range(values.size):
-        total += values[k] * (state[k].real ** 2 + state[k].imag ** 2)
+        total += values[k] * squared_size(state[k])
     return total
 
 

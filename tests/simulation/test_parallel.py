@@ -1,15 +1,20 @@
+import json
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
+from ctmc_aqc.simulation.ideal import squared
 from tests.helpers import LINEAR, hopping_chain, random_ising
 
 pytestmark = pytest.mark.xdist_group("workers")
@@ -131,3 +136,14 @@ def test_ctrl_c_stops_the_threads(threads):
         aqc.simulate(problem, aqc.schedules.linear(0.1), aqc.Ctmc(1e8), threads=threads)
     time.sleep(0.1)
     assert not [t for t in threading.enumerate() if t.name.startswith("ThreadPoolExecutor")]
+
+
+def test_the_bits_do_not_depend_on_what_numba_compiled_first(tmp_path):
+    code = (
+        "import numba, numpy as np; numba.njit(lambda x: x**2)(1.5);"
+        "from ctmc_aqc.simulation.ideal import squared;"
+        "print(squared(np.exp((1 + 1j) * np.arange(99)), np.empty(99)).tolist())"
+    )
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=fresh, text=True)
+    assert json.loads(printed) == squared(np.exp((1 + 1j) * np.arange(99)), np.empty(99)).tolist()
