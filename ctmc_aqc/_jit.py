@@ -16,6 +16,7 @@ from numba.core.caching import FunctionCache
 
 # Fused multiply-add is the only liberty taken: sums keep their order, so seeds repeat exactly.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OUR_ARITHMETIC: dict[Any, Any] = {}
 
 
 class _Cache(FunctionCache):
@@ -77,11 +78,29 @@ def check_compiling() -> None:
         )
 
 
+def _isolated(context: Any, compile: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba compiles its own arithmetic, such as a complex product, once for a process, with the
+    options of its first user. If that were another library, a seed's last bits would change.
+    """
+
+    def compile_apart(*arguments: Any) -> Any:  # Numba's lock is held.
+        shared = getattr(context, "cached_internal_func", None)
+        context.cached_internal_func = _OUR_ARITHMETIC
+        try:
+            return compile(*arguments)
+        finally:
+            context.cached_internal_func = shared
+
+    return compile_apart
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, release the GIL, and cache on disk where any folder is writable."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):
         compiled._cache = _Cache(function)
+    with suppress(AttributeError):
+        compiled._compiler.compile = _isolated(compiled.targetctx, compiled._compiler.compile)
     return compiled
 
 

@@ -190,4 +190,4 @@ def _no_gap() -> ValueError:
 
 
 def default_points(problem: Problem) -> int:
-    return 41 if model_of(problem).space.dim <= 2**14 else 11
+    return 41 if unfolded_model(problem).space.dim <= 2**14 else 11

@@ -173,6 +173,8 @@ def compiler(
     switches = {
         key: getattr(options, key) for key in _SWITCHES.get(name, []) if _is_given(options, key)
     }
+    if name == "ring" and "trotter" in np.ravel(options.compiler or []):
+        switches.pop("order", None)  # Where both are compared, --order is Trotter's.
     if kind and _is_fixed(options, name):
         return kind(*(getattr(options, key) for key in _PARAMETERS[name]), **switches), None
     strict = switches.pop("strict", False)

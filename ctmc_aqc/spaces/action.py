@@ -196,10 +196,6 @@ def sign(bits: int) -> float:
 
 @inlined
 def squared_size(z: complex) -> float:
-    """Not by `**`, which Numba compiles once for a process, with the flags of its first user.
-
-    If that is another library, the sum is not fused, and a seed's last bits change.
-    """
     return z.real * z.real + z.imag * z.imag
 
 

@@ -138,3 +138,11 @@ def test_bad_input_is_one_line_and_writes_nothing(cli, tmp_path, command, messag
     assert message in err
     assert (out, err.count("\n")) == ("", 1)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(("others", "ring"), [(["trotter"], "stages=2)"), ([], "order=2)")])
+def test_order_is_the_rings_only_without_trotter(capsys, others, ring):
+    fixed = ["--frequency", "1", "--stages", "2", "--order", "2", "--trajectories", "2"]
+    command = ["compare", "grover:3", "--schedule", "linear", "--json", *fixed]
+    assert main([*command, "--compiler", "ring", *others]) == 0
+    assert json.loads(capsys.readouterr().out)[0]["settings"].endswith(ring)

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
-from ctmc_aqc.simulation.ideal import squared
+from ctmc_aqc.spaces.action import overlap
 from tests.helpers import LINEAR, hopping_chain, random_ising
 
 pytestmark = pytest.mark.xdist_group("workers")
@@ -140,10 +140,12 @@ def test_ctrl_c_stops_the_threads(threads):
 
 def test_the_bits_do_not_depend_on_what_numba_compiled_first(tmp_path):
     code = (
-        "import numba, numpy as np; numba.njit(lambda x: x**2)(1.5);"
-        "from ctmc_aqc.simulation.ideal import squared;"
-        "print(squared(np.exp((1 + 1j) * np.arange(99)), np.empty(99)).tolist())"
+        "import numba, numpy as np; numba.njit(lambda z: z * z, error_model='numpy')(1j);"
+        "from ctmc_aqc.spaces.action import overlap;"
+        "print([overlap(z, z.conj()).real for z in np.exp(1j * np.arange(99))[:, None]])"
     )
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", code], env=fresh, text=True)
-    assert json.loads(printed) == squared(np.exp((1 + 1j) * np.arange(99)), np.empty(99)).tolist()
+    assert json.loads(printed) == [
+        overlap(z, z.conj()).real for z in np.exp(1j * np.arange(99))[:, None]
+    ]

@@ -109,7 +109,7 @@ class Mps:
         )
         kept = float(s @ s)
         if s.size < min(matrix.shape):
-            self.discarded += max(0.0, 1 - kept / np.vdot(matrix, matrix).real)
+            self.discarded += max(0.0, 1 - kept / float(np.vdot(matrix, matrix).real))
         return u, s / kept**0.5, v
 
     def overlap(self, other: Mps) -> complex:
