@@ -12,7 +12,7 @@ from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.engine import engine_for
 from tests.helpers import LINEAR, ROOT, four_spins
 
-OFFERED = {"_asdict", "_replace", "_max_workers", "_py_func"}  # By other libraries.
+OFFERED = {"_asdict", "_replace", "_max_workers", "_py_func", "_compiler"}  # By other libraries.
 
 
 def is_private(name):
