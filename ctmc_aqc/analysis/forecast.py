@@ -1,4 +1,4 @@
-"""About how many seconds a job will take, from a moment of its own work. Good to a factor of 3."""
+"""About how many seconds a job will take, from a moment of its own work."""
 
 from __future__ import annotations
 
