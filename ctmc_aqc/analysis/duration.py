@@ -51,8 +51,7 @@ def shortest_duration(
     if shortfall <= 0:
         return 0.0
     # The state turns no faster than its norm, so nothing shorter than this can succeed.
-    radii = np.array([action.radius for action in model.node_actions])
-    speed = float(weights.sizes.areas(np.ones(1))[0] @ weights.size_mixing @ radii)
+    speed = float(weights.mean_magnitudes @ model.node_radii)
     durations = [min(longest, shortfall / (2 * speed + 1e-300))]
     k = 0
     while durations[k] < longest:

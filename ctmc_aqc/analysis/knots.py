@@ -93,7 +93,7 @@ class _Sweeps:
     """The ideal evolution's segments on a fixed grid, which makes them smooth in the knots."""
 
     def __init__(self, problem: Problem, path: NodeWeights, knots: Array, duration: float) -> None:
-        speeds = [term.local_norm(problem.n_qubits) for term in model_of(problem).nodes.terms]
+        speeds = model_of(problem).node_speeds
         fastest = (path.magnitudes(fitting.extreme_points(path.raw_curve)) @ speeds).max()
         straight = path.shape.curve.c.shape[:2] == (2, 1)
         steps = max(fastest * duration * steps_per_angle(_TOLERANCE), 1)

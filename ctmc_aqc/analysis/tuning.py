@@ -113,15 +113,10 @@ def _checked_target(problem: Problem, infidelity: Any, energy_error: Any) -> flo
         )
     else:
         name, target = "energy_error", _checks.positive("energy_error", energy_error)
-        least = _LEAST_ENERGY_ERROR * _energy_range(problem) / 2
+        least = _LEAST_ENERGY_ERROR * definition_of(problem).energy_range / 2
     if target < least:
         raise ValueError(f"{name} must be at least {least:.2g}, got {target}")
     return target
-
-
-def _energy_range(problem: Problem) -> float:
-    definition = definition_of(problem)
-    return 2 * definition.target.radius * definition.energy_scale
 
 
 def _distinct(problem: Problem, schedule: Schedule, families: Sequence[Family]) -> list[Family]:
@@ -147,7 +142,8 @@ def _proved(
     asked: bool,
 ) -> Compiler:
     # A mean moves by at most the spectrum's width times √(1 − F).
-    infidelity = min(0.5, (target / (_energy_range(problem) or 1)) ** 2) if by_energy else target
+    width = definition_of(problem).energy_range or 1
+    infidelity = min(0.5, (target / width) ** 2) if by_energy else target
     sizes = [proved_size(family.at(1), problem, schedule, infidelity) for family in families]
     found = [
         family.at(size) for family, size in zip(families, sizes, strict=True) if size is not None

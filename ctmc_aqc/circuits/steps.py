@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.operators.strings import MATRICES
 
 # A rotation by θ is exp(−iθP), and "phase" is exp(iθ|1…1⟩⟨1…1|). The other steps are Clifford
 # gates.
@@ -138,7 +139,6 @@ def _lowered(step: Step) -> list[Step]:
     return [step]
 
 
-_PAULIS = {"rx": [[0, 1], [1, 0]], "ry": [[0, -1j], [1j, 0]], "rz": [[1, 0], [0, -1]]}
 _QUARTERS = {"V": ("rx", 1), "V†": ("rx", -1), "S": ("rz", 1), "S†": ("rz", -1), "X": ("rx", 2)}
 
 
@@ -150,7 +150,7 @@ def one_qubit_matrix(step: Step, tau: float) -> Array:
         return np.array([[1, 1], [1, -1]], dtype=complex) * 0.5**0.5
     name, quarters = _QUARTERS.get(step.name, (step.name, 0))
     angle = step.fixed + tau * step.slope + quarters * math.pi / 4
-    return math.cos(angle) * np.eye(2) - 1j * math.sin(angle) * np.array(_PAULIS[name])
+    return math.cos(angle) * np.eye(2) - 1j * math.sin(angle) * MATRICES[name[1].upper()]
 
 
 def euler_angles(unitary: Array) -> tuple[float, float, float, float]:

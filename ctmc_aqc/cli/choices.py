@@ -128,9 +128,8 @@ def _checked(
 
 def _check_any_fits(problem: Problem, schedule: Schedule, check: Check) -> None:
     weights = node_weights(problem, schedule)
-    speeds = [term.local_norm(problem.n_qubits) for term in model_of(problem).nodes.terms]
-    areas = weights.sizes.areas(np.ones(1))[0] @ weights.size_mixing * schedule.duration
-    sweeps = areas @ speeds / _RADIANS_PER_SWEEP
+    areas = weights.mean_magnitudes * schedule.duration
+    sweeps = float(areas @ model_of(problem).node_speeds) / _RADIANS_PER_SWEEP
     _limits.check_count("SEGMENTS", sweeps, "a trajectory", "Normalise the coefficients")
     check(problem, np.full(weights.n_nodes, sweeps))
 

@@ -10,7 +10,6 @@ import numpy as np
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks
 from ctmc_aqc.analysis import forecast
-from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.cli import choices, inputs, notes, output
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.problems.problem import model_of
@@ -79,9 +78,7 @@ def compile(options: Namespace) -> None:
         trajectory, options.output, measure=options.measure, gateset=gateset, device=device
     )
     widths = [len(op.qubits) for op in circuit.all_operations()]
-    prepared = (
-        aqc.cost(trajectory, device=device).preparation if device else preparation_gates(problem)
-    )
+    prepared = size.preparation
     share = f", {prepared:,} of them for the initial state" if prepared else ""
     print(
         f"{options.output}: {problem.n_qubits} qubits, {len(trajectory):,} segments, "

@@ -43,16 +43,15 @@ def _begins_elsewhere(problem: Problem, schedule: Schedule) -> bool:
     first = weights[0]
     if (weights == first).all():  # No anneal, so no ground state is meant to be followed.
         return False
-    n = problem.n_qubits
     if not first[1:].any():
         return bool(first[0] < 0)
-    pulls = first * [operator.local_norm(n) for operator in definition_of(problem).operators]
+    model = model_of(problem)
+    pulls = first * model.speeds
     others = np.abs(pulls[1:]).sum()
     if others <= pulls[0] / 4:
         return False
-    if n > _MOST_CHECKED_QUBITS:
+    if problem.n_qubits > _MOST_CHECKED_QUBITS:
         return bool(others > pulls[0])
-    model = model_of(problem)
     return ground_space(combine(model.actions, first)).weight(model.space.initial()) <= 0.5 + 1e-9
 
 
@@ -80,8 +79,7 @@ class Rarity(NamedTuple):
 
 def rarity(sampler: Sampler, sightings: Array, count: int) -> Rarity:
     """`sightings` is, for each node, how many of `count` trajectories visited it."""
-    weights = sampler.weights
-    weighted = weights.sizes.areas(np.ones(1))[0] @ weights.size_mixing != 0
+    weighted = sampler.weights.mean_magnitudes != 0
     rare = weighted & (sightings < min(_FEWEST_SIGHTINGS, count / 4))
     if not (sampler.random and rare.any()):
         return Rarity([], 0.0, [])

@@ -68,6 +68,11 @@ class NodeWeights:
         """|W|."""
         return self.sizes.values(x) @ self.size_mixing
 
+    @property
+    def mean_magnitudes(self) -> Array:
+        """|W|, in the mean over the anneal."""
+        return self.sizes.areas(np.ones(1))[0] @ self.size_mixing
+
     def durations(self, nodes: Array, ends: Array) -> Array:
         """∫ sign(W_node) Λ dt over segments that follow one another, and end at `ends`."""
         clock = self.clock(ends)

@@ -13,10 +13,10 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.operators.colouring import Edge, colour_edges
 from ctmc_aqc.operators.operator import Basis, Operator, T_co
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.operators.strings import Terms
+from ctmc_aqc.operators.strings import MATRICES, Terms
 
 _LETTERS = "XYZ"
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_PAULIS = np.array([MATRICES[letter] for letter in _LETTERS])
 
 
 @dataclass(frozen=True)

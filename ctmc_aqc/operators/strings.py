@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
+import numpy as np
+
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 
 # (qubit index, "X" | "Y" | "Z"), sorted by qubit. The empty string is the identity.
 String: TypeAlias = tuple[tuple[int, str], ...]
 Terms: TypeAlias = tuple[tuple[String, float], ...]
+
+MATRICES = {
+    "X": np.array([[0, 1], [1, 0]], dtype=complex),
+    "Y": np.array([[0, -1j], [1j, 0]]),
+    "Z": np.array([[1, 0], [0, -1]], dtype=complex),
+}
 
 
 def masks(string: String, n_qubits: int) -> tuple[int, int]:

@@ -15,7 +15,6 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.sampler import merge
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.operators.operator import Operator
-from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.problem import Problem, make_problem, model_of
 from ctmc_aqc.simulation.gradients import Objective
 
@@ -81,7 +80,7 @@ class Tuner:
         self.check_time()
         objective = Objective(candidate.problem, self.objective)
         free, durations = candidate.free, candidate.durations.copy()
-        scales = speeds(candidate.problem)[candidate.nodes[free]]
+        scales = as_units(objective.model.node_speeds)[candidate.nodes[free]]
         if not scales.size:
             return self.measured(candidate)
 
@@ -107,8 +106,6 @@ class Tuner:
         return dataclasses.replace(candidate, durations=durations, loss=float(found.fun))
 
 
-@derived
-def speeds(problem: Problem) -> Array:
-    """Radians for each unit of a node's duration."""
-    terms = model_of(problem).nodes.terms
-    return np.array([term.local_norm(problem.n_qubits) or 1.0 for term in terms])
+def as_units(speeds: Array) -> Array:
+    """To divide by: a term that turns nothing gets 1."""
+    return np.where(speeds == 0, 1.0, speeds)

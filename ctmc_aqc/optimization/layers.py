@@ -10,8 +10,8 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.optimization.candidates import Candidate, Tuner
-from ctmc_aqc.problems.problem import Problem, definition_of
+from ctmc_aqc.optimization.candidates import Candidate, Tuner, as_units
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
 _GROWTH = 1.2
@@ -28,8 +28,7 @@ class Layers:
         weights = node_weights(problem, path)
         self._shape = weights.shape
         self._order = np.roll(np.arange(weights.n_nodes), -1)
-        n = problem.n_qubits
-        norms = np.array([term.local_norm(n) or 1.0 for term in definition_of(problem).operators])
+        norms = as_units(model_of(problem).speeds)
         # On the straight path, the Hamiltonians can be given like sizes, whatever their units.
         self._mixing = weights.mixing / (norms[:, None] if balance else norms.max())
 

@@ -22,7 +22,7 @@ def plain_anneal(
     None if finding them would take more than that `work`.
     """
     weights = node_weights(problem, path.with_duration(1))
-    speeds = [term.local_norm(problem.n_qubits) for term in objective.model.nodes.terms]
+    speeds = objective.model.node_speeds
     fastest = (weights.magnitudes(np.linspace(0, 1, 9)) @ speeds).max() or 1.0
 
     def duration(steps: int) -> float | None:

@@ -36,14 +36,16 @@ class Thinning:
 
     def run(self, candidate: Candidate) -> None:
         """Take the first move that the judge likes better, until there is none."""
+        rank = self._judge.offer(candidate)
         while True:
             trials = (trial for move in self._moves for trial in move(candidate))
             tuned = (self._tuner.tuned(trial, _ITERATIONS) for trial in trials)
-            rank = self._judge.offer(candidate)
-            better = next((trial for trial in tuned if self._judge.offer(trial) < rank), None)
-            if better is None:
+            for trial in tuned:
+                if (found := self._judge.offer(trial)) < rank:
+                    candidate, rank = trial, found
+                    break
+            else:
                 return
-            candidate = better
 
     def _fewer_layers(self, candidate: Candidate) -> Iterator[Candidate]:
         depth = self._layers.depth(candidate) if isinstance(candidate.free, slice) else 0

@@ -41,6 +41,11 @@ class Definition:
         """What success and energy refer to."""
         return self.operators[-1] if self.objective is None else self.objective
 
+    @property
+    def energy_range(self) -> float:
+        """At least the width of the target's spectrum, in the user's units."""
+        return 2 * self.target.radius * self.energy_scale
+
     def scaled(self, factor: float, *, everything: bool) -> Definition:
         """With the target, or `everything`, multiplied by `factor`."""
         kept = 0 if everything else len(self.operators) - 1

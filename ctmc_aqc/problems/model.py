@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_aqc._checks import Array
+from ctmc_aqc._checks import Array, frozen
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.nodes import Nodes, make_nodes
@@ -34,6 +34,16 @@ class Model:
         return make_nodes(definition.operators, definition.n_qubits, definition.split)
 
     @cached_property
+    def speeds(self) -> Array:
+        """Each Hamiltonian's local norm: about the radians that it turns a qubit in unit time."""
+        n = self.definition.n_qubits
+        return frozen([term.local_norm(n) for term in self.definition.operators])
+
+    @cached_property
+    def node_speeds(self) -> Array:
+        return frozen([term.local_norm(self.definition.n_qubits) for term in self.nodes.terms])
+
+    @cached_property
     def initial_state(self) -> State:
         state = self.definition.initial_state
         return state.state() if isinstance(state, Prepared) else state
@@ -54,6 +64,10 @@ class Model:
         """The nodes in `space`. A node that is a whole Hamiltonian shares its tables."""
         known = dict(zip(self.definition.operators, self.actions, strict=True))
         return tuple(known.get(term) or self.space.action(term) for term in self.nodes.terms)
+
+    @property
+    def node_radii(self) -> Array:
+        return np.array([action.radius for action in self.node_actions])
 
     @cached_property
     def target(self) -> Action:
@@ -76,12 +90,10 @@ class Model:
 
     def reach(self, mixtures: Array | None = None) -> Reach:
         """What the Hamiltonians can reach, or only those `mixtures` of them. Fresh each time."""
-        definition = self.definition
-        speeds = np.array([term.local_norm(definition.n_qubits) for term in definition.operators])
         if mixtures is None:
-            return Reach(self.actions, speeds.tolist(), self.space.initial())
+            return Reach(self.actions, self.speeds.tolist(), self.space.initial())
         actions = [combine(self.actions, row) for row in mixtures]
-        return Reach(actions, (np.abs(mixtures) @ speeds).tolist(), self.space.initial())
+        return Reach(actions, (np.abs(mixtures) @ self.speeds).tolist(), self.space.initial())
 
     @cached_property
     def tie_width(self) -> float:

@@ -248,7 +248,7 @@ def final_state(trajectory: Trajectory) -> Array:
     problem = trajectory.problem
     what = f"the state of {problem.n_qubits} qubits"
     _limits.check_memory(16 * 2**problem.n_qubits, what, "Use simulate, which may need less")
-    radii = np.array([action.radius for action in model_of(problem).node_actions])
+    radii = model_of(problem).node_radii
     angle = np.abs(trajectory.durations * radii[trajectory.nodes]).max(initial=0)
     if angle > _LARGEST_ANGLE:
         raise ValueError(

@@ -130,8 +130,7 @@ def simulate(
     sums.outcomes /= count
     rare = caveats.rarity(sampler, sums.sightings, count)
     # A trajectory of a kind that was never drawn could give any value in a figure's range.
-    energies = 2 * model.target.radius * model.definition.energy_scale
-    ranges = np.array([1, energies, 1, 2, *probes.ranges()])
+    ranges = np.array([1, model.definition.energy_range, 1, 2, *probes.ranges()])
     errors = np.maximum(sums.errors(random), rare.unseen_chance * ranges)
     success, energy, fidelity, segments = map(
         Estimate, sums.means[:4].tolist(), errors[:4].tolist()

@@ -68,7 +68,7 @@ class Steps:
         self._stops = np.asarray(stops, dtype=float)
         self._edges = np.union1d(weights.raw_curve.x, self._stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
-        reach = [term.local_norm(problem.n_qubits) for term in model_of(problem).nodes.terms]
+        reach = model_of(problem).node_speeds
         turned = weights.sizes.areas(self._edges) @ (weights.size_mixing @ reach)
         self._angles = weights.duration * np.diff(turned)
 

@@ -150,7 +150,7 @@ def sample(
             counts += seen
             bar.update()
     hits = None if least is None else _estimate(model.reaches(energies, least), random, 1)
-    energy_range = 2 * model.definition.target.radius * model.definition.energy_scale
+    energy_range = model.definition.energy_range
     return SampleResult(
         problem=problem,
         schedule=schedule,

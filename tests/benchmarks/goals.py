@@ -19,8 +19,9 @@ import networkx as nx
 import numpy as np
 
 import ctmc_aqc as aqc
-from ctmc_aqc.optimization.candidates import Candidate, Tuner, speeds
+from ctmc_aqc.optimization.candidates import Candidate, Tuner, as_units
 from ctmc_aqc.optimization.plain import plain_anneal
+from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.gradients import Objective
 from tests.helpers import random_ising
 
@@ -52,7 +53,8 @@ def qaoa(problem, layers, rng):
     """The best success from random angles, each tuned to the end by the same gradients."""
     nodes, tuner = np.tile([1, 0], layers), Tuner("success", -np.inf, np.inf)
     starts = (
-        rng.uniform(-np.pi, np.pi, nodes.size) / speeds(problem)[nodes] for _ in range(STARTS)
+        rng.uniform(-np.pi, np.pi, nodes.size) / as_units(model_of(problem).node_speeds)[nodes]
+        for _ in range(STARTS)
     )
     return max(np.exp(-tuner.tuned(Candidate(problem, nodes, start)).loss) for start in starts)
 

@@ -16,6 +16,7 @@ from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.steps import one_qubit_matrix
 from ctmc_aqc.compilers.sampler import Timed
 from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import MATRICES
 from ctmc_aqc.problems.derived import derived
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.engine import Advance, cut
@@ -23,7 +24,6 @@ from ctmc_aqc.simulation.mps.state import Mps
 from ctmc_aqc.spaces.blocks import initial_blocks
 
 _ONE = np.eye(2, dtype=complex)
-_PAULIS = {"X": _ONE[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1.0 + 0j, -1])}
 _MOST_SPECTRAL = 3000  # Qubits, for which a dense eigenvector is quick.
 
 _Placed = tuple[dict[int, Array], float]  # A string's matrices by site, and its coefficient.
@@ -97,7 +97,7 @@ class MpsEngine:
         self._steps = [] if isinstance(state, str) else preparation(problem, True).steps
 
     def placed(self, operator: Paulis) -> list[_Placed]:
-        return [({self.sites[q]: _PAULIS[p] for q, p in s}, c) for s, c in operator.terms]
+        return [({self.sites[q]: MATRICES[p] for q, p in s}, c) for s, c in operator.terms]
 
     def _gates_of(self, term: Paulis) -> list[_Local | _Star | _String]:
         by_sites = defaultdict(list)

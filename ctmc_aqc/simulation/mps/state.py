@@ -6,7 +6,6 @@ right of it right isometries, so a truncation at the centre is the best one, and
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -35,11 +34,6 @@ class Mps:
         self.discarded = 0.0
         self._max_bond = max_bond
         self._cutoff = _EXACT_CUTOFF if len(vectors) // 2 < max_bond.bit_length() else _CUTOFF
-
-    def copy(self) -> Mps:
-        other = copy.copy(self)
-        other.tensors = list(self.tensors)
-        return other
 
     def turn(self, site: int, unitary: Array) -> None:
         self.tensors[site] = unitary @ self.tensors[site]
