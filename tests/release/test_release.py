@@ -10,11 +10,18 @@ from pathlib import Path
 import pytest
 
 import ctmc_aqc as aqc
-from tests.release import observations
+from tests.release import observations, since_0_2
 
-RELEASE = json.loads(Path(__file__).with_name("0.1.0.json").read_text(encoding="utf-8"))
+RELEASE, SECOND = (
+    json.loads(Path(__file__).with_name(f"{version}.json").read_text(encoding="utf-8"))
+    for version in ("0.1.0", "0.2.0")
+)
+each_release = pytest.mark.parametrize("release", [RELEASE, SECOND], ids=["0.1.0", "0.2.0"])
 ROUNDING = 1e-10
 IDEAL = 2e-8  # Fidelity refers to the ideal state, which is promised to 1e-8.
+# What each solver promises: a bath was asked for 1e-7, and an overlap of matrix products tells no
+# smaller distance. A search by gradient stops within about 1e-4 of its optimum.
+SOLVER_TOLERANCES = {"baths": 1e-6, "matrix_products": 1e-7, "searches": 1e-4}
 
 # A corrected result: these four trajectories all miss one node, and 0.1.0 gave them no error bar.
 UNSEEN_NODE = tuple(
@@ -29,7 +36,8 @@ def assert_kept(now, then, where="", tolerance=ROUNDING):
         for key, value in then.items():
             assert key in now, f"{where}: {key} is gone"
             loose = "fidelity" in key or "ideal" in key or now.get("compiler") == "ideal"
-            assert_kept(now[key], value, f"{where}/{key}", IDEAL if loose else tolerance)
+            allowed = max(IDEAL, tolerance) if loose else tolerance
+            assert_kept(now[key], value, f"{where}/{key}", allowed)
     elif isinstance(then, list):
         assert len(now) == len(then), where
         for k, value in enumerate(then):
@@ -64,9 +72,10 @@ def assert_same_calls(now, then, where):
         assert default is not None or kind.startswith("VAR"), f"{where}: {name} is now required"
 
 
-def test_every_name_keeps_its_path_and_arguments():
-    names = observations.names()
-    for name, then in RELEASE["names"].items():
+@each_release
+def test_every_name_keeps_its_path_and_arguments(release):
+    names = since_0_2.names()
+    for name, then in release["names"].items():
         assert name in names
         module, attribute = then["home"].split(":")
         offered = getattr(importlib.import_module(module), attribute)
@@ -78,14 +87,15 @@ def test_every_name_keeps_its_path_and_arguments():
             assert_same_calls(names[name]["members"][member], arguments, f"{name}.{member}")
 
 
-def test_every_flag_is_still_taken():
+@each_release
+def test_every_flag_is_still_taken(release):
     flags = observations.flags()
-    for flag, then in RELEASE["flags"].items():
+    for flag, then in release["flags"].items():
         now = flags.pop(flag)
         assert now["takes"] == then["takes"], flag
         assert now["required"] <= then["required"], flag
         assert now["choices"] is None or set(then["choices"]) <= set(now["choices"]), flag
-    commands = {flag.split()[0] for flag in RELEASE["flags"]}
+    commands = {flag.split()[0] for flag in release["flags"]}
     assert [f for f, new in flags.items() if new["required"] and f.split()[0] in commands] == []
 
 
@@ -114,6 +124,25 @@ def test_stored_values_keep_their_meaning(name):
         for value, meaning in zip(values, stored["meaning"], strict=False):
             assert_same_problem(value.problem, observations.problems()[name])
             assert_kept(observations.meaning(value), meaning)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", SECOND["behaviour"])
+def test_seeds_give_what_they_gave_in_the_second_release(name):
+    tolerance = SOLVER_TOLERANCES.get(name, ROUNDING)
+    assert_kept(since_0_2.BEHAVIOUR[name](), SECOND["behaviour"][name], name, tolerance)
+
+
+@pytest.mark.parametrize("name", SECOND["stored"])
+def test_what_the_second_release_stored_keeps_its_meaning(name):
+    stored = SECOND["stored"][name]
+    copies = [pickle.loads(base64.b64decode(stored["pickle"]))]
+    if "json" in stored:
+        copies.append(aqc.from_json(stored["json"]))
+        copies += [aqc.from_json(aqc.to_json(copy)) for copy in copies]
+    for copy in copies:
+        assert_kept(since_0_2.said(copy), stored["said"], name)
+        assert repr(copy)
 
 
 @pytest.mark.parametrize(
