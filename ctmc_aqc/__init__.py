@@ -7,7 +7,11 @@ import importlib.util
 
 import lazy_loader
 
+from ctmc_aqc import _released_paths
+
 __version__ = "0.2.0"
+
+_released_paths.install()
 
 __getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

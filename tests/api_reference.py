@@ -7,11 +7,11 @@ from pathlib import Path
 
 import ctmc_aqc as aqc
 from ctmc_aqc.analysis.cost import Cost, SampledCost
-from ctmc_aqc.analysis.spectrum import Spectrum
+from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.compilers.rates import RateReport
 from ctmc_aqc.optimization.circuit import OptimizedResult
 from ctmc_aqc.simulation import results
-from ctmc_aqc.simulation.mps.result import MpsResult
+from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.shots import SampleResult
 
 RETURNED = [
@@ -23,7 +23,10 @@ RETURNED = [
 PAGES = {
     "problems": ("Problems", ["problems"]),
     "schedules": ("Schedules", ["schedules"]),
-    "design": ("Gaps and better schedules", ["analysis", "optimization.counterdiabatic"]),
+    "design": (
+        "Gaps and better schedules",
+        ["analysis", "optimization.counterdiabatic", "optimization.schedule_optimization"],
+    ),
     "compilers": ("Compilers", ["compilers", "analysis.tuning", "analysis.estimates"]),
     "circuits": ("Circuits", ["circuits", "optimization", "analysis.cost", "simulation.shots"]),
     "simulation": ("Simulation and noise", ["simulation", "_limits"]),

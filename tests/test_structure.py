@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import ctmc_aqc as aqc
 from ctmc_aqc.problems.problem import model_of
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from tests.helpers import LINEAR, ROOT, four_spins
 
 OFFERED = {"_asdict", "_replace", "_max_workers", "_py_func", "_compiler"}  # By other libraries.

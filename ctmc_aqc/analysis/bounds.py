@@ -22,11 +22,11 @@ from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.rates import find_windows
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.linalg.matrix_free import combine
+from ctmc_aqc.problems.caching import derived
 from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.spaces.action import combine
 from ctmc_aqc.spaces.full import FullSpace
 
 __all__ = [

@@ -11,15 +11,15 @@ import pandas as pd
 from ctmc_aqc import _checks
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.cost import cost
-from ctmc_aqc.analysis.tuning import tune
+from ctmc_aqc.analysis.tuning.compiler_choice import tune
+from ctmc_aqc.circuits.routing.device import as_device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.devices.device import as_device
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
 from ctmc_aqc.simulation.ideal import evolve
-from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.results import Result
 

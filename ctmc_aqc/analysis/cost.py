@@ -72,7 +72,7 @@ def cost(
         sizes = np.array([recipe.size for recipe in recipes(problem, lower)])
         prepared = preparation_gates(problem)
     else:
-        from ctmc_aqc.devices.building import routed_sizes
+        from ctmc_aqc.circuits.routed import routed_sizes
 
         with_first = routed_sizes(problem, device)
         sizes, prepared = with_first[:-1], int(with_first[-1, 1])

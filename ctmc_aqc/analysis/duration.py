@@ -9,11 +9,11 @@ import numpy as np
 from scipy import optimize
 
 from ctmc_aqc import _checks
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import check_states
+from ctmc_aqc.simulation.backends.statevector.engine import check_states
 from ctmc_aqc.simulation.ideal import Integrator
 
 _STEP = 1.1
@@ -38,7 +38,7 @@ def shortest_duration(
     weights = node_weights(problem, schedule)
     longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)
     check_states(problem, 2, "the ideal evolution")
-    caveats.warned(caveats.far_start(problem, schedule))
+    start_check.warned(start_check.far_start(problem, schedule))
     model = model_of(problem)
 
     @functools.cache

@@ -11,13 +11,13 @@ from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.derived import latest
+from ctmc_aqc.linalg.matrix_free import overlap
+from ctmc_aqc.problems.caching import latest
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
 from ctmc_aqc.simulation.ideal import Integrator, ideal_state
-from ctmc_aqc.spaces.action import overlap
 
 _MOST_EDGES = 32
 

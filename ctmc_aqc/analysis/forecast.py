@@ -7,12 +7,12 @@ import time
 
 import numpy as np
 
-from ctmc_aqc.analysis.gaps import default_points
+from ctmc_aqc.analysis.spectrum.gaps import default_points
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.caching import derived
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.ideal import DEFAULT_TOLERANCE, SWEEPS, Steps
 
 _TIMED_WORK = 2e6  # Amplitudes updated.
@@ -50,7 +50,7 @@ def circuits(problem: Problem, segments: float, noisy: bool) -> float:
 
 def matrix_products(problem: Problem, segments: float, max_bond: int) -> float:
     """At most: the bonds may stay smaller."""
-    from ctmc_aqc.simulation.mps.engine import mps_engine
+    from ctmc_aqc.simulation.backends.mps.gates import mps_engine
 
     bond = min(max_bond, 2 ** (problem.n_qubits // 2))
     return (

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ctmc_aqc.analysis.spectrum import Spectrum
+from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.compilers.rates import check_rates
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.compilers.weights import NodeWeights

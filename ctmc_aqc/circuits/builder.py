@@ -10,14 +10,14 @@ from typing import Any
 import cirq
 import numpy as np
 
-from ctmc_aqc import _checks, _limits, _words
+from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.caching import derived
 from ctmc_aqc.problems.problem import Problem, model_of
 
 MEASUREMENT_KEY = "result"
@@ -72,7 +72,7 @@ def to_circuit(
     lower = is_lowered(gateset)
     if device is not None:
         # Routing belongs to the room above, and is built on this one.
-        building = importlib.import_module("ctmc_aqc.devices.building")
+        building = importlib.import_module("ctmc_aqc.circuits.routed")
         return building.routed_circuit(trajectory, device, prepare=prepare, measure=measure)
     visits = np.bincount(trajectory.nodes, minlength=len(model_of(problem).nodes.terms))
     check_operations(problem, visits, gateset)
@@ -110,10 +110,8 @@ def check_operations(problem: Problem, visits: Array, gateset: str | None) -> No
 
 
 def check_operation_count(count: Any) -> None:
-    stream = _words.either(", stream it with segment_moments", "")
-    remedy = (
-        f"Use fewer segments, as {_words.compiler('Trotter')} needs, {_words.normalize()}{stream}"
-    )
+    stream = _messages.either(", stream it with segment_moments", "")
+    remedy = f"Use fewer segments, as {_messages.compiler('Trotter')} needs, {_messages.normalize()}{stream}"
     _limits.check_count("OPERATIONS", count, "the circuit", remedy)
 
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ctmc_aqc import _limits, _words
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.paulis import gray_code, parity_walk
 from ctmc_aqc.circuits.steps import Recipe, Step, euler_steps, schedule_steps
+from ctmc_aqc.linalg.factorization import factorize
 from ctmc_aqc.operators.strings import walsh_transform
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.problem import Problem, definition_of
-from ctmc_aqc.spaces.factors import factorize
-from ctmc_aqc.spaces.prepared import Prepared
 
 _GATES = {"0": [], "1": ["X"], "+": ["H"], "-": ["X", "H"]}
 
@@ -31,7 +31,9 @@ def preparation(problem: Problem, lower: bool) -> Recipe:
 
         return schedule_steps(lowered_steps(state.circuit, state.qubits), lower=True)
     blocks = factorize(state)
-    remedy = _words.either("Pass prepare=False, or a circuit as the state", "Give --initial-state")
+    remedy = _messages.either(
+        "Pass prepare=False, or a circuit as the state", "Give --initial-state"
+    )
     size = sum(4 * vector.size for _, vector in blocks)
     _limits.check_count("OPERATIONS", size, "preparing the initial vector", remedy)
     steps = []

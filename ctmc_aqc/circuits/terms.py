@@ -11,7 +11,7 @@ from ctmc_aqc.circuits.steps import Recipe, Step, schedule_steps
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.projector import Projector
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.caching import derived
 from ctmc_aqc.problems.problem import Problem, model_of
 
 

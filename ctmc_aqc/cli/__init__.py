@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ctmc_aqc import _words
+from ctmc_aqc import _messages
 from ctmc_aqc.cli import notes
 from ctmc_aqc.cli.arguments import make_parser
 
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from ctmc_aqc.cli import commands
 
-        with warnings.catch_warnings(), _words.command_line():
+        with warnings.catch_warnings(), _messages.command_line():
             warnings.showwarning = lambda message, *_, **__: notes.say(f"warning: {message}")
             getattr(commands, options.command)(options)
         notes.flush()

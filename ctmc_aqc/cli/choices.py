@@ -12,7 +12,8 @@ import numpy as np
 
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _limits
-from ctmc_aqc.analysis import estimates, forecast, tuning
+from ctmc_aqc.analysis import estimates, forecast
+from ctmc_aqc.analysis.tuning import compiler_choice
 from ctmc_aqc.cli import inputs, notes
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
@@ -138,7 +139,11 @@ def _check_chain_may_fit(
     options: Namespace, problem: Problem, schedule: Schedule, check: Check
 ) -> None:
     """By pieces, where working out its rate in full would be slow, and maybe for nothing."""
-    if options.method is None and tuning.is_tunable(problem) and not _is_quick(problem, schedule):
+    if (
+        options.method is None
+        and compiler_choice.is_tunable(problem)
+        and not _is_quick(problem, schedule)
+    ):
         with warnings.catch_warnings(action="ignore"):
             try:
                 chain = aqc.tune(
@@ -153,7 +158,7 @@ def _check_chain_may_fit(
 
 def _is_quick(problem: Problem, schedule: Schedule) -> bool:
     """By a count and not a clock, so that a seed repeats."""
-    if not tuning.is_tunable(problem):
+    if not compiler_choice.is_tunable(problem):
         return False
     return forecast.ideal_segments(problem, schedule) * model_of(problem).space.dim < _QUICK
 
@@ -178,7 +183,7 @@ def compiler(
         return kind(*(getattr(options, key) for key in _PARAMETERS[name]), **switches), None
     strict = switches.pop("strict", False)
     notes.flush()
-    tunable = tuning.is_tunable(problem)
+    tunable = compiler_choice.is_tunable(problem)
     simulated = options.method == "simulation" or (tunable and options.method is None)
     ((goal, target),) = _target(options).items()
     asked = any(_is_given(options, key) for key in ("infidelity", "energy_error", "method"))

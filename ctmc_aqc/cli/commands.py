@@ -12,9 +12,9 @@ from ctmc_aqc import _checks
 from ctmc_aqc.analysis import forecast
 from ctmc_aqc.cli import choices, inputs, notes, output
 from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import model_of
-from ctmc_aqc.problems.wide import model_for
-from ctmc_aqc.simulation.engine import available_threads
+from ctmc_aqc.simulation.backends.statevector.engine import available_threads
 from ctmc_aqc.simulation.ensemble import check_memory
 
 _PRINTED_ROWS = 21

@@ -13,9 +13,9 @@ from typing import Any
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks, _extras
 from ctmc_aqc.analysis import forecast
-from ctmc_aqc.analysis.gaps import MOST_STATES
+from ctmc_aqc.analysis.spectrum.gaps import MOST_STATES
+from ctmc_aqc.circuits.routing.device import as_device
 from ctmc_aqc.cli import notes
-from ctmc_aqc.devices.device import as_device
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 

@@ -14,7 +14,7 @@ from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.caching import derived
 from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.mixed import Mixed
 from ctmc_aqc.schedules.schedule import Schedule

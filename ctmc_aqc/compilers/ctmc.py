@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ctmc_aqc import _checks, _words
+from ctmc_aqc import _checks, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc.compilers.chain import Chain, window_breaks
@@ -55,7 +55,7 @@ class Ctmc(BuiltIn):
             raise ValueError(
                 f"at rate {self.rate:g}, ẇ + λw is negative for node {node} from t = "
                 f"{start * weights.duration:.10g} to {end * weights.duration:.10g}. {remedy} "
-                f"{_words.either('pass strict=False', 'leave out --strict')}, "
+                f"{_messages.either('pass strict=False', 'leave out --strict')}, "
                 "which mends the rates and keeps the occupation exact."
             )
         return chain
@@ -66,7 +66,7 @@ class BalancedChain(Chain):
 
     @property
     def remedy(self) -> str:
-        return f"{super().remedy}, use {_words.compiler('Ring')}"
+        return f"{super().remedy}, use {_messages.compiler('Ring')}"
 
     def __init__(self, weights: NodeWeights, rate: float) -> None:
         super().__init__(weights)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _checks, _words
+from ctmc_aqc import _checks, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import INSIDE, Chain, window_breaks
@@ -55,7 +55,7 @@ class MarkovChain(BuiltIn):
         mismatch = np.abs(p - weights.occupation(x))
         k, node = np.unravel_index(mismatch.argmax(), mismatch.shape)
         if mismatch[k, node] > _NOTICED_MISMATCH:
-            _words.warn(
+            _messages.warn(
                 f"the chain's occupation does not follow w(t): node {node} is off by "
                 f"{mismatch[k, node]:.3g} at t = {x[k] * weights.duration:.4g}, so its circuits "
                 "follow another Hamiltonian. The rates A_ij = ẇ_j + λw_j would match.",

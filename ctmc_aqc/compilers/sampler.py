@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ctmc_aqc import _limits, _words
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.weights import NodeWeights
@@ -42,7 +42,7 @@ class Sampler(ABC):
     @property
     def remedy(self) -> str:
         """How to get fewer segments."""
-        return f"Lower {self.settings} or the duration, {_words.normalize()}"
+        return f"Lower {self.settings} or the duration, {_messages.normalize()}"
 
     @property
     def random(self) -> bool:

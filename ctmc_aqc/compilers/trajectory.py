@@ -11,7 +11,7 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, check_problem, model_of
@@ -98,7 +98,7 @@ def sample_trajectory(
     index = _checks.integer("index", index, 0)
     sampler = make_sampler(problem, schedule, compiler)
     sampler.check_size()
-    caveats.warned(caveats.far_start(problem, schedule))
+    start_check.warned(start_check.far_start(problem, schedule))
     nodes, durations = sampler.trajectory(seed, index)
     return Trajectory(
         problem, nodes, durations, schedule=schedule, compiler=compiler, seed=seed, index=index

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import PPoly
 
-from ctmc_aqc import _words
+from ctmc_aqc import _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules import fitting
@@ -34,7 +34,7 @@ class NodeWeights:
             np.eye(schedule.n_weights) if problem is None else model_of(problem).nodes.mixing
         )
         if len(self.mixing) != schedule.n_weights:
-            remedy = _words.either(
+            remedy = _messages.either(
                 "aqc.schedules.from_weights takes any number",
                 "the command's schedules have two, so run this problem from Python",
             )
@@ -158,8 +158,8 @@ class NodeWeights:
     def _no_node(self, x: float) -> ValueError:
         return ValueError(
             f"all weights vanish at t = {x * self.duration:.6g}, where a Markov chain has no node "
-            f"to be in; keep one weight away from 0, or use {_words.compiler('Trotter')} or "
-            f"{_words.compiler('QDrift')}"
+            f"to be in; keep one weight away from 0, or use {_messages.compiler('Trotter')} or "
+            f"{_messages.compiler('QDrift')}"
         )
 
 

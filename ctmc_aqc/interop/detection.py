@@ -6,19 +6,19 @@ import re
 import warnings
 from typing import NamedTuple
 
-from ctmc_aqc.interop import (
-    dimod_files,
-    entries,
+from ctmc_aqc.interop.formats import (
+    dimod_models,
     fcidump,
-    foreign,
-    graph_formats,
-    json_formats,
-    matrix_formats,
-    operator_format,
+    graphs,
+    json_models,
+    listings,
+    matrices,
+    openfermion_text,
     pauli_labels,
-    quadratic_formats,
+    quadratic,
+    unsupported,
 )
-from ctmc_aqc.interop.text import Row, Source, looks_numeric
+from ctmc_aqc.interop.formats.text import Row, Source, looks_numeric
 
 # These say what the numbers mean. With -matrix or -list after them, they also say the layout.
 MEANINGS = {
@@ -64,16 +64,16 @@ def settle(source: Source, given: str | None) -> str:
 
 
 def _mark(source: Source) -> _Mark | None:
-    if matrix_formats.is_npy(source):
+    if matrices.is_npy(source):
         return _Mark(None, "a NumPy array", MEANINGS)
-    if dimod_files.is_binary_model(source):
+    if dimod_models.is_binary_model(source):
         return _Mark(None, "a model of dimod", {"bqm": ""})
-    banner = matrix_formats.banner(source)
+    banner = matrices.banner(source)
     if banner is not None:
         return _Mark(banner.line, "a Matrix Market file", MEANINGS)
     if fcidump.is_fcidump(source):
         return _Mark(None, "an FCIDUMP file", {"fcidump": ""})
-    header = entries.problem_line(source)
+    header = listings.problem_line(source)
     if header is None:
         return None
     kind = header.fields[1].lower()
@@ -88,16 +88,16 @@ def _mark(source: Source) -> _Mark | None:
 def _guess(source: Source) -> str:
     if re.search(r"(?m)^\s*\{\s*(\"|\}|$)", source.text[:4096]):
         return _json_format(source)
-    guess = foreign.text_guess(source.text)
+    guess = unsupported.text_guess(source.text)
     if guess is not None:
         raise source.error(None, f"this seems to be {guess}")
-    if dimod_files.lp_sense(source):
+    if dimod_models.lp_sense(source):
         return "lp"
-    if operator_format.is_operator(source):
+    if openfermion_text.is_operator(source):
         return "openfermion"
-    if entries.declared_vartype(source):
+    if listings.declared_vartype(source):
         return "coo"
-    if quadratic_formats.qoblib_offset(source) is not None:
+    if quadratic.qoblib_offset(source) is not None:
         return "biqmac"
     if pauli_labels.is_labels(source):
         if pauli_labels.could_be_names(source):
@@ -123,7 +123,7 @@ def _guess(source: Source) -> str:
 
 
 def _json_format(source: Source) -> str:
-    keys = json_formats.load(source).keys()
+    keys = json_models.load(source).keys()
     for key, name in _JSON_KEYS.items():
         if key in keys:
             return name
@@ -158,7 +158,7 @@ def _clause_format(source: Source, rows: list[Row]) -> str | None:
 def _under_header(source: Source, rows: list[Row]) -> str:
     """`n m`, then entries, is a graph in Gset and Biq Mac, unless the entries speak against it."""
     if all(len(row.fields) == 2 for row in rows):
-        if not graph_formats.could_be_header(rows):
+        if not graphs.could_be_header(rows):
             raise source.ask(rows[0].line, "this seems to be a list of edges", _GRAPHS)
         return "maxcut"
     for row in rows[1:]:
@@ -173,20 +173,20 @@ def _under_header(source: Source, rows: list[Row]) -> str:
     return "maxcut"
 
 
-def _dense(source: Source) -> entries.Listing | None:
+def _dense(source: Source) -> listings.Listing | None:
     """The file as a matrix of two or three columns, which a list could also be."""
     if not 2 <= len(source.with_names.rows) <= 50:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            return matrix_formats.dense(source)
+            return matrices.dense(source)
     except ValueError:
         return None
 
 
 def _is_matrix(source: Source, meaning: str) -> bool:
-    rows = graph_formats.without_attributes(source).with_names.rows
-    if not rows or entries.declared_vartype(source):
+    rows = graphs.without_attributes(source).with_names.rows
+    if not rows or listings.declared_vartype(source):
         return False
     numeric = [row for row in rows if sum(map(looks_numeric, row.fields)) >= len(row.fields) - 1]
     if 2 * sum(len(row.fields) > 3 for row in numeric) > len(numeric):

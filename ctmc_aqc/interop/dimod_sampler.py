@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _extras, _words, problems, schedules
+from ctmc_aqc import _checks, _extras, _messages, problems, schedules
 from ctmc_aqc._limits import LimitError
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.estimates import ctmc_constant
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
+from ctmc_aqc.problems.full_space import is_folded, unfolded_model
 from ctmc_aqc.problems.problem import Problem, definition_of
-from ctmc_aqc.problems.wide import is_folded, unfolded_model
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
 
 if TYPE_CHECKING:
     import dimod
@@ -88,10 +88,10 @@ class CtmcSampler(dimod.Sampler):
             sampler.check_size()
         except LimitError as error:
             raise LimitError(str(error).replace("problem.normalized()", "normalize=True")) from None
-        caveats.warned(caveats.far_start(problem, schedule))
+        start_check.warned(start_check.far_start(problem, schedule))
         largest = definition_of(problem).target.largest_coefficient
         if largest > _LARGE and sampler.visits.sum() > _SLOW_SEGMENTS:
-            _words.warn(
+            _messages.warn(
                 f"coefficients up to {largest:g} need {sampler.visits.sum():,.0f} segments for "
                 "each read; normalize=True is much quicker"
             )

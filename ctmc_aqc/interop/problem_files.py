@@ -7,26 +7,26 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ctmc_aqc import _words, problems
-from ctmc_aqc.interop import (
-    clause_formats,
-    dimod_files,
-    fcidump,
-    graph_formats,
-    json_formats,
-    operator_format,
-    pauli_labels,
-    quadratic_formats,
-)
+from ctmc_aqc import _messages, problems
+from ctmc_aqc.interop.compression import read_bytes
 from ctmc_aqc.interop.detection import MEANINGS, settle
-from ctmc_aqc.interop.entries import listed_problem
-from ctmc_aqc.interop.matrix_formats import read_matrix
-from ctmc_aqc.interop.operator_format import Hamiltonian
-from ctmc_aqc.interop.packing import read_bytes
-from ctmc_aqc.interop.text import Source
+from ctmc_aqc.interop.formats import (
+    clauses,
+    dimod_models,
+    fcidump,
+    graphs,
+    json_models,
+    openfermion_text,
+    pauli_labels,
+    quadratic,
+)
+from ctmc_aqc.interop.formats.listings import listed_problem
+from ctmc_aqc.interop.formats.matrices import read_matrix
+from ctmc_aqc.interop.formats.openfermion_text import Hamiltonian
+from ctmc_aqc.interop.formats.text import Source
 from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.problem import Problem, definition_of, make_problem
-from ctmc_aqc.spaces import states
+from ctmc_aqc.spaces import initial_states
 
 
 def _read_stored(source: Source) -> Problem:
@@ -42,40 +42,36 @@ def _read_meaning(format: str, source: Source) -> Problem:
     meaning = format.removesuffix("-matrix").removesuffix("-list")
     matrix = read_matrix(source) if format.endswith("-matrix") else None
     if meaning == "qubo":
-        return (
-            quadratic_formats.read_qubo(source)
-            if matrix is None
-            else listed_problem("binary", matrix)
-        )
+        return quadratic.read_qubo(source) if matrix is None else listed_problem("binary", matrix)
     if meaning == "ising":
         if matrix is None:
-            return quadratic_formats.read_ising(source)
+            return quadratic.read_ising(source)
         pairs = {(entry.a, entry.b) for entry in matrix.entries if entry.a != entry.b}
         if any((b, a) in pairs for a, b in pairs):
             source.warn(None, "both triangles count, as in sᵀJs; to count each pair once, keep one")
         return listed_problem("spin", matrix)
     if matrix is None:
-        graph = graph_formats.from_list(source, meaning, bare=format.endswith("-list"))
+        graph = graphs.from_list(source, meaning, bare=format.endswith("-list"))
     else:
-        graph = graph_formats.from_matrix(source, matrix)
-    build = graph_formats.maxcut if meaning == "maxcut" else graph_formats.independent_set
+        graph = graphs.from_matrix(source, matrix)
+    build = graphs.maxcut if meaning == "maxcut" else graphs.independent_set
     return build(source, graph)
 
 
 _LAID_OUT = [meaning + layout for meaning in MEANINGS for layout in ("", "-matrix", "-list")]
 _READERS: dict[str, Callable[[Source], Problem]] = {
     **{name: partial(_read_meaning, name) for name in _LAID_OUT},
-    "biqmac": quadratic_formats.read_biqmac,
-    "coo": quadratic_formats.read_coo,
-    "cnf": clause_formats.read_cnf,
-    "wcnf": clause_formats.read_wcnf,
-    "bqpjson": json_formats.read_bqpjson,
-    "bqm": dimod_files.read_bqm,
-    "lp": dimod_files.read_lp,
+    "biqmac": quadratic.read_biqmac,
+    "coo": quadratic.read_coo,
+    "cnf": clauses.read_cnf,
+    "wcnf": clauses.read_wcnf,
+    "bqpjson": json_models.read_bqpjson,
+    "bqm": dimod_models.read_bqm,
+    "lp": dimod_models.read_lp,
     "ctmc-aqc": _read_stored,
 }
 _OPERATOR_READERS: dict[str, Callable[[Source], Hamiltonian]] = {
-    "openfermion": operator_format.read_operator,
+    "openfermion": openfermion_text.read_operator,
     "pauli": pauli_labels.read_labels,
     "qiskit": partial(pauli_labels.read_labels, reverse=True),
     "fcidump": fcidump.read_fcidump,
@@ -133,7 +129,7 @@ def read_with_format(
             raise
         raise type(error)(f"{source.name}: {error}") from None
     maximised = format.startswith(_ALREADY_MAXIMISED) or (
-        format == "lp" and dimod_files.lp_sense(source) == "max"
+        format == "lp" and dimod_models.lp_sense(source) == "max"
     )
     if maximize and not maximised:
         definition = definition_of(problem)
@@ -152,12 +148,12 @@ def _from_operator(hamiltonian: Hamiltonian, format: str, initial_state: Any) ->
     if state is None:
         order = {"pauli": ", in the order of a label's letters", "qiskit": ", qubit 0 first"}
         raise ValueError(
-            f"a qubit Hamiltonian needs an initial state ({_words.option('initial_state')}) of {n} "
+            f"a qubit Hamiltonian needs an initial state ({_messages.option('initial_state')}) of {n} "
             f"bits{order.get(format, '')}. For a molecule that is the Hartree–Fock state, with a 1 "
             "for each occupied spin orbital"
         )
     if isinstance(state, str) and not hamiltonian.is_sized:
         n = max(n, len(state))
     return make_problem(
-        Definition((operator.diagonal_part, operator), n, states.checked_state(state, n))
+        Definition((operator.diagonal_part, operator), n, initial_states.checked_state(state, n))
     )

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_aqc import _extras, _words, schedules
+from ctmc_aqc import _extras, _messages, schedules
 from ctmc_aqc._checks import Array
-from ctmc_aqc.interop.packing import read_bytes
-from ctmc_aqc.interop.text import Row, Source, looks_numeric, split_fields
+from ctmc_aqc.interop.compression import read_bytes
+from ctmc_aqc.interop.formats.text import Row, Source, looks_numeric, split_fields
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.table import Table
 
@@ -71,7 +71,7 @@ def read_schedule(
         source = _worksheet(os.fspath(path), data, sheet)
     elif sheet is not None:
         raise ValueError(
-            f"{path}: {_words.option('sheet', sheet)} was given, but this is not a workbook"
+            f"{path}: {_messages.option('sheet', sheet)} was given, but this is not a workbook"
         )
     else:
         source = Source(os.fspath(path), data)
@@ -86,7 +86,7 @@ def read_schedule(
             raise source.error(
                 None,
                 "a table of s, A(s), B(s) needs a duration, in ns: give "
-                f"{_words.option('duration')}",
+                f"{_messages.option('duration')}",
             )
         if columns["s"][0] > columns["s"][-1]:
             lines = lines[::-1]
@@ -250,7 +250,9 @@ def _worksheet(name: str, data: bytes, wanted: str | None) -> Source:
             if wanted is None
             else f"{wanted!r} matches {len(matches)} sheets"
         )
-        raise ValueError(f"{name}: {cause}; choose one of {listed} with {_words.option('sheet')}")
+        raise ValueError(
+            f"{name}: {cause}; choose one of {listed} with {_messages.option('sheet')}"
+        )
     return sheets[matches[0]]
 
 

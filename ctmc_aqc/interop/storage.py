@@ -16,12 +16,12 @@ import cirq
 import numpy as np
 
 from ctmc_aqc import problems, schedules
-from ctmc_aqc.analysis.spectrum import Spectrum
+from ctmc_aqc.analysis.spectrum.levels import Spectrum
+from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.families import BUILT_IN
 from ctmc_aqc.compilers.replay import Replay
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.devices.device import Device
 from ctmc_aqc.interop import stored_circuits, stored_problems
 from ctmc_aqc.optimization.circuit import OptimizedResult
 from ctmc_aqc.problems.problem import Problem, definition_of
@@ -30,7 +30,7 @@ from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.table import Table
-from ctmc_aqc.simulation.mps.result import MpsResult
+from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 from ctmc_aqc.simulation.results import (
     AverageResult,

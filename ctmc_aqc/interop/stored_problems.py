@@ -11,8 +11,8 @@ from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.definition import Definition, given_state
+from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.problem import Problem, make_problem
-from ctmc_aqc.spaces.prepared import Prepared
 
 
 def fields(definition: Definition, encode: Callable[[Any], Any]) -> tuple[str, dict[str, Any]]:

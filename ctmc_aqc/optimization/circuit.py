@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _words
+from ctmc_aqc import _checks, _messages
 from ctmc_aqc._progress import status_line
 from ctmc_aqc.analysis.cost import Cost, cost, with_preparation
-from ctmc_aqc.analysis.gaps import checked_path
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.analysis.spectrum.gaps import checked_path
+from ctmc_aqc.circuits.routing.device import as_device
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.devices.device import as_device
-from ctmc_aqc.optimization import excitations
+from ctmc_aqc.optimization import adapt
 from ctmc_aqc.optimization.candidates import Candidate, OutOfTimeError, Tuner
-from ctmc_aqc.optimization.judge import Judge, Rank
-from ctmc_aqc.optimization.layers import Layers
-from ctmc_aqc.optimization.plain import plain_anneal
-from ctmc_aqc.optimization.thinning import Thinning
+from ctmc_aqc.optimization.plain_anneal import plain_anneal
+from ctmc_aqc.optimization.pruning import Thinning
+from ctmc_aqc.optimization.qaoa import Layers
+from ctmc_aqc.optimization.ranking import Judge, Rank
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import check_states
+from ctmc_aqc.simulation.backends.statevector.engine import check_states
 from ctmc_aqc.simulation.ensemble import check_memory, simulate
 from ctmc_aqc.simulation.gradients import Objective
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
@@ -120,7 +120,7 @@ def optimize_circuit(
     check_gate_noise(noise)
     budget = math.inf if gates is None else _checks.integer("gates", gates, 0)
     if all(given is None for given in (success, energy_error, gates, noise)):
-        names = [_words.option(name) for name in ("success", "energy_error", "gates", "noise")]
+        names = [_messages.option(name) for name in ("success", "energy_error", "gates", "noise")]
         raise TypeError(f"give a goal: {', '.join(names[:-1])} or {names[-1]}")
     seed = _checks.resolve_seed(seed)
     device = None if device is None else as_device(device, problem.n_qubits)
@@ -138,8 +138,8 @@ def optimize_circuit(
         nothing = np.empty(0, int), np.empty(0)
         judge.offer(Candidate(problem, *nothing, loss=measure.loss_only(*nothing)))
         growths = [layers.deepen(np.random.default_rng(seed))]
-        if drop_terms and excitations.applies(problem):
-            growths.insert(0, excitations.grow(problem, tuner))
+        if drop_terms and adapt.applies(problem):
+            growths.insert(0, adapt.grow(problem, tuner))
         with suppress(OutOfTimeError):
             for growth in growths:
                 for candidate in _grown(growth, judge):
@@ -219,7 +219,7 @@ def _result(problem: Problem, path: Schedule, judge: Judge, notes: list[str]) ->
     options: dict[str, Any] = {"trajectories": _FINAL_TRAJECTORIES, "seed": judge.seed + 1}
     run = simulate(trajectory, noise=judge.noise, device=device, **options)
     fields = {field.name: getattr(run, field.name) for field in dataclasses.fields(run)}
-    fields.update(seed=judge.seed, notes=run.notes + caveats.warned(notes))
+    fields.update(seed=judge.seed, notes=run.notes + start_check.warned(notes))
     return OptimizedResult(
         **fields,
         trajectory=trajectory,

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ctmc_aqc import _limits, _words
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.operators import algebra
 from ctmc_aqc.operators.algebra import Masked, commutator
@@ -71,9 +71,9 @@ def counterdiabatic(
     mixing = _distinct(coefficients(fitting.quadrature(seeds, 8, 3)[0])) if terms else []
     if not len(mixing):
         cause = "a field along Y needs fields to follow" if order == "local" else "they commute"
-        _words.warn(f"the counterdiabatic term of order {order!r} is zero here: {cause}")
+        _messages.warn(f"the counterdiabatic term of order {order!r} is zero here: {cause}")
         return problem, schedule
-    caveats.warned(caveats.far_start(problem, schedule))
+    start_check.warned(start_check.far_start(problem, schedule))
     added = [algebra.to_paulis(_sum(terms, row), n) for _, row in mixing]
     # A chain does best when its nodes have like norms.
     norm = np.mean([term.radius for term in definition.operators])

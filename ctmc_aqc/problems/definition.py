@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ctmc_aqc import _limits
+from ctmc_aqc.linalg.eigensolvers import ground_space
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.spaces import states
+from ctmc_aqc.problems.initial_circuit import Prepared, checked_circuit
+from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.full import FullSpace
-from ctmc_aqc.spaces.levels import ground_space
-from ctmc_aqc.spaces.prepared import Prepared, checked_circuit
 
 if TYPE_CHECKING:
     import cirq
@@ -27,7 +27,7 @@ _MOST_QUBITS_FOR_DEFAULT_STATE = 20
 class Definition:
     operators: tuple[Operator, ...]
     n_qubits: int
-    initial_state: states.State | Prepared
+    initial_state: initial_states.State | Prepared
     kind: Literal["spin", "binary", "item", "qubit"] = "qubit"
     labels: tuple[Hashable, ...] | None = None  # None: the qubits are the labels.
     qubits: tuple[cirq.Qid, ...] | None = None  # None: LineQubits, made when asked for.
@@ -58,10 +58,10 @@ class Definition:
 
 def given_state(
     given: Any, n_qubits: int, qubits: Callable[[], Sequence[cirq.Qid]] | None = None
-) -> states.State | Prepared:
+) -> initial_states.State | Prepared:
     """`qubits` is asked only for a circuit. By default they are LineQubits."""
     if not hasattr(given, "all_operations"):
-        return states.checked_state(given, n_qubits)
+        return initial_states.checked_state(given, n_qubits)
     import cirq
 
     return checked_circuit(given, qubits() if qubits else cirq.LineQubit.range(n_qubits))
@@ -72,7 +72,7 @@ def starting_state(
     first: Paulis,
     n_qubits: int,
     qubits: Callable[[], Sequence[cirq.Qid]] | None = None,
-) -> states.State | Prepared:
+) -> initial_states.State | Prepared:
     """`given`, checked, or by default the ground state of `first` that is nearest to |+…+⟩."""
     if given is not None:
         return given_state(given, n_qubits, qubits)
@@ -95,4 +95,4 @@ def starting_state(
         if np.linalg.norm(vector) < 1e-6:  # All are equally far from |+…+⟩.
             vector = ground.vectors[0]
         vector = np.where(np.abs(vector) < 1e-11 * np.abs(vector).max(), 0, vector)
-    return states.checked_state(vector / np.linalg.norm(vector), n_qubits)
+    return initial_states.checked_state(vector / np.linalg.norm(vector), n_qubits)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc._checks import Array, frozen
+from ctmc_aqc.linalg.eigensolvers import SAME_DIAGONAL, GroundSpace, ground_space
+from ctmc_aqc.linalg.matrix_free import Action, combine
+from ctmc_aqc.linalg.reachable import Reach
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.degeneracy import sharpened, tie_width
+from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.nodes import Nodes, make_nodes
-from ctmc_aqc.spaces.action import Action, combine
 from ctmc_aqc.spaces.choice import choose_space
-from ctmc_aqc.spaces.levels import SAME_DIAGONAL, GroundSpace, ground_space
-from ctmc_aqc.spaces.prepared import Prepared
-from ctmc_aqc.spaces.reach import Reach
+from ctmc_aqc.spaces.initial_states import State
 from ctmc_aqc.spaces.space import Space
-from ctmc_aqc.spaces.states import State
-from ctmc_aqc.spaces.ties import sharpened, tie_width
 
 
 class Model:

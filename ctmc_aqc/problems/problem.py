@@ -12,12 +12,12 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.operators import conversion
+from ctmc_aqc.problems.caching import derived
 from ctmc_aqc.problems.definition import Definition, given_state, starting_state
-from ctmc_aqc.problems.derived import derived
+from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.labels import is_labelled, labelled_state, outcome_bits
 from ctmc_aqc.problems.model import Model
-from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.prepared import Prepared
+from ctmc_aqc.spaces import initial_states
 
 if TYPE_CHECKING:
     import cirq
@@ -99,7 +99,7 @@ class Problem(Storable):
         return self._definition.labels or self.qubits
 
     @property
-    def initial_state(self) -> states.State | cirq.FrozenCircuit:
+    def initial_state(self) -> initial_states.State | cirq.FrozenCircuit:
         """A product state written over "01+-", a vector, or a circuit."""
         state = self._definition.initial_state
         return state.circuit if isinstance(state, Prepared) else state

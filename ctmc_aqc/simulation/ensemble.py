@@ -12,25 +12,25 @@ from numpy.typing import ArrayLike
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.circuits.routing.device import as_device
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.replay import as_anneal, replayed
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.devices.device import as_device
-from ctmc_aqc.problems.hidden import out_of_reach
+from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, model_of
-from ctmc_aqc.problems.wide import model_for
+from ctmc_aqc.problems.symmetry_checks import out_of_reach
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
-from ctmc_aqc.simulation.engine import available_threads
-from ctmc_aqc.simulation.faults import Faults
+from ctmc_aqc.simulation.backends.mps.result import MpsResult
+from ctmc_aqc.simulation.backends.statevector.engine import available_threads
+from ctmc_aqc.simulation.driver import Job, Sums, add_up
+from ctmc_aqc.simulation.gate_errors.sampling import Faults
 from ctmc_aqc.simulation.ideal import ideal_state, reference_state
-from ctmc_aqc.simulation.jobs import Job, Sums, add_up
-from ctmc_aqc.simulation.mps.result import MpsResult
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
-from ctmc_aqc.simulation.probes import Probes
+from ctmc_aqc.simulation.observables import Probes
 from ctmc_aqc.simulation.results import Estimate, SimulationResult
 from ctmc_aqc.spaces.space import too_large
 
@@ -108,17 +108,17 @@ def simulate(
     if max_bond is not None:
         if noisy or precision == "single":
             raise ValueError("matrix product states take neither gate noise nor single precision")
-        from ctmc_aqc.simulation.mps import runs
+        from ctmc_aqc.simulation.backends.mps import backend
 
         anneal = problem, schedule, compiler
         watch: dict[str, Any] = {"times": times, "observables": observables, "ideal": ideal}
-        return runs.simulate(
+        return backend.simulate(
             anneal, max_bond, count, seed, threads=threads or 1, executor=executor, **watch
         )
     cores = threads or available_threads()
     threads = _threads_that_fit(problem, count, threads, noisy)
     sampler.check_size()
-    notes = caveats.warned(caveats.far_start(problem, schedule))
+    notes = start_check.warned(start_check.far_start(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables, noisy)
     model = model_for(problem, noisy)
     wanted = model.lifted_state(reference_state(problem, sampler, cores)) if ideal else None
@@ -128,7 +128,7 @@ def simulate(
     job = replace(job, single=precision == "single" and not noisy, threads=sharing)
     sums = _add_up(job, sampler, count, threads, executor)
     sums.outcomes /= count
-    rare = caveats.rarity(sampler, sums.sightings, count)
+    rare = start_check.rarity(sampler, sums.sightings, count)
     # A trajectory of a kind that was never drawn could give any value in a figure's range.
     ranges = np.array([1, model.definition.energy_range, 1, 2, *probes.ranges()])
     errors = np.maximum(sums.errors(random), rare.unseen_chance * ranges)
@@ -152,7 +152,7 @@ def simulate(
         segments=segments,
         ideal_success_probability=ideal_success,
         notes=notes
-        + caveats.warned(rare.notes + hidden + caveats.heated(problem, schedule, *energy)),
+        + start_check.warned(rare.notes + hidden + start_check.heated(problem, schedule, *energy)),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )

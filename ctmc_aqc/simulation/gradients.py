@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.linalg.matrix_free import overlap
 from ctmc_aqc.problems.problem import Problem, model_of
-from ctmc_aqc.simulation.engine import engine_for
-from ctmc_aqc.spaces.action import overlap
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 
 
 class Objective:

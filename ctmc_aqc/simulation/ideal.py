@@ -8,26 +8,31 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _checks, _limits, _words
+from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.derived import latest
-from ctmc_aqc.problems.hidden import out_of_reach
+from ctmc_aqc.linalg.matrix_free import squared_size
+from ctmc_aqc.problems.caching import latest
 from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.symmetry_checks import out_of_reach
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import Advance, available_threads, check_states, engine_for
-from ctmc_aqc.simulation.probes import Probes
+from ctmc_aqc.simulation.backends.statevector.engine import (
+    Advance,
+    available_threads,
+    check_states,
+    engine_for,
+)
+from ctmc_aqc.simulation.observables import Probes
 from ctmc_aqc.simulation.results import Estimate, EvolutionResult
-from ctmc_aqc.spaces.action import squared_size
 
 if TYPE_CHECKING:
-    from ctmc_aqc.simulation.mps.result import MpsResult
+    from ctmc_aqc.simulation.backends.mps.result import MpsResult
 
 DEFAULT_TOLERANCE = 1e-8
 _LEAST_TOLERANCE = 1e-13
@@ -80,7 +85,7 @@ class Steps:
         """The ends of the steps."""
         per_step = SWEEPS.size * max(1, self._weights.n_nodes - 1)
         if not counts.sum() * per_step <= 20 * _limits.limit("SEGMENTS"):  # Never held at once.
-            remedy = f"Shorten the duration, {_words.normalize()}"
+            remedy = f"Shorten the duration, {_messages.normalize()}"
             _limits.check_count("SEGMENTS", counts.sum() * per_step, "the ideal evolution", remedy)
         return fitting.subdivide(self._edges, counts.astype(int))
 
@@ -232,12 +237,12 @@ def evolve(
         raise ValueError(f"tolerance must be at least {_LEAST_TOLERANCE:g}, got {tolerance}")
     threads = None if threads is None else _checks.integer("threads", threads)
     if max_bond is not None:
-        from ctmc_aqc.simulation.mps import runs
+        from ctmc_aqc.simulation.backends.mps import backend
 
-        return runs.evolve(problem, schedule, max_bond, tolerance, times, observables)
+        return backend.evolve(problem, schedule, max_bond, tolerance, times, observables)
     weights = node_weights(problem, schedule)
     check_states(problem, 2 + 2 * np.size(() if times is None else times), "evolve")
-    notes = caveats.warned(caveats.far_start(problem, schedule))
+    notes = start_check.warned(start_check.far_start(problem, schedule))
     probes = Probes(problem, weights, times, observables)
     *along, state = Integrator(problem, weights, probes.x, threads).converge(tolerance)[0]
     success = model_of(problem).ground.weight(state)
@@ -253,7 +258,7 @@ def evolve(
         _outcomes=squared(state, np.empty(state.size)),
         _history=probes.history([probes.pure(k, psi) for k, psi in enumerate(along)]),
         _state=state,
-        notes=notes + caveats.warned(out_of_reach(problem, success)),
+        notes=notes + start_check.warned(out_of_reach(problem, success)),
     )
 
 

@@ -13,18 +13,18 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.chain import INSIDE, Chain
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
 from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator
-from ctmc_aqc.problems.hidden import out_of_reach
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.symmetry_checks import out_of_reach
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.engine import Advance, cut, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import Advance, cut, engine_for
 from ctmc_aqc.simulation.ideal import reference_state
-from ctmc_aqc.simulation.probes import Probes, mixed_expectation
+from ctmc_aqc.simulation.observables import Probes, mixed_expectation
 from ctmc_aqc.simulation.results import AverageResult, Estimate
 
 _COPIES = 16  # Of the blocks, held by the integrator.
@@ -68,7 +68,7 @@ def average(
     _limits.check_memory(
         16 * _COPIES * blocks * model_of(problem).space.dim ** 2, what, _USE_SIMULATE
     )
-    notes = caveats.warned(caveats.far_start(problem, schedule))
+    notes = start_check.warned(start_check.far_start(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables)
     rows = []
     with progress_bar(1, "averaging") as bar:
@@ -90,7 +90,7 @@ def average(
     scale = definition_of(problem).energy_scale
     ideal_success = model_of(problem).ground.weight(ideal)
     energy = Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0)
-    doubts = out_of_reach(problem, ideal_success) + caveats.heated(problem, schedule, *energy)
+    doubts = out_of_reach(problem, ideal_success) + start_check.heated(problem, schedule, *energy)
     return AverageResult(
         problem=problem,
         schedule=schedule,
@@ -104,7 +104,7 @@ def average(
         _outcomes=np.maximum(rho.diagonal().real, 0),
         _history=probes.history(rows),
         _mean=rho,
-        notes=notes + caveats.warned(doubts),
+        notes=notes + start_check.warned(doubts),
         _ideal=ideal.copy(),
     )
 

@@ -13,19 +13,19 @@ from numpy.typing import ArrayLike
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.sampler import Segments
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_nodes
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
+from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, model_of
-from ctmc_aqc.problems.wide import model_for
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.davies import Dissipator
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.backends.density_matrix.davies import Dissipator
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.ideal import SWEEPS, Integrator
 from ctmc_aqc.simulation.noise import Dephasing, Ohmic
-from ctmc_aqc.simulation.probes import Probes, mixed_expectation
+from ctmc_aqc.simulation.observables import Probes, mixed_expectation
 from ctmc_aqc.simulation.results import Estimate, OpenResult, leaves_space
 
 _LEAST_TOLERANCE = 1e-9
@@ -77,7 +77,7 @@ def evolve_open(
     copies += 6 * problem.n_qubits * isinstance(bath, Ohmic)
     what = f"the density matrix of {problem.n_qubits} qubits"
     _limits.check_memory(16 * int(copies) * dim**2, what, "Use fewer qubits or times")
-    notes = caveats.warned(caveats.far_start(problem, schedule))
+    notes = start_check.warned(start_check.far_start(problem, schedule))
     model = model_for(problem, wide)
     probes = Probes(problem, weights, times, observables, wide)
     integrator = Integrator(problem, weights)

@@ -13,9 +13,9 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 import ctmc_aqc
-from ctmc_aqc import _words
+from ctmc_aqc import _messages
 from ctmc_aqc._progress import stop_on
-from ctmc_aqc.simulation.engine import Advance, available_threads
+from ctmc_aqc.simulation.backends.statevector.engine import Advance, available_threads
 
 _KEPT_JOBS = 2
 _jobs: dict[str, Job] = {}  # On a worker: the jobs it has been sent, by token.
@@ -122,7 +122,7 @@ def _on_executor(job: Job, chunks: Iterable[range], pool: Executor) -> Iterator[
             yield chunk, _checked(submit(chunk, resend=True).result()) if result is None else result
             done += 1
     except BrokenExecutor:
-        _words.warn("a worker died and broke the executor; finishing here")
+        _messages.warn("a worker died and broke the executor; finishing here")
         yield from ((chunk, job.run(chunk)) for chunk in chunks[done:])
 
 

@@ -15,11 +15,11 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.preparation import preparation_gates
+from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.devices.device import Device
+from ctmc_aqc.problems.full_space import is_folded, model_for
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
-from ctmc_aqc.problems.wide import is_folded, model_for
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 

@@ -14,12 +14,12 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc._storable import Storable
-from ctmc_aqc.compilers import caveats
+from ctmc_aqc.circuits.routing.device import Device, as_device, is_virtual, virtual_machine
+from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.replay import as_anneal
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.devices.device import Device, as_device, is_virtual, virtual_machine
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.results import Estimate, Solution, Summary, counted_solutions, describe
@@ -135,7 +135,7 @@ def sample(
     model = model_of(problem)
     diagonal = model.definition.target.is_diagonal
     least = _known_ground_energy(problem, ground_energy) if diagonal else None
-    notes = caveats.warned(caveats.far_start(problem, schedule))
+    notes = start_check.warned(start_check.far_start(problem, schedule))
     counts: Counter[str] = Counter()
     energies = np.empty((circuits, shots))
     lengths = np.empty((circuits, 1))
@@ -165,7 +165,7 @@ def sample(
         success_probability=hits,
         energy=_estimate(energies, random, energy_range) if diagonal else None,
         segments=_estimate(lengths, True, 1) if random else Estimate(float(lengths[0, 0]), 0.0),
-        notes=notes + caveats.warned(caveats.rarity(source, sightings, circuits).notes),
+        notes=notes + start_check.warned(start_check.rarity(source, sightings, circuits).notes),
     )
 
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.spaces.full import FullSpace
 from ctmc_aqc.spaces.grover import GroverSpace
-from ctmc_aqc.spaces.half import HalfSpace
+from ctmc_aqc.spaces.initial_states import State
 from ctmc_aqc.spaces.sector import Sector
 from ctmc_aqc.spaces.space import Space
-from ctmc_aqc.spaces.states import State
+from ctmc_aqc.spaces.spin_flip import HalfSpace
 from ctmc_aqc.spaces.symmetric import SymmetricSpace
 
 # Smallest first. Stored results list their arrays in the chosen basis: see `interop.storage`.

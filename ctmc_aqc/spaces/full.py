@@ -8,23 +8,25 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc.linalg.matrix_free import Action, Strings
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import masks, phase, walsh_transform
-from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.action import Action, Strings
+from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space, projector_in, too_large
 
 
 class FullSpace(Space):
-    def __init__(self, n_qubits: int, initial: states.State) -> None:
+    def __init__(self, n_qubits: int, initial: initial_states.State) -> None:
         # The state itself, and one table of energies.
         _limits.check_memory(24 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large())
         super().__init__(n_qubits, 2**n_qubits, initial)
 
     @classmethod
-    def find(cls, operators: Sequence[Operator], initial: states.State, n_qubits: int) -> Space:
+    def find(
+        cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
+    ) -> Space:
         return cls(n_qubits, initial)
 
     def pauli_action(self, operator: Paulis) -> Action:
@@ -36,7 +38,7 @@ class FullSpace(Space):
         return projector_in(uniform, None if operator.marked is None else list(operator.marked))
 
     def fill_initial(self, out: Array) -> None:
-        states.fill(out, self._initial)
+        initial_states.fill(out, self._initial)
 
     def listed(self) -> Array:
         return np.arange(self.dim)

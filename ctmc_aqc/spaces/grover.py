@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.linalg.matrix_free import Action
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import masks, phase
-from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.action import Action
+from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space, projector_in
 
 
@@ -25,7 +25,7 @@ class GroverSpace(Space):
     minimal = True
 
     def __init__(self, n_qubits: int, marked: Sequence[int], initial: str) -> None:
-        start = [int(initial, 2)] if states.is_basis_state(initial) else []
+        start = [int(initial, 2)] if initial_states.is_basis_state(initial) else []
         self._cells = [cell for cell in (start, [m for m in marked if m not in start]) if cell]
         self._cell_of = {state: k for k, cell in enumerate(self._cells) for state in cell}
         rest = 2**n_qubits - len(self._cell_of)
@@ -35,9 +35,9 @@ class GroverSpace(Space):
 
     @classmethod
     def find(
-        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+        cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
-        if not (states.is_uniform(initial) or states.is_basis_state(initial)):
+        if not (initial_states.is_uniform(initial) or initial_states.is_basis_state(initial)):
             return None
         match operators:
             case [Projector(marked=None), Projector(marked=tuple(marked))]:
@@ -73,7 +73,7 @@ class GroverSpace(Space):
         return phase(x, z) * sums[: self.dim, : self.dim] / roots / roots[:, None]
 
     def fill_initial(self, out: Array) -> None:
-        out[:] = self._uniform if states.is_uniform(self._initial) else np.eye(self.dim)[0]
+        out[:] = self._uniform if initial_states.is_uniform(self._initial) else np.eye(self.dim)[0]
 
     def members(self, index: int) -> tuple[int, Iterator[int]]:
         if index < len(self._cells):

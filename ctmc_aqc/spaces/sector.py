@@ -11,11 +11,11 @@ from scipy import sparse
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc.linalg.matrix_free import Action, Program
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import masks, phase
-from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.action import Action, Program
+from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space, too_large
 
 _MOST_SECTOR_QUBITS = 62
@@ -46,13 +46,13 @@ class _Blocks:
 class Sector(Space):
     """The computational basis states listed, ascending, in `basis`."""
 
-    def __init__(self, n_qubits: int, basis: Array, initial: states.State) -> None:
+    def __init__(self, n_qubits: int, basis: Array, initial: initial_states.State) -> None:
         super().__init__(n_qubits, basis.size, initial)
         self.basis = basis
 
     @classmethod
     def find(
-        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+        cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
         spread = not set(initial) & set("01") if isinstance(initial, str) else initial.all()
         if spread or n_qubits > _MOST_SECTOR_QUBITS or any(op.joins_all for op in operators):
@@ -91,7 +91,7 @@ class Sector(Space):
         return Action(self.dim, operator.constant, operator.radius, diagonal, tuple(parts))
 
     def fill_initial(self, out: Array) -> None:
-        indices, amplitudes = states.support(self._initial)
+        indices, amplitudes = initial_states.support(self._initial)
         out[:] = 0
         out[np.searchsorted(self.basis, indices)] = amplitudes
 
@@ -107,7 +107,7 @@ class Sector(Space):
         return full
 
 
-def _connected(blocks: list[Paulis], initial: states.State, n_qubits: int) -> Array | None:
+def _connected(blocks: list[Paulis], initial: initial_states.State, n_qubits: int) -> Array | None:
     """The basis states that `blocks` reach from `initial`, or None if that is all of them."""
 
     def check(size: int) -> None:
@@ -121,7 +121,7 @@ def _connected(blocks: list[Paulis], initial: states.State, n_qubits: int) -> Ar
 
     if isinstance(initial, str):
         check(2 ** (initial.count("+") + initial.count("-")))
-    known = found = states.support(initial)[0]  # Sorted, and in the order found.
+    known = found = initial_states.support(initial)[0]  # Sorted, and in the order found.
     done = [0] * len(blocks)
     # Each block goes on from all that the others have found, so the set grows geometrically.
     while min(done, default=found.size) < found.size:

@@ -8,19 +8,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ctmc_aqc import _limits, _words
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
+from ctmc_aqc.linalg.matrix_free import Action, Fours, RankOne
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
-from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.action import Action, Fours, RankOne
+from ctmc_aqc.spaces import initial_states
 
 
 def too_large() -> str:
-    bonds = _words.option("max_bond")
+    bonds = _messages.option("max_bond")
     return f"Use fewer qubits (compiling has no such limit, nor has simulating with {bonds})"
 
 
@@ -32,7 +32,7 @@ class Space(ABC):
 
     minimal: ClassVar[bool] = False  # Whether the anneal is known to reach all of it.
 
-    def __init__(self, n_qubits: int, dim: int, initial: states.State) -> None:
+    def __init__(self, n_qubits: int, dim: int, initial: initial_states.State) -> None:
         self.n_qubits = n_qubits
         self.dim = dim
         self._initial = initial
@@ -40,7 +40,7 @@ class Space(ABC):
     @classmethod
     @abstractmethod
     def find(
-        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+        cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
         """A space of this kind that holds the whole anneal, if there is one."""
 

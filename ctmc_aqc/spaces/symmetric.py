@@ -14,11 +14,11 @@ from scipy import sparse, special
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc.linalg.matrix_free import Action, Bands
 from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.spaces import states
-from ctmc_aqc.spaces.action import Action, Bands
+from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space
 
 _ELEMENTS: dict[str, list[tuple[int, int, complex]]] = {  # (row, column, value)
@@ -45,7 +45,7 @@ class SymmetricSpace(Space):
 
     @classmethod
     def find(
-        cls, operators: Sequence[Operator], initial: states.State, n_qubits: int
+        cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
         collective = all(isinstance(operator, Collective) for operator in operators)
         return cls(n_qubits, initial) if collective and isinstance(initial, str) else None

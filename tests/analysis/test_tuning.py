@@ -141,7 +141,7 @@ def test_the_ring_keeps_grovers_speed_up():
     ],
 )
 def test_the_fallback_bounds_hold(monkeypatch, kind, options):
-    monkeypatch.setattr("ctmc_aqc.analysis.tuning.MOST_TUNED_STATES", 1)
+    monkeypatch.setattr("ctmc_aqc.analysis.tuning.compiler_choice.MOST_TUNED_STATES", 1)
     with pytest.warns(UserWarning, match="proved bound"):
         compiler = aqc.tune(three_nodes(), THREE, kind, infidelity=0.2, **options)
     assert aqc.average(three_nodes(), THREE, compiler).fidelity.value >= 0.8

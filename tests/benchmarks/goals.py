@@ -20,7 +20,7 @@ import numpy as np
 
 import ctmc_aqc as aqc
 from ctmc_aqc.optimization.candidates import Candidate, Tuner, as_units
-from ctmc_aqc.optimization.plain import plain_anneal
+from ctmc_aqc.optimization.plain_anneal import plain_anneal
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.gradients import Objective
 from tests.helpers import random_ising

@@ -25,7 +25,7 @@ from scipy.sparse.linalg import eigsh
 import ctmc_aqc as aqc
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._simd import lanes, load, store
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 
 SCHEDULE = aqc.schedules.linear(10)
 

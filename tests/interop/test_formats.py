@@ -21,7 +21,6 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 import ctmc_aqc as aqc
-from ctmc_aqc.interop import packing
 from tests.helpers import matrices
 from tests.interop.styles import EXPORTED, SAVED, TYPED, damaged
 
@@ -230,7 +229,7 @@ def test_packed_files(write, monkeypatch, pack):
         assert read(write, name, pack(content)) == read(write, name, content), name
     with pytest.raises(ValueError, match="cut short"):
         read(write, "wcnf", pack(FILES["wcnf"][0])[:-9])
-    monkeypatch.setattr(packing, "LARGEST_FILE", 2**20)
+    monkeypatch.setattr(compression, "LARGEST_FILE", 2**20)
     with pytest.raises(aqc.LimitError, match="unpacked, the file is larger than the limit"):
         aqc.read_problem(write(pack(bytes(2**21))))
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 
 import ctmc_aqc as aqc
+from ctmc_aqc.linalg.eigensolvers import ground_space, lowest_levels
 from ctmc_aqc.problems.problem import model_of
-from ctmc_aqc.spaces.levels import ground_space, lowest_levels
 from tests.helpers import hopping_chain, matrices, problems
 
 a, b = cirq.LineQubit.range(2)

@@ -5,7 +5,7 @@ import pytest
 
 import ctmc_aqc as aqc
 from ctmc_aqc.problems.problem import model_of
-from ctmc_aqc.simulation.engine import engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from tests.helpers import LINEAR, REVERSE, hopping_chain, random_ising, random_pauli_sum
 from tests.simulation.test_gradients import assert_gradients
 from tests.spaces.test_contracts import assert_consistent

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ctmc_aqc as aqc
+from ctmc_aqc.circuits.routing.router import routing
 from ctmc_aqc.circuits.template import Template
-from ctmc_aqc.devices.routing import routing
-from ctmc_aqc.simulation.engine import engine_for
-from ctmc_aqc.simulation.faults import Faults
+from ctmc_aqc.simulation.backends.statevector.engine import engine_for
+from ctmc_aqc.simulation.gate_errors.sampling import Faults
 from tests.helpers import LINEAR, ROOT, assert_within_errors, four_spins, trajectories
 
 Depolarizing = aqc.noise.Depolarizing

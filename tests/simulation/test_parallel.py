@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
-from ctmc_aqc.spaces.action import overlap
+from ctmc_aqc.linalg.matrix_free import overlap
 from tests.helpers import LINEAR, hopping_chain, random_ising
 
 pytestmark = pytest.mark.xdist_group("workers")

@@ -1,0 +1,1 @@
+"""Linear algebra without matrices: operators, eigensolvers and propagators."""

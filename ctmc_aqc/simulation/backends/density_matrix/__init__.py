@@ -1,0 +1,1 @@
+"""Master equations, solved for the whole density matrix."""

@@ -1,0 +1,261 @@
+"""Running segments on the kernels."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ctmc_aqc import _checks, _limits, _messages
+from ctmc_aqc._checks import Array
+from ctmc_aqc._jit import check_compiling
+from ctmc_aqc._progress import checkpoint, progress_bar
+from ctmc_aqc.compilers.sampler import Segments, Timed
+from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.full_space import model_for
+from ctmc_aqc.problems.model import Model
+from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.simulation.backends.statevector.kernels import adjoint, segments
+from ctmc_aqc.simulation.backends.statevector.program import assemble
+from ctmc_aqc.simulation.backends.statevector.threads import run_shared
+from ctmc_aqc.spaces.space import too_large
+
+Advance = Callable[[float], object]  # Told each share of a trajectory as it gets done.
+
+_WORK_PER_CALL = 2**24  # Amplitudes updated between looks at Ctrl-C: some tens of milliseconds.
+_LARGEST_ANGLE = 1e12
+_FEWEST_SINGLE = 128  # Amplitudes.
+_FEWEST_SHARED = 2**19
+_MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt, for each run.
+
+
+class Engine:
+    def __init__(self, model: Model) -> None:
+        check_compiling()
+        self._space = model.space
+        self.dim = model.space.dim
+        program = assemble(model.node_actions, model.space.n_qubits)
+        self._code, self._size, self._twisted, self.work = program
+        self._constants = np.array([action.constant for action in model.node_actions])
+        self._diagonal = [not action.parts for action in model.node_actions]
+        self._initial: Array | None = None
+        self._parts = 1
+        self.precision = "double"
+
+    @cached_property
+    def single(self) -> Engine:
+        """In single precision, if there are kernels for that. Its final states are doubles."""
+        if not self._code.only_sweeps or self.dim < _FEWEST_SINGLE or self.dim.bit_count() > 1:
+            return self
+        other = copy.copy(self)
+        other._code = self._code._replace(tables=self._code.tables.astype(np.float32))
+        other._initial = None
+        other.precision = "single"
+        return other
+
+    def on_threads(self, threads: int) -> Engine:
+        """Sharing each segment among them, if that pays."""
+        large = self.dim >= _FEWEST_SHARED and self.dim.bit_count() == 1
+        if threads < 2 or not (large and self._code.only_sweeps):
+            return self
+        other = copy.copy(self)
+        other._parts = min(8, 2 ** int(math.log2(threads)))
+        return other
+
+    def final(self, nodes: Array, durations: Array, advance: Advance | None = None) -> Array:
+        """The state after these segments, in the problem's space."""
+        state = self.start()
+        return self.finish(state, self.run(state, nodes, durations, advance))
+
+    def states_at(
+        self, segments: Timed, clocks: Array, advance: Advance | None = None
+    ) -> Iterator[Array]:
+        """The state when the spans first reach each of the ascending `clocks`, then at the end."""
+        state = self.start()
+        angle = 0.0
+        for piece, (chosen, spans) in enumerate(cut(segments, clocks)):
+            share = min(1.0, chosen.size / (segments.nodes.size + clocks.size or 1))
+            angle += self.run(state, chosen, spans, advance, share)
+            yield self.finish(state.copy() if piece < clocks.size else state, angle)
+
+    def start(self) -> Array:
+        """The initial state, packed."""
+        if self._initial is not None:
+            state = self._empty(self._initial.dtype)
+            state[:] = self._initial
+            return state
+        state = self._empty()
+        state[2 * self.dim :] = 0
+        self._space.fill_initial(state.view(complex)[: self.dim])
+        segments.repack(state, True, self._twisted, 0.0)
+        if self.precision == "single":
+            doubles, state = state, self._empty(np.float32)
+            segments.convert(doubles, state, True)
+        if self._size <= _MOST_KEPT:
+            self._initial = state.copy()
+        return state
+
+    def packed(self, vector: Array) -> Array:
+        state = self._empty()
+        state[2 * self.dim :] = 0
+        state.view(complex)[: self.dim] = vector
+        segments.repack(state, True, self._twisted, 0.0)
+        return state
+
+    def _empty(self, dtype: Any = float) -> Array:
+        """Room for a packed state, starting on a cache line."""
+        memory = np.empty(2 * self._size + 16, dtype)
+        skip = -memory.ctypes.data % 64 // memory.itemsize
+        return memory[skip : skip + 2 * self._size]
+
+    def slopes(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
+        """2 Im⟨bra|H_node|ket⟩ at each segment, with both carried back from the end."""
+        bra, ket = self.packed(bra), self.packed(ket)
+        out = np.empty(nodes.size)
+        batch = max(1, int(_WORK_PER_CALL / self.work))
+        for k in reversed(range(0, nodes.size, batch)):
+            checkpoint()
+            part = slice(k, k + batch)
+            adjoint.run_back(
+                bra, ket, nodes[part].copy(), durations[part].copy(), out[part], *self._code
+            )
+        return out
+
+    def run(
+        self,
+        state: Array,
+        nodes: Array,
+        durations: Array,
+        advance: Advance | None = None,
+        share: float = 1.0,
+    ) -> float:
+        """Apply segments to a packed state, and return the angle to pass to `finish`."""
+        batch = 2 * math.ceil(_WORK_PER_CALL / (2 * self.work))
+        # Phases share a pass with the field after them, so no batch should end between the two.
+        odd = nodes.size > batch and not self._diagonal[nodes[0]]
+        edges = [0, *range(batch + odd, nodes.size, batch), nodes.size] if nodes.size else []
+        with ExitStack() as stack:
+            pool = stack.enter_context(ThreadPoolExecutor(self._parts)) if self._parts > 1 else None
+            for first, last in itertools.pairwise(edges):
+                checkpoint()
+                # Copies, since read-only arrays would have the kernel compiled a second time.
+                chosen, spans = nodes[first:last].copy(), durations[first:last].copy()
+                if pool is None:
+                    segments.run(state, chosen, spans, *self._code)
+                else:
+                    run_shared(pool, self._parts, state, chosen, spans, self._code)
+                if advance:
+                    advance(share * chosen.size / nodes.size)
+        if not self._constants.any():
+            return 0.0
+        return float((durations * self._constants[nodes]).sum())
+
+    def rotate(self, state: Array, x: Array, z: Array, angles: Array) -> None:
+        """Pauli rotations on a packed state of the full space."""
+        segments.rotate(state, x, z, angles, self._twisted)
+
+    def conjugate(self, matrix: Array, nodes: Array, durations: Array) -> Array:
+        """U · matrix · U† for a Hermitian matrix, with U the segments."""
+        batch = max(1, int(_WORK_PER_CALL / (self.work * self.dim)))
+        for _ in range(2):
+            rows = np.zeros((self.dim, self._size), dtype=complex)
+            rows[:, : self.dim] = matrix.conj()
+            for k in range(0, nodes.size, batch):
+                checkpoint()
+                part = nodes[k : k + batch], durations[k : k + batch]
+                segments.run_rows(rows.view(float), self._twisted, *part, tuple(self._code))
+            matrix = rows[:, : self.dim].T
+        return np.ascontiguousarray(matrix)
+
+    def finish(self, state: Array, angle: float) -> Array:
+        """Unpack, in place if it is in double precision."""
+        if self.precision == "single":
+            singles, state = state, self._empty()
+            segments.convert(state, singles, False)
+        segments.repack(state, False, self._twisted, angle)
+        return state.view(complex)[: self.dim]
+
+
+def engine_for(problem: Problem, wide: bool = False) -> Engine:
+    return _engine(problem, model_for(problem, wide))
+
+
+@derived
+def _engine(problem: Problem, model: Model) -> Engine:
+    return Engine(model)
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_states(problem: Problem, states: float, what: str) -> None:
+    """Refuse a job that holds this many state vectors beside the table of energies."""
+    size = int((states + 0.5) * 16 * model_of(problem).space.dim)
+    _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", too_large())
+
+
+def cut(segments: Timed, clocks: Array) -> Iterator[Segments]:
+    """The segments up to each clock in turn, and then the rest."""
+    nodes, durations, spans = segments
+    if spans is durations or not clocks.size:
+        yield from _cut(nodes, durations, clocks)
+        return
+    rates = np.divide(durations, spans, out=np.zeros_like(spans), where=spans != 0)
+    for chosen, parts in _cut(np.arange(nodes.size), spans, clocks):
+        yield nodes[chosen], parts * rates[chosen]
+
+
+def _cut(nodes: Array, durations: Array, clocks: Array) -> Iterator[Segments]:
+    if not nodes.size:
+        yield from [(nodes, durations)] * (clocks.size + 1)
+        return
+    ends = durations.cumsum() if clocks.size else durations[:0]
+    first, used = 0, 0.0  # The segment under way, and how much of it is done.
+    for clock, last in zip(
+        clocks, np.searchsorted(np.maximum.accumulate(ends), clocks), strict=True
+    ):
+        last = min(last, nodes.size - 1)
+        spans = durations[first : last + 1].copy()
+        done = durations[last] - max(ends[last] - clock, 0.0)
+        spans[-1] = done
+        spans[0] -= used
+        yield nodes[first : last + 1], spans
+        first, used = last, done
+    spans = durations[first:].copy() if used else durations[first:]
+    if used:
+        spans[0] -= used
+    yield nodes[first:], spans
+
+
+def final_state(trajectory: Trajectory) -> Array:
+    """The 2ⁿ amplitudes that `to_circuit(trajectory)` prepares, global phase included.
+
+    >>> trajectory = aqc.Trajectory(aqc.problems.grover(2, 3), [1, 0], [np.pi, np.pi])
+    >>> np.abs(aqc.final_state(trajectory)).round(12).tolist()
+    [0.0, 0.0, 0.0, 1.0]
+    """
+    _checks.instance("trajectory", trajectory, Trajectory, "aqc.sample_trajectory(...)")
+    problem = trajectory.problem
+    what = f"the state of {problem.n_qubits} qubits"
+    _limits.check_memory(16 * 2**problem.n_qubits, what, "Use simulate, which may need less")
+    radii = model_of(problem).node_radii
+    angle = np.abs(trajectory.durations * radii[trajectory.nodes]).max(initial=0)
+    if angle > _LARGEST_ANGLE:
+        raise ValueError(
+            f"a segment turns by up to {angle:.3g} radians, and past {_LARGEST_ANGLE:g} rounding "
+            f"decides its phase; shorten the duration, or {_messages.normalize()}"
+        )
+    with progress_bar(1, "simulating") as bar:
+        engine = engine_for(problem).on_threads(available_threads())
+        state = engine.final(trajectory.nodes, trajectory.durations, bar.update)
+    return model_of(problem).space.amplitudes(state)

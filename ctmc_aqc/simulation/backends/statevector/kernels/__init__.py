@@ -1,0 +1,1 @@
+"""The Numba kernels that apply segments to a state vector."""

@@ -1,0 +1,1 @@
+"""Random Pauli errors after the gates of a circuit."""
