@@ -50,3 +50,10 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, stacklevel=level)
+
+
+def warn_all(notes: list[str]) -> tuple[str, ...]:
+    """Raise each note as a warning, and return them for a result to keep."""
+    for note in notes:
+        warn(note)
+    return tuple(notes)

@@ -23,7 +23,7 @@ from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.rates import find_windows
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.linalg.matrix_free import combine
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
@@ -304,12 +304,12 @@ def _spread(problem: Problem, weights: NodeWeights) -> float:
     return peak(weights, pairs * (1 - np.eye(len(pairs))))
 
 
-@derived
+@cache_per_problem
 def _ranges(problem: Problem) -> Array:
     return np.array([term.eigenvalue_range() for term in model_of(problem).nodes.terms])
 
 
-@derived
+@cache_per_problem
 def _difference_levels(problem: Problem, sign: float) -> Array:
     space = FullSpace(problem.n_qubits, "")
     difference = combine([space.action(term) for term in model_of(problem).nodes.terms], [1, -sign])

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _messages
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
@@ -38,7 +38,7 @@ def shortest_duration(
     weights = node_weights(problem, schedule)
     longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)
     check_states(problem, 2, "the ideal evolution")
-    start_check.warned(start_check.far_start(problem, schedule))
+    _messages.warn_all(start_check.check_initial_state(problem, schedule))
     model = model_of(problem)
 
     @functools.cache
@@ -51,7 +51,7 @@ def shortest_duration(
     if shortfall <= 0:
         return 0.0
     # The state turns no faster than its norm, so nothing shorter than this can succeed.
-    speed = float(weights.mean_magnitudes @ model.node_radii)
+    speed = float(weights.mean_magnitudes @ model.node_norm_bounds)
     durations = [min(longest, shortfall / (2 * speed + 1e-300))]
     k = 0
     while durations[k] < longest:

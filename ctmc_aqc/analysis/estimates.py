@@ -12,7 +12,7 @@ from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.linalg.matrix_free import overlap
-from ctmc_aqc.problems.caching import latest
+from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
@@ -67,7 +67,7 @@ def bias(problem: Problem, sampler: Sampler) -> float:
     return max(0.0, sum(losses) / len(losses)) if losses else 0.0
 
 
-@latest
+@cache_latest
 def _variances(problem: Problem, schedule: Schedule) -> tuple[Array, Array, Array]:
     """Quadrature points, their dt, and each node's Var(±H_i − H/Λ) there."""
     weights = node_weights(problem, schedule)

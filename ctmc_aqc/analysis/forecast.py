@@ -9,7 +9,7 @@ import numpy as np
 
 from ctmc_aqc.analysis.spectrum.gaps import default_points
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
@@ -22,9 +22,9 @@ _IDEAL_RUNS = 3
 _PRODUCTS_PER_LEVEL = 150  # Each about as long as a segment.
 
 
-@derived
-def segment_seconds(problem: Problem, wide: bool) -> float:
-    engine = engine_for(problem, wide)
+@cache_per_problem
+def segment_seconds(problem: Problem, full_space: bool) -> float:
+    engine = engine_for(problem, full_space)
     count = len(model_of(problem).nodes.terms)
     nodes = np.tile(np.arange(count), math.ceil(_TIMED_WORK / (engine.work * count)))
     state = engine.start()

@@ -17,7 +17,7 @@ from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 
 MEASUREMENT_KEY = "result"
@@ -115,7 +115,7 @@ def check_operation_count(count: Any) -> None:
     _limits.check_count("OPERATIONS", count, "the circuit", remedy)
 
 
-@derived
+@cache_per_problem
 def _templates(problem: Problem, lower: bool) -> list[Template]:
     return [Template(recipe, problem.qubits) for recipe in recipes(problem, lower)]
 

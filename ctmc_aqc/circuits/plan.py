@@ -15,7 +15,7 @@ from ctmc_aqc.problems.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class CircuitPlan:
     """The steps act on numbered sites. In a layout, the problem's k-th qubit is on site layout[k].
 
     The preparation ends in the first of the two `layouts`. Each visit to the node `mover` changes
@@ -37,6 +37,6 @@ class Plan:
         return self.layouts[(recipe + (recipe // 2 == self.mover)) % 2]
 
 
-def unrouted(problem: Problem) -> Plan:
+def unrouted(problem: Problem) -> CircuitPlan:
     twice = [recipe for recipe in recipes(problem, True) for _ in range(2)]
-    return Plan(preparation(problem, True), twice, (range(problem.n_qubits),) * 2)
+    return CircuitPlan(preparation(problem, True), twice, (range(problem.n_qubits),) * 2)

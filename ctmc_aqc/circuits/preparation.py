@@ -12,14 +12,14 @@ from ctmc_aqc.circuits.paulis import gray_code, parity_walk
 from ctmc_aqc.circuits.steps import Recipe, Step, euler_steps, schedule_steps
 from ctmc_aqc.linalg.factorization import factorize
 from ctmc_aqc.operators.strings import walsh_transform
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.problem import Problem, definition_of
 
 _GATES = {"0": [], "1": ["X"], "+": ["H"], "-": ["X", "H"]}
 
 
-@derived
+@cache_per_problem
 def preparation(problem: Problem, lower: bool) -> Recipe:
     """To be filled in with τ = 1. A user's circuit comes lowered, up to a global phase."""
     state = definition_of(problem).initial_state
@@ -45,7 +45,7 @@ def preparation(problem: Problem, lower: bool) -> Recipe:
     return schedule_steps(steps, -phase, lower=lower)
 
 
-@derived
+@cache_per_problem
 def preparation_gates(problem: Problem) -> int:
     """The CZ gates of `preparation`, without building those of a long vector."""
     state = definition_of(problem).initial_state

@@ -15,7 +15,7 @@ from ctmc_aqc.circuits.routing.router import routing
 from ctmc_aqc.circuits.steps import Recipe
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.problems.caching import latest
+from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem
 
 _ANY_DURATION = 0.3183  # One at which no gate is special.
@@ -59,7 +59,7 @@ def routed_sizes(problem: Problem, device: Any) -> Array:
     return np.array([size(r, 1.0 if r is plan.preparation else _ANY_DURATION) for r in recipes])
 
 
-@latest
+@cache_latest
 def _templates(problem: Problem, device: Device) -> list[Template]:
     plan, sites, _ = routing(problem, device)
     return [Template(recipe, sites) for recipe in (*plan.recipes, plan.preparation)]

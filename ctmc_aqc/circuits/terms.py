@@ -11,7 +11,7 @@ from ctmc_aqc.circuits.steps import Recipe, Step, schedule_steps
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.projector import Projector
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 
 
@@ -26,7 +26,7 @@ term_steps.register(Projector, projector_steps)
 term_steps.register(Bonds, bond_steps)
 
 
-@derived
+@cache_per_problem
 def recipes(problem: Problem, lower: bool) -> list[Recipe]:
     """Each node's gates."""
     return [

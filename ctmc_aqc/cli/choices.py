@@ -130,7 +130,7 @@ def _checked(
 def _check_any_fits(problem: Problem, schedule: Schedule, check: Check) -> None:
     weights = node_weights(problem, schedule)
     areas = weights.mean_magnitudes * schedule.duration
-    sweeps = float(areas @ model_of(problem).node_speeds) / _RADIANS_PER_SWEEP
+    sweeps = float(areas @ model_of(problem).node_local_norms) / _RADIANS_PER_SWEEP
     _limits.check_count("SEGMENTS", sweeps, "a trajectory", "Normalise the coefficients")
     check(problem, np.full(weights.n_nodes, sweeps))
 

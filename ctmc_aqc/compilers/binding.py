@@ -14,7 +14,7 @@ from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.mixed import Mixed
 from ctmc_aqc.schedules.schedule import Schedule
@@ -38,7 +38,9 @@ def _bind(problem: Problem, schedule: Schedule, compiler: BuiltIn) -> Sampler:
     return compiler._sampler(node_weights(problem, schedule))
 
 
-_reused = derived(_bind, keep=_KEPT_SAMPLERS)  # While a user draws one trajectory after another.
+_reused = cache_per_problem(
+    _bind, keep=_KEPT_SAMPLERS
+)  # While a user draws one trajectory after another.
 
 
 class _Drawn(Sampler):

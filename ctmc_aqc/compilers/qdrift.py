@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, Timed, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, TimedSegments, merge
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
@@ -78,10 +78,10 @@ class QDriftSampler(Stepped):
     def draw(self, rng: np.random.Generator) -> Segments:
         return merge(*self._steps(rng))
 
-    def timed(self, rng: np.random.Generator) -> Timed:
+    def timed(self, rng: np.random.Generator) -> TimedSegments:
         if not self.weights.signed:
             return super().timed(rng)
-        return Timed(*self._steps(rng), np.full(self.steps, self.step_length))
+        return TimedSegments(*self._steps(rng), np.full(self.steps, self.step_length))
 
     def _steps(self, rng: np.random.Generator) -> Segments:
         u = rng.random(self.steps)
@@ -104,11 +104,11 @@ class QDriftSampler(Stepped):
     def noise(self, x: Array) -> Array:
         return self.step_length * self.weights.magnitudes(x)
 
-    def branches(self) -> Iterator[list[tuple[float, Timed]]]:
+    def branches(self) -> Iterator[list[tuple[float, TimedSegments]]]:
         length = np.array([self.step_length])
         for chances, durations in zip(self.probabilities(), self._durations, strict=True):
             yield [
-                (chance, Timed(np.array([node]), durations[node : node + 1], length))
+                (chance, TimedSegments(np.array([node]), durations[node : node + 1], length))
                 for node, chance in enumerate(chances)
                 if chance > 0
             ]

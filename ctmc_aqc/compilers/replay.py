@@ -10,7 +10,7 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Timed, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, TimedSegments, merge
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
@@ -59,9 +59,9 @@ class _Fixed(Sampler):
     def draw(self, rng: np.random.Generator) -> Segments:
         return self._segments
 
-    def timed(self, rng: np.random.Generator) -> Timed:
+    def timed(self, rng: np.random.Generator) -> TimedSegments:
         nodes, durations = self._segments
-        return Timed(nodes, durations, np.abs(durations))
+        return TimedSegments(nodes, durations, np.abs(durations))
 
     def count_visits(self) -> Array:
         return 1.0 * np.bincount(self._segments[0], minlength=self.weights.n_nodes)

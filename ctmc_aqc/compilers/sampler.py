@@ -19,7 +19,7 @@ from ctmc_aqc.schedules.schedule import Schedule
 Segments = tuple[Array, Array]  # Nodes and durations.
 
 
-class Timed(NamedTuple):
+class TimedSegments(NamedTuple):
     """Segments, with the span that each takes on the anneal's clock ∫Λ dt."""
 
     nodes: Array
@@ -85,10 +85,12 @@ class Sampler(ABC):
     def trajectory(self, seed: int, index: int) -> Segments:
         return self.draw(generator(seed, index))
 
-    def timed(self, rng: np.random.Generator) -> Timed:
+    def timed(self, rng: np.random.Generator) -> TimedSegments:
         """The circuit of `draw`, to be read along the way."""
         nodes, durations = self.draw(rng)
-        return Timed(nodes, durations, np.abs(durations) if self.weights.signed else durations)
+        return TimedSegments(
+            nodes, durations, np.abs(durations) if self.weights.signed else durations
+        )
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
@@ -102,7 +104,7 @@ class Stepped(Sampler):
     steps: int
 
     @abstractmethod
-    def branches(self) -> Iterator[list[tuple[float, Timed]]]:
+    def branches(self) -> Iterator[list[tuple[float, TimedSegments]]]:
         """For each step, the ways it can go and their chances."""
 
 

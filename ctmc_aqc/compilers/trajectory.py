@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.compilers import start_check
@@ -98,7 +98,7 @@ def sample_trajectory(
     index = _checks.integer("index", index, 0)
     sampler = make_sampler(problem, schedule, compiler)
     sampler.check_size()
-    start_check.warned(start_check.far_start(problem, schedule))
+    _messages.warn_all(start_check.check_initial_state(problem, schedule))
     nodes, durations = sampler.trajectory(seed, index)
     return Trajectory(
         problem, nodes, durations, schedule=schedule, compiler=compiler, seed=seed, index=index

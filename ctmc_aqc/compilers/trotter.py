@@ -12,7 +12,7 @@ import numpy as np
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, Timed, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, TimedSegments, merge
 from ctmc_aqc.compilers.weights import NodeWeights
 
 _MOST_COUNTED_STEPS = 2**12  # Beyond this the visits are in proportion to the steps.
@@ -96,7 +96,7 @@ class TrotterSampler(Stepped):
     def draw(self, rng: np.random.Generator) -> Segments:
         return sweep_segments(self.areas, self._orders(rng))
 
-    def timed(self, rng: np.random.Generator) -> Timed:
+    def timed(self, rng: np.random.Generator) -> TimedSegments:
         return self._timed(self.areas, self._spans, self._orders(rng))
 
     def _orders(self, rng: np.random.Generator) -> Array | None:
@@ -124,7 +124,7 @@ class TrotterSampler(Stepped):
     def count_draws(self) -> float:
         return self.steps * len(_SWEEPS[self.order]) * self.weights.n_nodes
 
-    def branches(self) -> Iterator[list[tuple[float, Timed]]]:
+    def branches(self) -> Iterator[list[tuple[float, TimedSegments]]]:
         n = self.weights.n_nodes
         if n > _MOST_SHUFFLED_NODES:
             raise _limits.LimitError(
@@ -135,13 +135,13 @@ class TrotterSampler(Stepped):
         for areas, spans in zip(self.areas[:, None], self._spans[:, None], strict=True):
             yield [(1 / len(orders), self._timed(areas, spans, order[None])) for order in orders]
 
-    def _timed(self, areas: Array, spans: Array, orders: Array | None) -> Timed:
+    def _timed(self, areas: Array, spans: Array, orders: Array | None) -> TimedSegments:
         if not self.weights.signed:
             nodes, durations = sweep_segments(areas, orders)
-            return Timed(nodes, durations, durations)
+            return TimedSegments(nodes, durations, durations)
         nodes = sweep_nodes(areas.shape, orders)
         durations, spans = (np.take_along_axis(a, nodes, axis=2) for a in (areas, spans))
-        return Timed(nodes[spans != 0], durations[spans != 0], spans[spans != 0])
+        return TimedSegments(nodes[spans != 0], durations[spans != 0], spans[spans != 0])
 
 
 def sweep_points(grid: Array, shares: Array) -> Array:

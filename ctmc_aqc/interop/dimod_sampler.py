@@ -14,7 +14,7 @@ from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.problems.full_space import is_folded, unfolded_model
+from ctmc_aqc.problems.full_space import model_without_spin_flip, uses_spin_flip_symmetry
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
@@ -88,14 +88,14 @@ class CtmcSampler(dimod.Sampler):
             sampler.check_size()
         except LimitError as error:
             raise LimitError(str(error).replace("problem.normalized()", "normalize=True")) from None
-        start_check.warned(start_check.far_start(problem, schedule))
+        _messages.warn_all(start_check.check_initial_state(problem, schedule))
         largest = definition_of(problem).target.largest_coefficient
         if largest > _LARGE and sampler.visits.sum() > _SLOW_SEGMENTS:
             _messages.warn(
                 f"coefficients up to {largest:g} need {sampler.visits.sum():,.0f} segments for "
                 "each read; normalize=True is much quicker"
             )
-        engine = engine_for(problem, is_folded(problem))
+        engine = engine_for(problem, uses_spin_flip_symmetry(problem))
         reads = []
         with progress_bar(num_reads, "sampling") as bar:
             for k, u in enumerate(np.random.default_rng(seed).random(num_reads)):
@@ -106,7 +106,7 @@ class CtmcSampler(dimod.Sampler):
                 reads.append(
                     list(
                         problem.decode(
-                            next(unfolded_model(problem).space.members(outcome)[1])
+                            next(model_without_spin_flip(problem).space.members(outcome)[1])
                         ).values()
                     )
                 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
-from ctmc_aqc.linalg.matrix_free import Action
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 
 
 @kernel
@@ -37,12 +37,12 @@ def bessel_series(theta: float) -> Array:
     return series[: last + 1]
 
 
-def propagate(action: Action, time: float, vector: Array) -> Array:
+def propagate(action: MatrixFreeOperator, time: float, vector: Array) -> Array:
     """exp(−i · time · H) · vector for any H, less its constant."""
-    series = bessel_series(time * action.radius)
+    series = bessel_series(time * action.norm_bound)
     older, newer = np.zeros_like(vector), vector
     total = series[0] * vector + 0j
     for k, coefficient in enumerate(series[1:], 1):
-        older, newer = newer, min(k, 2) / action.radius * action.centred(newer) - older
+        older, newer = newer, min(k, 2) / action.norm_bound * action.centred(newer) - older
         total += coefficient * (-1j if k % 2 else 1) * newer
     return total

@@ -1,4 +1,4 @@
-"""The lowest eigenvalues of an `Action`, with every copy of a degenerate one."""
+"""The lowest eigenvalues of an `MatrixFreeOperator`, with every copy of a degenerate one."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from scipy import linalg
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.linalg.lanczos import lowest_levels_of
-from ctmc_aqc.linalg.matrix_free import Action, Bands, overlap
+from ctmc_aqc.linalg.matrix_free import Bands, MatrixFreeOperator, overlap
 
 _MOST_DENSE = 256
 _MOST_BANDS = 2
 _MOST_UNRESTARTED = 12  # Levels.
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the
 # eigensolver's accuracy otherwise.
-SAME_DIAGONAL = 2e-14
-SAME = 1e-9
+DIAGONAL_TOLERANCE = 2e-14
+LEVEL_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +47,17 @@ class GroundSpace:
         return float((self.vectors.conj() @ density_matrix * self.vectors).sum().real)
 
 
-def ground_space(action: Action) -> GroundSpace:
+def ground_space(action: MatrixFreeOperator) -> GroundSpace:
     if not action.parts:
         diagonal = np.zeros(action.dim) if action.diagonal is None else action.diagonal
         least = float(diagonal.min())
         return GroundSpace(
-            action.constant + least, mask=diagonal <= least + SAME_DIAGONAL * action.radius
+            action.constant + least, mask=diagonal <= least + DIAGONAL_TOLERANCE * action.norm_bound
         )
     count = action.dim if action.dim <= _MOST_DENSE else 2
     while True:
         values, vectors = lowest_levels(action, count)
-        inside = values <= values[0] + SAME * action.radius
+        inside = values <= values[0] + LEVEL_TOLERANCE * action.norm_bound
         if not inside.all() or count == action.dim:
             return GroundSpace(
                 action.constant + float(values[0]), vectors=vectors[inside].astype(complex)
@@ -65,28 +65,28 @@ def ground_space(action: Action) -> GroundSpace:
         count = min(2 * count, action.dim)
 
 
-def resolution(action: Action, count: int) -> float:
+def resolution(action: MatrixFreeOperator, count: int) -> float:
     """Levels from `lowest_levels` that are closer than this cannot be told apart."""
-    return action.radius * (1e-13 if is_direct(action, count) else SAME / 5)
+    return action.norm_bound * (1e-13 if is_direct(action, count) else LEVEL_TOLERANCE / 5)
 
 
-def is_direct(action: Action, count: int) -> bool:
+def is_direct(action: MatrixFreeOperator, count: int) -> bool:
     """Whether `lowest_levels` takes the matrix apart, rather than iterates."""
     return _is_dense(action, count) or _is_narrow(action)
 
 
-def _is_narrow(action: Action) -> bool:
+def _is_narrow(action: MatrixFreeOperator) -> bool:
     parts = [part for _, part in action.parts]
     return bool(parts) and all(
         isinstance(part, Bands) and part.matrix.offsets.max() <= _MOST_BANDS for part in parts
     )
 
 
-def _is_dense(action: Action, count: int) -> bool:
+def _is_dense(action: MatrixFreeOperator, count: int) -> bool:
     return action.dim <= max(_MOST_DENSE, 16 * count)
 
 
-def lowest_levels(action: Action, count: int) -> tuple[Array, Array]:
+def lowest_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
     """The `count` lowest eigenvalues less the constant, ascending, and their vectors as rows."""
     count = min(count, action.dim)
     dense = _is_dense(action, count)
@@ -113,7 +113,7 @@ def lowest_levels(action: Action, count: int) -> tuple[Array, Array]:
     return lowest_levels_of(action, count, lambda _: rng.standard_normal(action.dim))
 
 
-def _banded(action: Action, count: int) -> tuple[Array, Array]:
+def _banded(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
     """LAPACK's levels, and their vectors by inverse iteration, since its own take cubic time."""
     width = _MOST_BANDS
     bands = np.zeros((2 * width + 1, action.dim))
@@ -125,7 +125,7 @@ def _banded(action: Action, count: int) -> tuple[Array, Array]:
     vectors = np.random.default_rng(0).standard_normal((count, action.dim))
     for k, value in enumerate(values):
         shifted = bands.copy()
-        shifted[width] -= value - 1e-14 * action.radius
+        shifted[width] -= value - 1e-14 * action.norm_bound
         for _ in range(3):
             vector = linalg.solve_banded((width, width), shifted, vectors[k])
             for _ in range(2):
@@ -134,12 +134,12 @@ def _banded(action: Action, count: int) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _restarted(action: Action, count: int) -> tuple[Array, Array]:
+def _restarted(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
     """One run of ARPACK sees one copy of each level, so search again beside all that is found."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     rng = np.random.default_rng(0)
-    shift = 1.5 * action.radius or 1.0  # All levels go below the zero that found ones map to.
+    shift = 1.5 * action.norm_bound or 1.0  # All levels go below the zero that found ones map to.
     values, vectors = np.empty(0), np.empty((0, action.dim), dtype=action.dtype)
 
     def deflated(vector: Array) -> Array:
@@ -153,7 +153,10 @@ def _restarted(action: Action, count: int) -> tuple[Array, Array]:
         start = rng.standard_normal(action.dim).astype(action.dtype)
         size = min(action.dim, 2 * wanted + 22)
         new, columns = eigsh(operator, wanted, which="SA", v0=start, ncv=size, tol=1e-11)
-        if values.size and new.min() + shift >= values[-1] - SAME * action.radius / 10:
+        if (
+            values.size
+            and new.min() + shift >= values[-1] - LEVEL_TOLERANCE * action.norm_bound / 10
+        ):
             return values, vectors
         # Rayleigh–Ritz, as ARPACK's complex eigenvectors of one level need not be orthogonal.
         basis = linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]

@@ -9,10 +9,10 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._simd import lane_sum, lanes, load, store, swap_halves, swap_neighbours
-from ctmc_aqc.linalg.matrix_free import Action, Strings
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, Strings
 
 
-def as_fields(action: Action) -> tuple[Array, Array, Array] | None:
+def as_fields(action: MatrixFreeOperator) -> tuple[Array, Array, Array] | None:
     """The diagonal, and each string's mask and coefficient."""
     strings = [(weight, part) for weight, part in action.parts if isinstance(part, Strings)]
     plain = all(part.dtype.kind == "f" and not part.z.any() for _, part in strings)

@@ -11,7 +11,7 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.linalg import ising_lanczos
-from ctmc_aqc.linalg.matrix_free import Action
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 
 LEAST_WEIGHT = 1e-16  # Of a unit vector on a level. Less is what rounding leaves.
 CLOSE = 1e-7  # Of the norm. Rounding mixes the vectors of levels that are closer than this.
@@ -21,13 +21,15 @@ _MOST_KEPT = 400  # Vectors of a run. A longer one is run twice instead.
 _MOST_KEPT_BYTES = 2**31
 
 
-def clusters(values: Array, radius: float) -> list[Array]:
+def clusters(values: Array, norm_bound: float) -> list[Array]:
     """The indices of each run of close levels."""
-    return np.split(np.arange(values.size), np.flatnonzero(np.diff(values) > CLOSE * radius) + 1)
+    return np.split(
+        np.arange(values.size), np.flatnonzero(np.diff(values) > CLOSE * norm_bound) + 1
+    )
 
 
 def lowest_levels_of(
-    action: Action, count: int, starts: Callable[[int], Array]
+    action: MatrixFreeOperator, count: int, starts: Callable[[int], Array]
 ) -> tuple[Array, Array]:
     """The lowest levels on which the `starts` have weight, less the constant, and their vectors.
 
@@ -44,7 +46,7 @@ def lowest_levels_of(
             rest = _apart(start, vectors)
             if (
                 rest is None
-                or _run(action, rest, 1, _ROUGH)[0][0] > values[-1] + CLOSE * action.radius
+                or _run(action, rest, 1, _ROUGH)[0][0] > values[-1] + CLOSE * action.norm_bound
             ):
                 return values, vectors
         for part in _lowest_parts(action, start, count):
@@ -54,7 +56,7 @@ def lowest_levels_of(
         before = values
         values, mix = linalg.eigh(vectors.conj() @ images.T)
         values, vectors = values[:count], mix[:, :count].T @ vectors
-        if before.size == values.size and (before - values).max() <= _RESIDUAL * action.radius:
+        if before.size == values.size and (before - values).max() <= _RESIDUAL * action.norm_bound:
             return values, vectors
 
 
@@ -67,7 +69,7 @@ def _apart(vector: Array, known: Array) -> Array | None:
     return vector / left if left > 1e-5 * size else None
 
 
-def _lowest_parts(action: Action, start: Array, count: int) -> Array:
+def _lowest_parts(action: MatrixFreeOperator, start: Array, count: int) -> Array:
     """As rows, the projections of `start` on the lowest `count` clusters where it has weight.
 
     Without orthogonalising, rounding brings in copies of levels, and levels that `start` lacks.
@@ -87,7 +89,7 @@ def _lowest_parts(action: Action, start: Array, count: int) -> Array:
 
 
 def _run(
-    action: Action, start: Array, count: int, residual: float, kept: Array | None = None
+    action: MatrixFreeOperator, start: Array, count: int, residual: float, kept: Array | None = None
 ) -> tuple[Array, Array]:
     """Until the lowest clusters have this `residual`: their values, and their `_mixes`."""
     diagonal: list[float] = []
@@ -100,16 +102,16 @@ def _run(
             kept[len(diagonal)] = vector
         diagonal.append(alpha)
         couplings.append(beta)
-        if len(diagonal) >= check_at or beta <= residual * action.radius:
+        if len(diagonal) >= check_at or beta <= residual * action.norm_bound:
             check_at += 6 + check_at // 20
             values, mixes = _mixes(
-                np.array(diagonal), np.array(couplings[:-1]), count, action.radius
+                np.array(diagonal), np.array(couplings[:-1]), count, action.norm_bound
             )
-            if beta * np.abs(mixes[:, -1]).max() <= residual * action.radius:
+            if beta * np.abs(mixes[:, -1]).max() <= residual * action.norm_bound:
                 return values, mixes
 
 
-def _recurrence(action: Action, start: Array) -> Iterator[tuple[Array, float, float]]:
+def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Array, float, float]]:
     """Each vector, which the next step overwrites, with its α and the β that follows."""
     vector = (start / np.linalg.norm(start)).astype(np.result_type(start, action.dtype))
     older, beta = np.zeros_like(vector), 0.0
@@ -128,7 +130,7 @@ def _recurrence(action: Action, start: Array) -> Iterator[tuple[Array, float, fl
         older, vector = vector, older
 
 
-def _mixes(diagonal: Array, couplings: Array, count: int, radius: float) -> tuple[Array, Array]:
+def _mixes(diagonal: Array, couplings: Array, count: int, norm_bound: float) -> tuple[Array, Array]:
     """The values of the lowest clusters with weight, and the unit projections on them."""
     wanted = count + 2
     while True:
@@ -137,7 +139,7 @@ def _mixes(diagonal: Array, couplings: Array, count: int, radius: float) -> tupl
             diagonal, couplings, select="i", select_range=(0, last), check_finite=False
         )
         whole = last == diagonal.size - 1
-        found = clusters(values, radius)[: None if whole else -1]
+        found = clusters(values, norm_bound)[: None if whole else -1]
         heavy = [k for k in found if vectors[0, k] @ vectors[0, k] > LEAST_WEIGHT][:count]
         if whole or len(heavy) == count:
             parts = np.array([vectors[:, k] @ vectors[0, k] for k in heavy])

@@ -17,7 +17,7 @@ from ctmc_aqc.operators.strings import phase
 _BLOCK = 1024  # Outputs that stay in cache while every string adds to them.
 
 
-class Program(Protocol):
+class ExponentialSink(Protocol):
     """The exponentials that the kernels know. Each call adds one factor exp(−iτ · …) to a node."""
 
     def phases(self, energies: Array) -> None:
@@ -32,14 +32,14 @@ class Program(Protocol):
     def rank_one(self, vector: Array, weight: float) -> None:
         """weight · |vector⟩⟨vector|, for a real unit vector."""
 
-    def bands(self, offsets: Array, values: Array, radius: float) -> None:
-        """A real symmetric matrix of norm at most `radius`: [b, b + offsets[k]] is values[k, b]."""
+    def bands(self, offsets: Array, values: Array, norm_bound: float) -> None:
+        """A real symmetric matrix of norm at most `norm_bound`: [b, b + offsets[k]] is values[k, b]."""
 
-    def fours(self, indices: Array, matrix: Array) -> None:
+    def two_qubit_blocks(self, indices: Array, matrix: Array) -> None:
         """A 4 × 4 matrix on the basis vectors in each row of `indices`, where −1 is none."""
 
 
-class Part(Protocol):
+class OffDiagonalPart(Protocol):
     """An off-diagonal operator in some space."""
 
     @property
@@ -47,7 +47,7 @@ class Part(Protocol):
 
     def __matmul__(self, vector: Array) -> Array: ...
 
-    def exponentiate(self, program: Program, weight: float) -> None:
+    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
         """Asked only of a node's parts, whose pieces commute."""
 
 
@@ -68,7 +68,7 @@ class Strings:
         _add_strings(self.x, self.z, self.factors.astype(vector.dtype), vector, out)
         return out
 
-    def exponentiate(self, program: Program, weight: float) -> None:
+    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
         terms = zip(self.x.tolist(), self.z.tolist(), self.factors.tolist(), strict=True)
         program.strings((x, z, weight * (factor / phase(x, z)).real) for x, z, factor in terms)
 
@@ -83,31 +83,33 @@ class RankOne:
     def __matmul__(self, vector: Array) -> Array:
         return self.u * (self.u * vector).sum()
 
-    def exponentiate(self, program: Program, weight: float) -> None:
+    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
         program.rank_one(self.u, weight)
 
 
 @dataclass(frozen=True, eq=False)
 class Bands:
-    """A real symmetric matrix with few diagonals, and a norm of at most `radius`."""
+    """A real symmetric matrix with few diagonals, and a norm of at most `norm_bound`."""
 
     matrix: sparse.dia_array
-    radius: float
+    norm_bound: float
     dtype = np.dtype(float)
 
     def __matmul__(self, vector: Array) -> Array:
         return self.matrix @ vector
 
-    def exponentiate(self, program: Program, weight: float) -> None:
+    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
         # SciPy lists a diagonal by column, which for a symmetric matrix is its mirror by row.
-        program.bands(-self.matrix.offsets, weight * self.matrix.data, abs(weight) * self.radius)
+        program.bands(
+            -self.matrix.offsets, weight * self.matrix.data, abs(weight) * self.norm_bound
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Fours:
+class TwoQubitBlocks:
     """`whole`, as a sum of 4 × 4 matrices that commute, each with its rows of indices."""
 
-    whole: Action
+    whole: MatrixFreeOperator
     blocks: list[tuple[Array, Array]]
 
     @property
@@ -117,24 +119,24 @@ class Fours:
     def __matmul__(self, vector: Array) -> Array:
         return self.whole.centred(vector)
 
-    def exponentiate(self, program: Program, weight: float) -> None:
+    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
         for indices, matrix in self.blocks:
-            program.fours(indices, weight * matrix)
+            program.two_qubit_blocks(indices, weight * matrix)
 
 
 @dataclass(frozen=True, eq=False)
-class Action:
+class MatrixFreeOperator:
     """constant + diag(diagonal) + Σ weight · part.
 
-    `radius` bounds the norm of all but the constant, which is kept apart so that a large offset
+    `norm_bound` bounds the norm of all but the constant, which is kept apart so that a large offset
     costs no digits. `diagonal` is None where it would be zero.
     """
 
     dim: int
     constant: float
-    radius: float
+    norm_bound: float
     diagonal: Array | None = None
-    parts: tuple[tuple[float, Part], ...] = ()
+    parts: tuple[tuple[float, OffDiagonalPart], ...] = ()
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -154,7 +156,7 @@ class Action:
             return self.constant + _mean(self.diagonal, state)
         return self.constant + overlap(state, self.centred(state)).real
 
-    def exponentiate(self, program: Program) -> None:
+    def exponentiate(self, program: ExponentialSink) -> None:
         """A node's parts commute, so their exponentials follow one another."""
         if self.diagonal is not None:
             program.phases(self.diagonal)
@@ -166,14 +168,14 @@ class Action:
         return np.column_stack([self.centred(column) for column in np.eye(self.dim)])
 
 
-def combine(actions: Sequence[Action], weights: Any) -> Action:
+def combine(actions: Sequence[MatrixFreeOperator], weights: Any) -> MatrixFreeOperator:
     """Σ weights[k] · actions[k]."""
     used = [(float(w), a) for w, a in zip(weights, actions, strict=True) if w]
     diagonals = [(w, a.diagonal) for w, a in used if a.diagonal is not None]
-    return Action(
+    return MatrixFreeOperator(
         actions[0].dim,
         sum(w * a.constant for w, a in used),
-        sum(abs(w) * a.radius for w, a in used),
+        sum(abs(w) * a.norm_bound for w, a in used),
         np.asarray(sum(w * d for w, d in diagonals)) if diagonals else None,
         tuple((w * weight, part) for w, a in used for weight, part in a.parts),
     )
@@ -195,7 +197,7 @@ def sign(bits: int) -> float:
 
 
 @inlined
-def squared_size(z: complex) -> float:
+def abs_squared(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
@@ -203,7 +205,7 @@ def squared_size(z: complex) -> float:
 def _mean(values: Array, state: Array) -> float:
     total = 0.0
     for k in range(values.size):
-        total += values[k] * squared_size(state[k])
+        total += values[k] * abs_squared(state[k])
     return total
 
 

@@ -17,21 +17,23 @@ from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.linalg import eigensolvers
 from ctmc_aqc.linalg.chebyshev import propagate
 from ctmc_aqc.linalg.lanczos import LEAST_WEIGHT, clusters, lowest_levels_of
-from ctmc_aqc.linalg.matrix_free import Action
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 
 _LEAST_AMPLITUDE = LEAST_WEIGHT**0.5
 _FIRST_ROUNDS = 4
 _TURN = 1.5  # About the radians that a qubit is turned by in one round.
 
 
-class Reach:
-    """`speeds` are the Hamiltonians' local norms."""
+class ReachableSubspace:
+    """`local_norms` are the Hamiltonians' local norms."""
 
-    def __init__(self, actions: Sequence[Action], speeds: Sequence[float], initial: Array) -> None:
+    def __init__(
+        self, actions: Sequence[MatrixFreeOperator], local_norms: Sequence[float], initial: Array
+    ) -> None:
         self._turns = [
             (action, _TURN / speed)
-            for action, speed in zip(actions, speeds, strict=True)
-            if speed and action.radius and (action.parts or action.diagonal is not None)
+            for action, speed in zip(actions, local_norms, strict=True)
+            if speed and action.norm_bound and (action.parts or action.diagonal is not None)
         ]
         # With a real problem, a probe's real and imaginary parts can both be reached.
         self._real = not initial.imag.any() and all(a.dtype.kind == "f" for a in actions)
@@ -58,19 +60,22 @@ class Reach:
         # A very long time gives each level a phase of its own. This does so without the rounding.
         if k not in self._ranks:
             energies, index = np.unique(action.diagonal, return_inverse=True)
-            steps = np.diff(energies, prepend=energies[0]) > eigensolvers.SAME * action.radius
+            steps = (
+                np.diff(energies, prepend=energies[0])
+                > eigensolvers.LEVEL_TOLERANCE * action.norm_bound
+            )
             self._ranks[k] = steps.cumsum()[index]
         phases = np.exp(2j * np.pi * self._rng.random(self._ranks[k].max() + 1))
         self._state = self._state * phases[self._ranks[k]]
 
-    def marks(self, values: Array, vectors: Array, radius: float) -> Array:
+    def marks(self, values: Array, vectors: Array, norm_bound: float) -> Array:
         """Which levels can be reached. Among close ones, it is the first that count as such."""
         marks = np.zeros(values.size, dtype=bool)
-        for close in clusters(values, radius):
+        for close in clusters(values, norm_bound):
             marks[close[: self._span(vectors[close], 10 * _LEAST_AMPLITUDE).shape[1]]] = True
         return marks
 
-    def lowest_levels(self, action: Action, count: int) -> tuple[Array, Array]:
+    def lowest_levels(self, action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
         """As `eigensolvers.lowest_levels`, among those that can be reached. There may be fewer."""
         if not eigensolvers.is_direct(action, count):
             return lowest_levels_of(action, count, lambda k: self.probes(k + 1)[k])
@@ -79,7 +84,7 @@ class Reach:
             values, vectors = eigensolvers.lowest_levels(action, wanted)
             whole = wanted >= action.dim
             found: list[tuple[float, Array]] = []
-            for close in clusters(values, action.radius)[: None if whole else -1]:
+            for close in clusters(values, action.norm_bound)[: None if whole else -1]:
                 span = self._span(vectors[close], _LEAST_AMPLITUDE)
                 shifts = values[close] - values[close[0]]
                 inside, mix = np.linalg.eigh(span.conj().T * shifts @ span)
@@ -94,20 +99,22 @@ class Reach:
                 )
             wanted *= 4
 
-    def lowest_level(self, action: Action) -> tuple[float, int]:
+    def lowest_level(self, action: MatrixFreeOperator) -> tuple[float, int]:
         """The lowest level that can be reached, less the constant, and how many times it can."""
         if action.parts:
             count = 2
             while True:
                 values, _ = self.lowest_levels(action, count)
-                copies = int((values <= values[0] + eigensolvers.SAME * action.radius).sum())
+                copies = int(
+                    (values <= values[0] + eigensolvers.LEVEL_TOLERANCE * action.norm_bound).sum()
+                )
                 if copies < count:
                     return float(values[0]), copies
                 count *= 2
         energies = np.zeros(action.dim) if action.diagonal is None else action.diagonal
         held = sum(np.abs(probe) ** 2 for probe in self.probes(2)) > LEAST_WEIGHT
         least = float(energies[held].min())
-        mask = np.abs(energies - least) <= eigensolvers.SAME_DIAGONAL * action.radius
+        mask = np.abs(energies - least) <= eigensolvers.DIAGONAL_TOLERANCE * action.norm_bound
         return least, self._range(lambda probe: probe[mask], _LEAST_AMPLITUDE).shape[1]
 
     def _span(self, vectors: Array, least: float) -> Array:

@@ -51,8 +51,8 @@ class Bonds(Operator):
         return all(u.sum(axis=0).max() == u.sum(axis=1).max() == 1 for u in used)
 
     @property
-    def radius(self) -> float:
-        return self._paulis.radius
+    def norm_bound(self) -> float:
+        return self._paulis.norm_bound
 
     @property
     def is_diagonal(self) -> bool:

@@ -30,7 +30,7 @@ class Collective(Operator):
     constant: float = 0.0
 
     @cached_property
-    def radius(self) -> float:
+    def norm_bound(self) -> float:
         return max(map(abs, self.values))
 
     @property
@@ -50,8 +50,8 @@ class Collective(Operator):
         for degree in range(len(means)):
             found = np.linalg.lstsq(means[: degree + 1].T, self.values)[0]
             error = np.abs(found @ means[: degree + 1] - self.values).max()
-            if degree == n or error <= _ROUNDING * self.radius:
-                return np.where(np.abs(found) > _ROUNDING * self.radius / 10, found, 0.0)
+            if degree == n or error <= _ROUNDING * self.norm_bound:
+                return np.where(np.abs(found) > _ROUNDING * self.norm_bound / 10, found, 0.0)
         return None
 
     def to_paulis(self, n_qubits: int) -> Paulis:

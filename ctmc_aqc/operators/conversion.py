@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ctmc_aqc import _limits
 from ctmc_aqc.operators.operator import Operator
@@ -13,7 +13,13 @@ from ctmc_aqc.operators.paulis import Paulis
 
 if TYPE_CHECKING:
     import cirq
+    import openfermion
+    from qiskit.quantum_info import SparsePauliOp
 
+# What a user may give as a Hermitian operator. A number stands for a multiple of the identity.
+OperatorLike: TypeAlias = (
+    "cirq.PauliSum | cirq.PauliString | openfermion.QubitOperator | SparsePauliOp | float"
+)
 _RawTerms = list[tuple[list[tuple[Any, str]], complex]]
 
 

@@ -40,7 +40,7 @@ class Operator(ABC):
 
     @property
     @abstractmethod
-    def radius(self) -> float:
+    def norm_bound(self) -> float:
         """An upper bound on the norm of all but the constant."""
 
     @property
@@ -74,16 +74,16 @@ class Operator(ABC):
 
     def eigenvalue_range(self) -> tuple[float, float]:
         """An interval that holds the spectrum of one of the `groups`."""
-        return self.constant - self.radius, self.constant + self.radius
+        return self.constant - self.norm_bound, self.constant + self.norm_bound
 
     def local_norm(self, n_qubits: int) -> float:
         """About how fast the terms that meet on one qubit turn it. Commutators go by this."""
-        return self.radius
+        return self.norm_bound
 
     @property
     def largest_coefficient(self) -> float:
         """What `Problem.normalized` scales to about 1."""
-        return self.radius
+        return self.norm_bound
 
     @property
     def joins_all(self) -> bool:

@@ -41,7 +41,7 @@ class Paulis(Operator):
         return [*self.terms, ((), self.constant)]
 
     @cached_property
-    def radius(self) -> float:
+    def norm_bound(self) -> float:
         """Σ|coefficient|."""
         return math.fsum(abs(c) for _, c in self.terms)
 
@@ -93,7 +93,7 @@ class Paulis(Operator):
             return [Paulis(self.terms)]
         diagonal = self.diagonal_part.terms
         blocks = [block for (flips, _), block in self.blocks.items() if flips]
-        blocks.sort(key=lambda block: -block.radius)
+        blocks.sort(key=lambda block: -block.norm_bound)
         groups = commuting.gather([block.terms for block in blocks], n_qubits)
         if len(groups) == 1 and commuting.commute(groups[0], diagonal, n_qubits):
             return [Paulis(self.terms)]
@@ -112,7 +112,7 @@ class Paulis(Operator):
 
     def eigenvalue_range(self) -> tuple[float, float]:
         """Tight up to 20 independent strings."""
-        low, high = commuting.exact_range(self.terms) or (-self.radius, self.radius)
+        low, high = commuting.exact_range(self.terms) or (-self.norm_bound, self.norm_bound)
         return low + self.constant, high + self.constant
 
     def local_norm(self, n_qubits: int) -> float:

@@ -22,7 +22,7 @@ class Projector(Operator):
     marked: tuple[int, ...] | None
 
     constant = 1.0
-    radius = 1.0
+    norm_bound = 1.0
 
     @property
     def is_diagonal(self) -> bool:

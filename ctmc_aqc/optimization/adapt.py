@@ -42,7 +42,7 @@ def grow(problem: Problem, tuner: Tuner) -> Iterator[Candidate]:
     n = problem.n_qubits
     fields = [Paulis(((((q, "Z"),), 1.0),)) for q in range(n)]
     blocks = [
-        (flips, block.scaled(1 / block.radius))
+        (flips, block.scaled(1 / block.norm_bound))
         for (flips, _), block in model.definition.target.to_paulis(n).blocks.items()
         if flips
     ]

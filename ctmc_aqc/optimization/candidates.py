@@ -80,7 +80,7 @@ class Tuner:
         self.check_time()
         objective = Objective(candidate.problem, self.objective)
         free, durations = candidate.free, candidate.durations.copy()
-        scales = as_units(objective.model.node_speeds)[candidate.nodes[free]]
+        scales = as_units(objective.model.node_local_norms)[candidate.nodes[free]]
         if not scales.size:
             return self.measured(candidate)
 
@@ -106,6 +106,6 @@ class Tuner:
         return dataclasses.replace(candidate, durations=durations, loss=float(found.fun))
 
 
-def as_units(speeds: Array) -> Array:
+def as_units(local_norms: Array) -> Array:
     """To divide by: a term that turns nothing gets 1."""
-    return np.where(speeds == 0, 1.0, speeds)
+    return np.where(local_norms == 0, 1.0, local_norms)

@@ -17,7 +17,6 @@ from ctmc_aqc._progress import status_line
 from ctmc_aqc.analysis.cost import Cost, cost, with_preparation
 from ctmc_aqc.analysis.spectrum.gaps import checked_path
 from ctmc_aqc.circuits.routing.device import as_device
-from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.optimization import adapt
 from ctmc_aqc.optimization.candidates import Candidate, OutOfTimeError, Tuner
@@ -219,7 +218,7 @@ def _result(problem: Problem, path: Schedule, judge: Judge, notes: list[str]) ->
     options: dict[str, Any] = {"trajectories": _FINAL_TRAJECTORIES, "seed": judge.seed + 1}
     run = simulate(trajectory, noise=judge.noise, device=device, **options)
     fields = {field.name: getattr(run, field.name) for field in dataclasses.fields(run)}
-    fields.update(seed=judge.seed, notes=run.notes + start_check.warned(notes))
+    fields.update(seed=judge.seed, notes=run.notes + _messages.warn_all(notes))
     return OptimizedResult(
         **fields,
         trajectory=trajectory,

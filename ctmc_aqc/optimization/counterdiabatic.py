@@ -73,11 +73,11 @@ def counterdiabatic(
         cause = "a field along Y needs fields to follow" if order == "local" else "they commute"
         _messages.warn(f"the counterdiabatic term of order {order!r} is zero here: {cause}")
         return problem, schedule
-    start_check.warned(start_check.far_start(problem, schedule))
+    _messages.warn_all(start_check.check_initial_state(problem, schedule))
     added = [algebra.to_paulis(_sum(terms, row), n) for _, row in mixing]
     # A chain does best when its nodes have like norms.
-    norm = np.mean([term.radius for term in definition.operators])
-    scales = np.array([norm / term.radius for term in added])
+    norm = np.mean([term.norm_bound for term in definition.operators])
+    scales = np.array([norm / term.norm_bound for term in added])
     leaders = [k for k, _ in mixing]
     curve = fitting.fit(lambda x: coefficients(x)[:, leaders] / scales, seeds, least_jump=np.inf)
     *others, last = definition.operators

@@ -22,8 +22,8 @@ def plain_anneal(
     None if finding them would take more than that `work`.
     """
     weights = node_weights(problem, path.with_duration(1))
-    speeds = objective.model.node_speeds
-    fastest = (weights.magnitudes(np.linspace(0, 1, 9)) @ speeds).max() or 1.0
+    local_norms = objective.model.node_local_norms
+    fastest = (weights.magnitudes(np.linspace(0, 1, 9)) @ local_norms).max() or 1.0
 
     def duration(steps: int) -> float | None:
         nonlocal work

@@ -28,7 +28,7 @@ class Layers:
         weights = node_weights(problem, path)
         self._shape = weights.shape
         self._order = np.roll(np.arange(weights.n_nodes), -1)
-        norms = as_units(model_of(problem).speeds)
+        norms = as_units(model_of(problem).local_norms)
         # On the straight path, the Hamiltonians can be given like sizes, whatever their units.
         self._mixing = weights.mixing / (norms[:, None] if balance else norms.max())
 

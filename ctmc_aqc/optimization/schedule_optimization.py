@@ -93,8 +93,8 @@ class _Sweeps:
     """The ideal evolution's segments on a fixed grid, which makes them smooth in the knots."""
 
     def __init__(self, problem: Problem, path: NodeWeights, knots: Array, duration: float) -> None:
-        speeds = model_of(problem).node_speeds
-        fastest = (path.magnitudes(fitting.extreme_points(path.raw_curve)) @ speeds).max()
+        local_norms = model_of(problem).node_local_norms
+        fastest = (path.magnitudes(fitting.extreme_points(path.raw_curve)) @ local_norms).max()
         straight = path.shape.curve.c.shape[:2] == (2, 1)
         steps = max(fastest * duration * steps_per_angle(_TOLERANCE), 1)
         steps = max(steps, 0 if straight else _FEWEST_CURVED_STEPS)

@@ -12,7 +12,7 @@ Value = TypeVar("Value")
 More = ParamSpec("More")
 
 
-def derived(
+def cache_per_problem(
     function: Callable[Concatenate[Owner, More], Value], keep: int | None = None
 ) -> Callable[Concatenate[Owner, More], Value]:
     """Remember `function(problem, *more)` for as long as that problem object lives.
@@ -41,8 +41,8 @@ def derived(
     return remembered
 
 
-def latest(
+def cache_latest(
     function: Callable[Concatenate[Owner, More], Value],
 ) -> Callable[Concatenate[Owner, More], Value]:
-    """As `derived`, but only for the latest arguments."""
-    return derived(function, keep=1)
+    """As `cache_per_problem`, but only for the latest arguments."""
+    return cache_per_problem(function, keep=1)

@@ -44,7 +44,7 @@ class Definition:
     @property
     def energy_range(self) -> float:
         """At least the width of the target's spectrum, in the user's units."""
-        return 2 * self.target.radius * self.energy_scale
+        return 2 * self.target.norm_bound * self.energy_scale
 
     def scaled(self, factor: float, *, everything: bool) -> Definition:
         """With the target, or `everything`, multiplied by `factor`."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc.spaces import initial_states
-from ctmc_aqc.spaces.space import too_large
+from ctmc_aqc.spaces.space import too_large_remedy
 
 if TYPE_CHECKING:
     import cirq
@@ -37,7 +37,9 @@ class Prepared:
             if len(letters) == len(self.qubits):
                 return letters
         n = len(self.qubits)
-        _limits.check_memory(48 * 2**n, f"running the initial circuit on {n} qubits", too_large())
+        _limits.check_memory(
+            48 * 2**n, f"running the initial circuit on {n} qubits", too_large_remedy()
+        )
         vector = self.circuit.final_state_vector(qubit_order=self.qubits, dtype=np.complex128)
         vector[np.abs(vector) < _ROUNDING] = 0
         return initial_states.checked_state(vector, n)

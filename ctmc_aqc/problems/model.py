@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc._checks import Array, frozen
-from ctmc_aqc.linalg.eigensolvers import SAME_DIAGONAL, GroundSpace, ground_space
-from ctmc_aqc.linalg.matrix_free import Action, combine
-from ctmc_aqc.linalg.reachable import Reach
+from ctmc_aqc.linalg.eigensolvers import DIAGONAL_TOLERANCE, GroundSpace, ground_space
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
+from ctmc_aqc.linalg.reachable import ReachableSubspace
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.definition import Definition
-from ctmc_aqc.problems.degeneracy import sharpened, tie_width
+from ctmc_aqc.problems.degeneracy import degeneracy_width, refine_ground_space
 from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.nodes import Nodes, make_nodes
 from ctmc_aqc.spaces.choice import choose_space
@@ -34,13 +34,13 @@ class Model:
         return make_nodes(definition.operators, definition.n_qubits, definition.split)
 
     @cached_property
-    def speeds(self) -> Array:
+    def local_norms(self) -> Array:
         """Each Hamiltonian's local norm: about the radians that it turns a qubit in unit time."""
         n = self.definition.n_qubits
         return frozen([term.local_norm(n) for term in self.definition.operators])
 
     @cached_property
-    def node_speeds(self) -> Array:
+    def node_local_norms(self) -> Array:
         return frozen([term.local_norm(self.definition.n_qubits) for term in self.nodes.terms])
 
     @cached_property
@@ -55,22 +55,22 @@ class Model:
         return choose_space(operators, self.initial_state, definition.n_qubits)
 
     @cached_property
-    def actions(self) -> tuple[Action, ...]:
+    def actions(self) -> tuple[MatrixFreeOperator, ...]:
         """The Hamiltonians in `space`."""
         return tuple(map(self.space.action, self.definition.operators))
 
     @cached_property
-    def node_actions(self) -> tuple[Action, ...]:
+    def node_actions(self) -> tuple[MatrixFreeOperator, ...]:
         """The nodes in `space`. A node that is a whole Hamiltonian shares its tables."""
         known = dict(zip(self.definition.operators, self.actions, strict=True))
         return tuple(known.get(term) or self.space.action(term) for term in self.nodes.terms)
 
     @property
-    def node_radii(self) -> Array:
-        return np.array([action.radius for action in self.node_actions])
+    def node_norm_bounds(self) -> Array:
+        return np.array([action.norm_bound for action in self.node_actions])
 
     @cached_property
-    def target(self) -> Action:
+    def target(self) -> MatrixFreeOperator:
         objective = self.definition.objective
         return self.actions[-1] if objective is None else self.space.action(objective)
 
@@ -79,27 +79,37 @@ class Model:
         """The target's."""
         ground = ground_space(self.target)
         target = self.definition.target
-        return sharpened(ground, target, self.space) if isinstance(target, Paulis) else ground
+        return (
+            refine_ground_space(ground, target, self.space)
+            if isinstance(target, Paulis)
+            else ground
+        )
 
-    def lifted(self, ground: GroundSpace) -> GroundSpace:
+    def embed_ground_space(self, ground: GroundSpace) -> GroundSpace:
         """From the problem's own space into this model's, which here is the same."""
         return ground
 
-    def lifted_state(self, state: Array) -> Array:
+    def embed_state(self, state: Array) -> Array:
         return state
 
-    def reach(self, mixtures: Array | None = None) -> Reach:
+    def reach(self, mixtures: Array | None = None) -> ReachableSubspace:
         """What the Hamiltonians can reach, or only those `mixtures` of them. Fresh each time."""
         if mixtures is None:
-            return Reach(self.actions, self.speeds.tolist(), self.space.initial())
+            return ReachableSubspace(self.actions, self.local_norms.tolist(), self.space.initial())
         actions = [combine(self.actions, row) for row in mixtures]
-        return Reach(actions, (np.abs(mixtures) @ self.speeds).tolist(), self.space.initial())
+        return ReachableSubspace(
+            actions, (np.abs(mixtures) @ self.local_norms).tolist(), self.space.initial()
+        )
 
     @cached_property
-    def tie_width(self) -> float:
+    def degeneracy_width(self) -> float:
         """Outcomes whose eigenvalues of the target are this close count as equally good."""
         target = self.definition.target
-        return tie_width(target) if isinstance(target, Paulis) else SAME_DIAGONAL * target.radius
+        return (
+            degeneracy_width(target)
+            if isinstance(target, Paulis)
+            else DIAGONAL_TOLERANCE * target.norm_bound
+        )
 
     @cached_property
     def ground_energy(self) -> float:
@@ -129,6 +139,6 @@ class Model:
 
     def reaches(self, energy: Any, ground_energy: float) -> Any:
         """Whether an outcome's `energy` is the ground energy, but for rounding."""
-        width = self.tie_width + 4e-16 * abs(self.definition.target.constant)
+        width = self.degeneracy_width + 4e-16 * abs(self.definition.target.constant)
         width *= self.definition.energy_scale
         return energy <= ground_energy + width + 4e-16 * abs(ground_energy)

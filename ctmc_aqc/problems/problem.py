@@ -12,7 +12,7 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.operators import conversion
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.definition import Definition, given_state, starting_state
 from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.labels import is_labelled, labelled_state, outcome_bits
@@ -225,12 +225,12 @@ def model_of(problem: Problem) -> Model:
     return _model(problem)
 
 
-@derived
+@cache_per_problem
 def _model(problem: Problem) -> Model:
     return Model(problem._definition)
 
 
-@derived
+@cache_per_problem
 def _line_qubits(problem: Problem) -> tuple[cirq.Qid, ...]:
     import cirq
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ctmc_aqc.linalg.eigensolvers import SAME, lowest_levels
+from ctmc_aqc.linalg.eigensolvers import LEVEL_TOLERANCE, lowest_levels
 from ctmc_aqc.linalg.lanczos import LEAST_WEIGHT
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.spaces.sector import Sector
 
@@ -17,7 +17,7 @@ _NO_SUCCESS = 1e-12  # The ideal evolution's own error may put nearly this much 
 _MOST_COMPARED = 2**10
 
 
-def out_of_reach(problem: Problem, success: float) -> list[str]:
+def check_symmetry(problem: Problem, success: float) -> list[str]:
     """A warning, given the ideal evolution's success, or nothing."""
     lower = _lower_elsewhere(problem)
     reached = _lowest_reached(problem) if success < _NO_SUCCESS else None
@@ -33,7 +33,7 @@ def out_of_reach(problem: Problem, success: float) -> list[str]:
     return [cause + (", and success refers to that" if reached is None else "")]
 
 
-@derived
+@cache_per_problem
 def _lowest_reached(problem: Problem) -> float | None:
     """None if it is the ground level of the problem's space."""
     model = model_of(problem)
@@ -50,7 +50,7 @@ def _lowest_reached(problem: Problem) -> float | None:
     return level * model.definition.energy_scale
 
 
-@derived
+@cache_per_problem
 def _lower_elsewhere(problem: Problem) -> float | None:
     """A lower level outside the problem's space, where few states need be searched for one.
 
@@ -68,5 +68,5 @@ def _lower_elsewhere(problem: Problem) -> float | None:
     basis = np.sort([sum(1 << bit for bit in ones) for ones in chosen])
     action = Sector(n, basis, "").action(model.definition.target)
     level = action.constant + float(lowest_levels(action, 1)[0][0])
-    lower = level < model.ground.energy - SAME * action.radius
+    lower = level < model.ground.energy - LEVEL_TOLERANCE * action.norm_bound
     return level * model.definition.energy_scale if lower else None

@@ -15,7 +15,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import Sampler, Timed, generator, merge
+from ctmc_aqc.compilers.sampler import Sampler, TimedSegments, generator, merge
 from ctmc_aqc.linalg.eigensolvers import GroundSpace
 from ctmc_aqc.linalg.matrix_free import overlap
 from ctmc_aqc.problems.full_space import model_for
@@ -36,14 +36,14 @@ class Sums:
     means: Array
     squares: Array  # Of the deviations from the means.
     outcomes: Any  # Whatever adds up.
-    sightings: Array  # For each node, the trajectories that visited it.
+    visit_counts: Array  # For each node, the trajectories that visited it.
 
     def add(self, other: Sums) -> None:
         total, shift = self.count + other.count, other.means - self.means
         self.squares += other.squares + shift**2 * (self.count * other.count / total)
         self.means += shift * (other.count / total)
         self.outcomes += other.outcomes
-        self.sightings += other.sightings
+        self.visit_counts += other.visit_counts
         self.count = total
 
     def errors(self, random: bool) -> Array:
@@ -76,11 +76,11 @@ class Job:
         sampler = make_sampler(self.problem, self.schedule, self.compiler)
         rows = []
         outcomes = None
-        sightings = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
+        visit_counts = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
         for index in chunk:
             segments = sampler.timed(generator(self.seed, index))
             merged = merge(*segments[:2]) if segments.spans is not segments.durations else segments
-            sightings += np.bincount(merged[0], minlength=sightings.size) > 0
+            visit_counts += np.bincount(merged[0], minlength=visit_counts.size) > 0
             if self.faults is None:
                 row, weights = self._clean(segments, advance)
             else:
@@ -92,9 +92,9 @@ class Job:
         assert outcomes is not None
         values = np.array(rows)
         means = values.mean(axis=0)
-        return Sums(len(chunk), means, ((values - means) ** 2).sum(axis=0), outcomes, sightings)
+        return Sums(len(chunk), means, ((values - means) ** 2).sum(axis=0), outcomes, visit_counts)
 
-    def _clean(self, segments: Timed, advance: Advance | None) -> _Reading:
+    def _clean(self, segments: TimedSegments, advance: Advance | None) -> _Reading:
         return self._read(self.engine.states_at(segments, self.probes.clocks, advance))
 
     @cached_property
@@ -105,7 +105,7 @@ class Job:
     def _noisy(
         self,
         sampler: Sampler,
-        segments: Timed,
+        segments: TimedSegments,
         circuit: FaultyCircuit,
         index: int,
         advance: Advance | None,

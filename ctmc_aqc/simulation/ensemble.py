@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.routing.device import as_device
 from ctmc_aqc.compilers import start_check
@@ -21,9 +21,9 @@ from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, model_of
-from ctmc_aqc.problems.symmetry_checks import out_of_reach
+from ctmc_aqc.problems.symmetry_checks import check_symmetry
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation import parallel
+from ctmc_aqc.simulation import diagnostics, parallel
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.backends.statevector.engine import available_threads
 from ctmc_aqc.simulation.driver import Job, Sums, add_up
@@ -32,7 +32,7 @@ from ctmc_aqc.simulation.ideal import ideal_state, reference_state
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.observables import Probes
 from ctmc_aqc.simulation.results import Estimate, SimulationResult
-from ctmc_aqc.spaces.space import too_large
+from ctmc_aqc.spaces.space import too_large_remedy
 
 DEFAULT_TRAJECTORIES = 200
 _WORK_PER_CHUNK = 1e8  # Amplitudes updated: about a tenth of a second.
@@ -118,17 +118,17 @@ def simulate(
     cores = threads or available_threads()
     threads = _threads_that_fit(problem, count, threads, noisy)
     sampler.check_size()
-    notes = start_check.warned(start_check.far_start(problem, schedule))
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables, noisy)
     model = model_for(problem, noisy)
-    wanted = model.lifted_state(reference_state(problem, sampler, cores)) if ideal else None
+    wanted = model.embed_state(reference_state(problem, sampler, cores)) if ideal else None
     faults = None if noise is None else Faults(problem, noise, device)
     job = Job(problem, schedule, compiler, seed, wanted, model.ground, probes, faults)
     sharing = cores if threads == 1 and executor is None else 1
     job = replace(job, single=precision == "single" and not noisy, threads=sharing)
     sums = _add_up(job, sampler, count, threads, executor)
     sums.outcomes /= count
-    rare = start_check.rarity(sampler, sums.sightings, count)
+    rare = diagnostics.find_rare_nodes(sampler, sums.visit_counts, count)
     # A trajectory of a kind that was never drawn could give any value in a figure's range.
     ranges = np.array([1, model.definition.energy_range, 1, 2, *probes.ranges()])
     errors = np.maximum(sums.errors(random), rare.unseen_chance * ranges)
@@ -136,7 +136,7 @@ def simulate(
         Estimate, sums.means[:4].tolist(), errors[:4].tolist()
     )
     ideal_success = math.nan if wanted is None else model.ground.weight(wanted)
-    hidden = out_of_reach(problem, success.value if wanted is None else ideal_success)
+    hidden = check_symmetry(problem, success.value if wanted is None else ideal_success)
     return SimulationResult(
         problem=problem,
         schedule=schedule,
@@ -152,7 +152,9 @@ def simulate(
         segments=segments,
         ideal_success_probability=ideal_success,
         notes=notes
-        + start_check.warned(rare.notes + hidden + start_check.heated(problem, schedule, *energy)),
+        + _messages.warn_all(
+            rare.notes + hidden + diagnostics.check_energy_increase(problem, schedule, *energy)
+        ),
         _outcomes=sums.outcomes,
         _history=probes.history(sums.means[4:], errors[4:]),
     )
@@ -163,7 +165,7 @@ class Trial(NamedTuple):
 
     energy: Estimate
     fidelity: Estimate
-    sightings: Array
+    visit_counts: Array
 
 
 def trial(problem: Problem, schedule: Schedule, compiler: Compiler, count: int, seed: int) -> Trial:
@@ -179,7 +181,7 @@ def trial(problem: Problem, schedule: Schedule, compiler: Compiler, count: int, 
     _, energy, fidelity, _ = map(
         Estimate, sums.means.tolist(), sums.errors(sampler.random).tolist()
     )
-    return Trial(energy, fidelity, sums.sightings)
+    return Trial(energy, fidelity, sums.visit_counts)
 
 
 def noisy_trial(
@@ -213,7 +215,9 @@ def check_memory(
     """Raise `LimitError` if `simulate` would not fit, before any table is built."""
     size = _states_held(trajectories, threads, noisy) * _state_bytes(problem, noisy)
     what = f"simulating {problem.n_qubits} qubits" + f" on {threads} threads" * (threads > 1)
-    _limits.check_memory(int(size), what, "Use fewer threads" if threads > 1 else too_large())
+    _limits.check_memory(
+        int(size), what, "Use fewer threads" if threads > 1 else too_large_remedy()
+    )
 
 
 def _state_bytes(problem: Problem, noisy: bool) -> int:

@@ -59,4 +59,4 @@ class Objective:
 
     @property
     def _energy_unit(self) -> float:
-        return self.model.target.radius / self.model.space.n_qubits or 1.0
+        return self.model.target.norm_bound / self.model.space.n_qubits or 1.0

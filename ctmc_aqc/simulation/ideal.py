@@ -16,10 +16,10 @@ from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
-from ctmc_aqc.linalg.matrix_free import squared_size
-from ctmc_aqc.problems.caching import latest
+from ctmc_aqc.linalg.matrix_free import abs_squared
+from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem, model_of
-from ctmc_aqc.problems.symmetry_checks import out_of_reach
+from ctmc_aqc.problems.symmetry_checks import check_symmetry
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import (
@@ -73,7 +73,7 @@ class Steps:
         self._stops = np.asarray(stops, dtype=float)
         self._edges = np.union1d(weights.raw_curve.x, self._stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
-        reach = model_of(problem).node_speeds
+        reach = model_of(problem).node_local_norms
         turned = weights.sizes.areas(self._edges) @ (weights.size_mixing @ reach)
         self._angles = weights.duration * np.diff(turned)
 
@@ -192,7 +192,7 @@ def _mix(weights: Array, a: Array, b: Array, c: Array, into_last: bool) -> float
     total = 0.0
     for k in range(a.size):
         value = weights[0] * a[k] + weights[1] * b[k] + weights[2] * c[k]
-        total += squared_size(value)
+        total += abs_squared(value)
         if into_last:
             c[k] = value
     return np.sqrt(total)
@@ -202,7 +202,7 @@ def _mix(weights: Array, a: Array, b: Array, c: Array, into_last: bool) -> float
 def _distance(a: Array, b: Array) -> float:
     total = 0.0
     for k in range(a.size):
-        total += squared_size(a[k] - b[k])
+        total += abs_squared(a[k] - b[k])
     return np.sqrt(total)
 
 
@@ -242,7 +242,7 @@ def evolve(
         return backend.evolve(problem, schedule, max_bond, tolerance, times, observables)
     weights = node_weights(problem, schedule)
     check_states(problem, 2 + 2 * np.size(() if times is None else times), "evolve")
-    notes = start_check.warned(start_check.far_start(problem, schedule))
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
     probes = Probes(problem, weights, times, observables)
     *along, state = Integrator(problem, weights, probes.x, threads).converge(tolerance)[0]
     success = model_of(problem).ground.weight(state)
@@ -258,7 +258,7 @@ def evolve(
         _outcomes=squared(state, np.empty(state.size)),
         _history=probes.history([probes.pure(k, psi) for k, psi in enumerate(along)]),
         _state=state,
-        notes=notes + start_check.warned(out_of_reach(problem, success)),
+        notes=notes + _messages.warn_all(check_symmetry(problem, success)),
     )
 
 
@@ -279,7 +279,7 @@ def ideal_state(problem: Problem, schedule: Schedule, threads: int | None = None
     return kept[0]
 
 
-@latest
+@cache_latest
 def _kept_state(problem: Problem, schedule: Schedule) -> list[Array]:
     return []
 
@@ -288,5 +288,5 @@ def _kept_state(problem: Problem, schedule: Schedule) -> list[Array]:
 def squared(state: Array, out: Array) -> Array:
     """|state|² into `out`, which may be the front of the state's own memory."""
     for k in range(state.size):
-        out[k] = squared_size(state[k])
+        out[k] = abs_squared(state[k])
     return out

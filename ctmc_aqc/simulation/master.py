@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import progress_bar
@@ -20,8 +20,9 @@ from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
 from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
-from ctmc_aqc.problems.symmetry_checks import out_of_reach
+from ctmc_aqc.problems.symmetry_checks import check_symmetry
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation import diagnostics
 from ctmc_aqc.simulation.backends.statevector.engine import Advance, cut, engine_for
 from ctmc_aqc.simulation.ideal import reference_state
 from ctmc_aqc.simulation.observables import Probes, mixed_expectation
@@ -68,7 +69,7 @@ def average(
     _limits.check_memory(
         16 * _COPIES * blocks * model_of(problem).space.dim ** 2, what, _USE_SIMULATE
     )
-    notes = start_check.warned(start_check.far_start(problem, schedule))
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
     probes = Probes(problem, sampler.weights, times, observables)
     rows = []
     with progress_bar(1, "averaging") as bar:
@@ -90,7 +91,9 @@ def average(
     scale = definition_of(problem).energy_scale
     ideal_success = model_of(problem).ground.weight(ideal)
     energy = Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0)
-    doubts = out_of_reach(problem, ideal_success) + start_check.heated(problem, schedule, *energy)
+    doubts = check_symmetry(problem, ideal_success) + diagnostics.check_energy_increase(
+        problem, schedule, *energy
+    )
     return AverageResult(
         problem=problem,
         schedule=schedule,
@@ -104,7 +107,7 @@ def average(
         _outcomes=np.maximum(rho.diagonal().real, 0),
         _history=probes.history(rows),
         _mean=rho,
-        notes=notes + start_check.warned(doubts),
+        notes=notes + _messages.warn_all(doubts),
         _ideal=ideal.copy(),
     )
 

@@ -14,7 +14,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.chain import checked_times
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.linalg.eigensolvers import ground_space
-from ctmc_aqc.linalg.matrix_free import Action, combine
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
@@ -55,8 +55,8 @@ class Watchlist:
     def ranges(self) -> list[float]:
         """How far apart two values of each recorded figure can be, point after point."""
         scale = definition_of(self._problem).energy_scale
-        radii = [operator.radius for operator in definition_of(self._problem).operators]
-        others = [2 * operator.radius for operator in self.operators]
+        radii = [operator.norm_bound for operator in definition_of(self._problem).operators]
+        others = [2 * operator.norm_bound for operator in self.operators]
         rows = ([2 * scale * np.abs(weights) @ radii, 1.0, *others] for weights in self._weights)
         return [value for row in rows for value in row]
 
@@ -87,20 +87,21 @@ class Probes(Watchlist):
         weights: NodeWeights,
         times: ArrayLike | None,
         observables: Mapping[str, Any] | None,
-        wide: bool = False,
+        full_space: bool = False,
     ) -> None:
         super().__init__(problem, weights, times, observables)
-        self._wide = wide
+        self._full_space = full_space
         what = f"the ground states at {self.x.size} times"
-        model = model_for(problem, wide)
+        model = model_for(problem, full_space)
         _limits.check_memory(16 * model.space.dim * self.x.size, what, "Ask for fewer times")
         self._grounds = [
-            model.lifted(ground_space(combine(model_of(problem).actions, w))) for w in self._weights
+            model.embed_ground_space(ground_space(combine(model_of(problem).actions, w)))
+            for w in self._weights
         ]
 
     @cached_property
-    def _actions(self) -> list[Action]:
-        model = model_for(self._problem, self._wide)
+    def _actions(self) -> list[MatrixFreeOperator]:
+        model = model_for(self._problem, self._full_space)
         return [*model.actions, *map(model.space.action, self.operators)]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -115,5 +116,5 @@ class Probes(Watchlist):
         return self.row(k, means, self._grounds[k].mixed_weight(rho))
 
 
-def mixed_expectation(action: Action, rho: Array) -> float:
+def mixed_expectation(action: MatrixFreeOperator, rho: Array) -> float:
     return action.constant + float((action.matrix() * rho.T).sum().real)

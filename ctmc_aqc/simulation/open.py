@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.compilers import start_check
@@ -66,8 +66,8 @@ def evolve_open(
             "simulate"
         )
     weights = node_weights(problem, schedule)
-    wide = leaves_space(problem)
-    dim = 2**problem.n_qubits if wide else model_of(problem).space.dim
+    full_space = leaves_space(problem)
+    dim = 2**problem.n_qubits if full_space else model_of(problem).space.dim
     if tolerance is None:  # Many levels have narrow crossings, which take many steps to follow.
         tolerance = 1e-6 if dim <= 8 else 1e-5 if dim <= 16 else 1e-4
     tolerance = _checks.fraction("tolerance", tolerance)
@@ -77,14 +77,14 @@ def evolve_open(
     copies += 6 * problem.n_qubits * isinstance(bath, Ohmic)
     what = f"the density matrix of {problem.n_qubits} qubits"
     _limits.check_memory(16 * int(copies) * dim**2, what, "Use fewer qubits or times")
-    notes = start_check.warned(start_check.far_start(problem, schedule))
-    model = model_for(problem, wide)
-    probes = Probes(problem, weights, times, observables, wide)
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
+    model = model_for(problem, full_space)
+    probes = Probes(problem, weights, times, observables, full_space)
     integrator = Integrator(problem, weights)
     (closed,), counts = integrator.converge(tolerance / 10)
-    solver = _Solver(problem, weights, bath, wide, integrator.grid(counts), probes.x)
+    solver = _Solver(problem, weights, bath, full_space, integrator.grid(counts), probes.x)
     *along, rho = solver.converge(tolerance)
-    ideal = model.lifted_state(closed)
+    ideal = model.embed_state(closed)
     scale = model.definition.energy_scale
     return OpenResult(
         problem=problem,
@@ -116,12 +116,12 @@ class _Solver:
         problem: Problem,
         weights: NodeWeights,
         bath: Dephasing | Ohmic,
-        wide: bool,
+        full_space: bool,
         grid: Array,
         stops: Array,
     ) -> None:
-        model = model_for(problem, wide)
-        self._engine = engine_for(problem, wide)
+        model = model_for(problem, full_space)
+        self._engine = engine_for(problem, full_space)
         self._weights = weights
         self._bath = bath
         self._grid = grid  # Steps that are fine enough for the Hamiltonian alone.

@@ -17,7 +17,7 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.problems.full_space import is_folded, model_for
+from ctmc_aqc.problems.full_space import model_for, uses_spin_flip_symmetry
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -178,8 +178,8 @@ class Result(Summary, Storable):
             return self.most_likely(count)
         possible = self._log_chances() > math.log(_NEGLIGIBLE) - math.log(model.space.n_states)
         ranks = energies - energies.min()
-        if model.tie_width:
-            ranks = np.rint(ranks / (50 * model.tie_width))
+        if model.degeneracy_width:
+            ranks = np.rint(ranks / (50 * model.degeneracy_width))
         ranks[model.ground.mask] = -1
         return self._solutions(np.where(possible, ranks, np.inf), count)
 
@@ -339,5 +339,5 @@ def model_of_result(result: Result) -> Model:
     """The one in whose space the result's arrays are."""
     # Version 0.1 stored its results over all states, where we now keep one of each mirrored pair.
     whole = result._outcomes.size == 2**result.problem.n_qubits
-    mirrored = whole and is_folded(result.problem)
+    mirrored = whole and uses_spin_flip_symmetry(result.problem)
     return model_for(result.problem, result._is_wide or mirrored)

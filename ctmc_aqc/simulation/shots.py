@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _limits
+from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc._storable import Storable
@@ -22,6 +22,7 @@ from ctmc_aqc.compilers.replay import as_anneal
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation import diagnostics
 from ctmc_aqc.simulation.results import Estimate, Solution, Summary, counted_solutions, describe
 
 if TYPE_CHECKING:
@@ -135,18 +136,18 @@ def sample(
     model = model_of(problem)
     diagonal = model.definition.target.is_diagonal
     least = _known_ground_energy(problem, ground_energy) if diagonal else None
-    notes = start_check.warned(start_check.far_start(problem, schedule))
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
     counts: Counter[str] = Counter()
     energies = np.empty((circuits, shots))
     lengths = np.empty((circuits, 1))
-    sightings = np.zeros(source.weights.n_nodes, dtype=np.int64)
+    visit_counts = np.zeros(source.weights.n_nodes, dtype=np.int64)
     trajectories = (Trajectory(problem, *source.trajectory(seed, k)) for k in range(circuits))
     batches = _batches(trajectories, shots, gateset, device)
     with progress_bar(circuits, "sampling") as bar:
         for k, (trajectory, seen) in enumerate(_measured(sampler, batches, shots)):
             energies[k] = np.repeat([problem.energy(bits) for bits in seen], list(seen.values()))
             lengths[k] = len(trajectory)
-            sightings[np.unique(trajectory.nodes)] += 1
+            visit_counts[np.unique(trajectory.nodes)] += 1
             counts += seen
             bar.update()
     hits = None if least is None else _estimate(model.reaches(energies, least), random, 1)
@@ -165,7 +166,8 @@ def sample(
         success_probability=hits,
         energy=_estimate(energies, random, energy_range) if diagonal else None,
         segments=_estimate(lengths, True, 1) if random else Estimate(float(lengths[0, 0]), 0.0),
-        notes=notes + start_check.warned(start_check.rarity(source, sightings, circuits).notes),
+        notes=notes
+        + _messages.warn_all(diagnostics.find_rare_nodes(source, visit_counts, circuits).notes),
     )
 
 

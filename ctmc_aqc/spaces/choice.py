@@ -10,11 +10,11 @@ from ctmc_aqc.spaces.grover import GroverSpace
 from ctmc_aqc.spaces.initial_states import State
 from ctmc_aqc.spaces.sector import Sector
 from ctmc_aqc.spaces.space import Space
-from ctmc_aqc.spaces.spin_flip import HalfSpace
+from ctmc_aqc.spaces.spin_flip import SpinFlipSpace
 from ctmc_aqc.spaces.symmetric import SymmetricSpace
 
 # Smallest first. Stored results list their arrays in the chosen basis: see `interop.storage`.
-_REDUCED: tuple[type[Space], ...] = (GroverSpace, SymmetricSpace, HalfSpace, Sector)
+_REDUCED: tuple[type[Space], ...] = (GroverSpace, SymmetricSpace, SpinFlipSpace, Sector)
 
 
 def choose_space(operators: Sequence[Operator], initial: State, n_qubits: int) -> Space:

@@ -8,19 +8,21 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.matrix_free import Action, Strings
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, Strings
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import masks, phase, walsh_transform
 from ctmc_aqc.spaces import initial_states
-from ctmc_aqc.spaces.space import Space, projector_in, too_large
+from ctmc_aqc.spaces.space import Space, projector_in, too_large_remedy
 
 
 class FullSpace(Space):
     def __init__(self, n_qubits: int, initial: initial_states.State) -> None:
         # The state itself, and one table of energies.
-        _limits.check_memory(24 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large())
+        _limits.check_memory(
+            24 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
+        )
         super().__init__(n_qubits, 2**n_qubits, initial)
 
     @classmethod
@@ -29,11 +31,11 @@ class FullSpace(Space):
     ) -> Space:
         return cls(n_qubits, initial)
 
-    def pauli_action(self, operator: Paulis) -> Action:
+    def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         terms = [(*masks(string, self.n_qubits), c) for string, c in operator.terms]
         return string_action(self.dim, operator, [(x, z, c * phase(x, z)) for x, z, c in terms])
 
-    def projector_action(self, operator: Projector) -> Action:
+    def projector_action(self, operator: Projector) -> MatrixFreeOperator:
         uniform = np.broadcast_to(self.dim**-0.5, self.dim)
         return projector_in(uniform, None if operator.marked is None else list(operator.marked))
 
@@ -50,7 +52,9 @@ class FullSpace(Space):
         return values
 
 
-def string_action(dim: int, operator: Paulis, terms: list[tuple[int, int, complex]]) -> Action:
+def string_action(
+    dim: int, operator: Paulis, terms: list[tuple[int, int, complex]]
+) -> MatrixFreeOperator:
     """From the (x, z, factor) of `Strings`."""
     energies = None
     diagonal = [(z, factor.real) for x, z, factor in terms if not x]
@@ -60,4 +64,4 @@ def string_action(dim: int, operator: Paulis, terms: list[tuple[int, int, comple
         walsh_transform(energies)
     flips = [term for term in terms if term[0]]
     parts = ((1.0, Strings(*map(np.array, zip(*flips, strict=True)))),) if flips else ()
-    return Action(dim, operator.constant, operator.radius, energies, parts)
+    return MatrixFreeOperator(dim, operator.constant, operator.norm_bound, energies, parts)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.matrix_free import Action
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
@@ -44,12 +44,12 @@ class GroverSpace(Space):
                 return cls(n_qubits, marked, str(initial))
         return None
 
-    def pauli_action(self, operator: Paulis) -> Action:
+    def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         matrix: Any = sum(c * self._string(*masks(s, self.n_qubits)) for s, c in operator.terms)
         parts = ((1.0, matrix),) if operator.terms else ()
-        return Action(self.dim, operator.constant, operator.radius, None, parts)
+        return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, None, parts)
 
-    def projector_action(self, operator: Projector) -> Action:
+    def projector_action(self, operator: Projector) -> MatrixFreeOperator:
         marked = None if operator.marked is None else [self._cell_of[m] for m in operator.marked]
         return projector_in(self._uniform, marked)
 

@@ -11,12 +11,12 @@ from scipy import sparse
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.matrix_free import Action, Program
+from ctmc_aqc.linalg.matrix_free import ExponentialSink, MatrixFreeOperator
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import masks, phase
 from ctmc_aqc.spaces import initial_states
-from ctmc_aqc.spaces.space import Space, too_large
+from ctmc_aqc.spaces.space import Space, too_large_remedy
 
 _MOST_SECTOR_QUBITS = 62
 _MOST_SECTOR_STATES = 2**22  # They are found by search, and a larger one takes too long to refuse.
@@ -37,7 +37,7 @@ class _Blocks:
     def __matmul__(self, vector: Array) -> Array:
         return self.matrix @ vector
 
-    def exponentiate(self, program: Program, weight: float) -> None:
+    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
         for block in self.blocks:
             rows, columns, values = self.sector.elements(block)
             program.pairs(rows, columns, weight * values)
@@ -76,7 +76,7 @@ class Sector(Space):
         columns = np.flatnonzero((values != 0) & (self.basis[rows] == self.basis ^ flip))
         return rows[columns], columns, values[columns]
 
-    def pauli_action(self, operator: Paulis) -> Action:
+    def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         diagonal = None
         if operator.diagonal_part.terms:
             diagonal = _block_column(operator.diagonal_part, self.basis, self.n_qubits)[1]
@@ -88,7 +88,9 @@ class Sector(Space):
             )
             matrix = sparse.csr_array((values, (rows, columns)), (self.dim, self.dim))
             parts.append((1.0, _Blocks(self, blocks, matrix)))
-        return Action(self.dim, operator.constant, operator.radius, diagonal, tuple(parts))
+        return MatrixFreeOperator(
+            self.dim, operator.constant, operator.norm_bound, diagonal, tuple(parts)
+        )
 
     def fill_initial(self, out: Array) -> None:
         indices, amplitudes = initial_states.support(self._initial)
@@ -115,9 +117,9 @@ def _connected(blocks: list[Paulis], initial: initial_states.State, n_qubits: in
         what = f"a connected space of at least {size:,} states of {n_qubits} qubits"
         if size > _MOST_SECTOR_STATES:
             raise _limits.LimitError(
-                f"the anneal has {what}, and the limit is 2**22. {too_large()}."
+                f"the anneal has {what}, and the limit is 2**22. {too_large_remedy()}."
             )
-        _limits.check_memory(size * (64 + 16 * len(blocks)), what, too_large())
+        _limits.check_memory(size * (64 + 16 * len(blocks)), what, too_large_remedy())
 
     if isinstance(initial, str):
         check(2 ** (initial.count("+") + initial.count("-")))
@@ -149,5 +151,5 @@ def _block_column(block: Paulis, basis: Array, n_qubits: int) -> tuple[int, Arra
         x, z = masks(string, n_qubits)
         values = values + coefficient * phase(x, z) * (1.0 - 2 * (np.bitwise_count(basis & z) & 1))
     if x:  # Terms that are meant to cancel do so only to rounding.
-        values[np.abs(values) <= 1e-12 * block.radius + 1e-300] = 0
+        values[np.abs(values) <= 1e-12 * block.norm_bound + 1e-300] = 0
     return x, values

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.matrix_free import Action, Fours, RankOne
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, RankOne, TwoQubitBlocks
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
@@ -19,7 +19,7 @@ from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.spaces import initial_states
 
 
-def too_large() -> str:
+def too_large_remedy() -> str:
     bonds = _messages.option("max_bond")
     return f"Use fewer qubits (compiling has no such limit, nor has simulating with {bonds})"
 
@@ -45,7 +45,7 @@ class Space(ABC):
         """A space of this kind that holds the whole anneal, if there is one."""
 
     @abstractmethod
-    def pauli_action(self, operator: Paulis) -> Action: ...
+    def pauli_action(self, operator: Paulis) -> MatrixFreeOperator: ...
 
     @abstractmethod
     def fill_initial(self, out: Array) -> None: ...
@@ -58,17 +58,17 @@ class Space(ABC):
     def _embed(self, values: Array, power: float) -> Array:
         """Each basis vector's value, over its number of members to this `power`, at each member."""
 
-    def action(self, operator: Operator) -> Action:
+    def action(self, operator: Operator) -> MatrixFreeOperator:
         """The operator, projected into this space."""
         return operator.represent(self)
 
-    def projector_action(self, operator: Projector) -> Action:
+    def projector_action(self, operator: Projector) -> MatrixFreeOperator:
         return self.pauli_action(operator.to_paulis(self.n_qubits))
 
-    def collective_action(self, operator: Collective) -> Action:
+    def collective_action(self, operator: Collective) -> MatrixFreeOperator:
         return self.pauli_action(operator.to_paulis(self.n_qubits))
 
-    def bond_action(self, operator: Bonds) -> Action:
+    def bond_action(self, operator: Bonds) -> MatrixFreeOperator:
         """Only where each basis vector is one computational basis state."""
         n, basis = self.n_qubits, self.listed()
         blocks = []
@@ -77,8 +77,10 @@ class Space(ABC):
             wanted = np.unique(basis & ~(high | low))[:, None] | [0, low, high, high | low]
             places = np.minimum(np.searchsorted(basis, wanted), self.dim - 1)
             blocks.append((np.where(basis[places] == wanted, places, -1), matrix))
-        part = Fours(self.pauli_action(operator.to_paulis(n)), blocks)
-        return Action(self.dim, operator.constant, operator.radius, None, ((1.0, part),))
+        part = TwoQubitBlocks(self.pauli_action(operator.to_paulis(n)), blocks)
+        return MatrixFreeOperator(
+            self.dim, operator.constant, operator.norm_bound, None, ((1.0, part),)
+        )
 
     def listed(self) -> Array:
         """The first computational basis state of each basis vector."""
@@ -114,10 +116,10 @@ class Space(ABC):
         return self._embed(values, power)
 
 
-def projector_in(uniform: Array, marked: list[int] | None) -> Action:
+def projector_in(uniform: Array, marked: list[int] | None) -> MatrixFreeOperator:
     """Grover's projector, given the components of |+…+⟩ and the marked basis vectors."""
     if marked is None:
-        return Action(uniform.size, 1.0, 1.0, None, ((-1.0, RankOne(uniform)),))
+        return MatrixFreeOperator(uniform.size, 1.0, 1.0, None, ((-1.0, RankOne(uniform)),))
     diagonal = np.zeros(uniform.size)
     diagonal[marked] = -1
-    return Action(uniform.size, 1.0, 1.0, diagonal)
+    return MatrixFreeOperator(uniform.size, 1.0, 1.0, diagonal)

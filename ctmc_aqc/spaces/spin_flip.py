@@ -8,22 +8,24 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.matrix_free import Action
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import String, masks, phase
 from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.full import string_action
-from ctmc_aqc.spaces.space import Space, too_large
+from ctmc_aqc.spaces.space import Space, too_large_remedy
 
 _FEWEST_QUBITS = 8
 
 
-class HalfSpace(Space):
+class SpinFlipSpace(Space):
     """Basis vector b is (|b⟩ + |~b⟩)/√2, where b's first qubit is 0."""
 
     def __init__(self, n_qubits: int) -> None:
-        _limits.check_memory(12 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large())
+        _limits.check_memory(
+            12 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
+        )
         super().__init__(n_qubits, 2 ** (n_qubits - 1), "+" * n_qubits)
 
     @classmethod
@@ -41,7 +43,7 @@ class HalfSpace(Space):
         wanted = n_qubits >= _FEWEST_QUBITS and initial_states.is_uniform(initial)
         return cls(n_qubits) if wanted and plain and operators[-1].is_diagonal else None
 
-    def pauli_action(self, operator: Paulis) -> Action:
+    def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         terms = []
         for string, coefficient in operator.terms:
             x, z = masks(string, self.n_qubits)

@@ -14,7 +14,7 @@ from scipy import sparse, special
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.matrix_free import Action, Bands
+from ctmc_aqc.linalg.matrix_free import Bands, MatrixFreeOperator
 from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
@@ -50,10 +50,10 @@ class SymmetricSpace(Space):
         collective = all(isinstance(operator, Collective) for operator in operators)
         return cls(n_qubits, initial) if collective and isinstance(initial, str) else None
 
-    def collective_action(self, operator: Collective) -> Action:
+    def collective_action(self, operator: Collective) -> MatrixFreeOperator:
         if operator.is_diagonal:
             energies = np.array(operator.values)[_outer_sum([np.arange(m) for m in self._shape])]
-            return Action(self.dim, operator.constant, operator.radius, energies)
+            return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, energies)
         # The means of the strings on j qubits follow from one another, as polynomials in ΣX.
         assert operator.series is not None  # Our builders' are of degree 1 and 2.
         n = self.n_qubits
@@ -66,10 +66,12 @@ class SymmetricSpace(Space):
         matrix = sum(a * mean for a, mean in zip(operator.series, means, strict=False) if a)
         bands = sparse.dia_array(sparse.csr_array(matrix).tocoo())
         bands.data = np.pad(bands.data, [(0, 0), (0, self.dim - bands.data.shape[1])])
-        part = Bands(bands, operator.radius)
-        return Action(self.dim, operator.constant, operator.radius, None, ((1.0, part),))
+        part = Bands(bands, operator.norm_bound)
+        return MatrixFreeOperator(
+            self.dim, operator.constant, operator.norm_bound, None, ((1.0, part),)
+        )
 
-    def pauli_action(self, operator: Paulis) -> Action:
+    def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         """Here, strings that have the same letters in each group are equal."""
         sums: dict[tuple[str, ...], float] = defaultdict(float)
         for string, coefficient in operator.terms:
@@ -81,7 +83,7 @@ class SymmetricSpace(Space):
             for words, coefficient in sums.items()
         )
         parts = ((1.0, matrix),) if sums else ()
-        return Action(self.dim, operator.constant, operator.radius, None, parts)
+        return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, None, parts)
 
     @property
     def n_states(self) -> int:

@@ -21,6 +21,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 import ctmc_aqc as aqc
+from ctmc_aqc.interop import compression
 from tests.helpers import matrices
 from tests.interop.styles import EXPORTED, SAVED, TYPED, damaged
 

@@ -27,7 +27,7 @@ def assert_consistent(problem):
         inside = action.matrix() + action.constant * np.eye(space.dim)
         np.testing.assert_allclose(basis @ inside, matrix @ basis, atol=1e-11)  # It never leaves.
         levels = np.linalg.eigvalsh(matrix)
-        assert np.abs(levels - term.constant).max() <= term.radius + 1e-11
+        assert np.abs(levels - term.constant).max() <= term.norm_bound + 1e-11
         assert term.value([1] + [0] * (n - 1)) == pytest.approx(matrix[2 ** (n - 1), 2 ** (n - 1)])
         if term in model.nodes.terms:
             low, high = term.eigenvalue_range()
@@ -48,7 +48,7 @@ class Parity(Operator):
     is_diagonal = True
 
     @property
-    def radius(self):
+    def norm_bound(self):
         return abs(self.strength)
 
     def to_paulis(self, n_qubits):

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.linalg.eigensolvers import lowest_levels
-from ctmc_aqc.linalg.matrix_free import Action, combine, overlap
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine, overlap
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.spaces.full import FullSpace
@@ -18,7 +18,7 @@ from ctmc_aqc.spaces.full import FullSpace
 Levels = tuple[Array, Array, Array]  # Values, vectors as rows, and each Hamiltonian's means.
 
 
-def means(actions: Sequence[Action], vectors: Array) -> Array:
+def means(actions: Sequence[MatrixFreeOperator], vectors: Array) -> Array:
     return np.array([[overlap(v, action.centred(v)).real for action in actions] for v in vectors])
 
 

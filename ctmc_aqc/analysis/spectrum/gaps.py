@@ -14,8 +14,8 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.spectrum.decoupled import Levels, means, parts_of
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.linalg.eigensolvers import ground_space, lowest_levels, resolution
-from ctmc_aqc.linalg.matrix_free import Action, combine
-from ctmc_aqc.problems.full_space import unfolded_model
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
+from ctmc_aqc.problems.full_space import model_without_spin_flip
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules import linear
 from ctmc_aqc.schedules.schedule import Schedule
@@ -56,7 +56,7 @@ class GapCurve:
         levels: int | None = None,
     ) -> None:
         self.path = Shape(checked_path(problem, schedule))
-        model = model_of(problem) if reachable else unfolded_model(problem)
+        model = model_of(problem) if reachable else model_without_spin_flip(problem)
         dim = model.space.dim
         if dim > MOST_STATES:
             raise _limits.LimitError(
@@ -64,7 +64,7 @@ class GapCurve:
                 "Use fewer qubits."
             )
         self._actions = model.actions
-        self.radii = np.array([action.radius for action in self._actions])
+        self.radii = np.array([action.norm_bound for action in self._actions])
         self._reach = None if model.space.minimal else model.reach(self._mixtures())
         self._restricted = reachable and self._reach is not None
         self._parts = parts_of(model)
@@ -82,7 +82,7 @@ class GapCurve:
         self._count = max(self.d + 1, levels or 0)
         largest = np.abs(self.path.values(np.linspace(0, 1, 33))).max(axis=0)
         whole = combine(self._actions, largest)
-        self.norm = whole.radius
+        self.norm = whole.norm_bound
         self.resolution = 0.0 if dim == 2 else resolution(whole, self._count)
         self.known: dict[float, Point] = {}
 
@@ -93,7 +93,7 @@ class GapCurve:
         used = sizes > 1e-13 * sizes[0]
         return None if used.all() else rows[used]
 
-    def _end(self) -> Action:
+    def _end(self) -> MatrixFreeOperator:
         """The final Hamiltonian, less what has faded, as an annealer's driver has."""
         weights = self.path.values(np.ones(1))[0]
         pulls = np.abs(weights) * self.radii
@@ -115,13 +115,13 @@ class GapCurve:
                 gap = math.hypot(abs(a - c), 2 * abs(b))
             marks = np.ones(values.size, dtype=bool)
             if self._reach and not self._restricted:
-                marks = self._reach.marks(values, vectors, action.radius)
+                marks = self._reach.marks(values, vectors, action.norm_bound)
             self.known[x] = Point(weights, values, gradients, gap, marks)
             self._bar.total = max(self._bar.total, len(self.known) + 3)
             self._bar.update()
         return self.known[x]
 
-    def _levels(self, action: Action, weights: Array) -> Levels:
+    def _levels(self, action: MatrixFreeOperator, weights: Array) -> Levels:
         if self._reach and self._restricted:
             values, vectors = self._reach.lowest_levels(action, self._count)
         elif self._parts:
@@ -190,4 +190,4 @@ def _no_gap() -> ValueError:
 
 
 def default_points(problem: Problem) -> int:
-    return 41 if unfolded_model(problem).space.dim <= 2**14 else 11
+    return 41 if model_without_spin_flip(problem).space.dim <= 2**14 else 11

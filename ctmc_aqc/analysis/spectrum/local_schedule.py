@@ -12,7 +12,7 @@ from ctmc_aqc import _checks, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.spectrum.gaps import GapCurve, checked_path, default_points
-from ctmc_aqc.problems.caching import latest
+from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.retimed import Retimed
@@ -44,7 +44,7 @@ def along(path: Schedule | None, pace: Any, duration: float) -> Schedule:
     return pace.with_duration(duration) if path is None else Retimed(path, pace, duration)
 
 
-@latest
+@cache_latest
 def _local_pace(problem: Problem, schedule: Schedule | None) -> Schedule:
     with progress_bar(80, "spectrum") as bar:
         curve = GapCurve(problem, schedule, bar, reachable=True)

@@ -70,7 +70,7 @@ def tune(
     families = families_of(kind, settings)
     node_weights(problem, schedule)
     rng = np.random.default_rng(_checks.resolve_seed(seed))
-    start_check.warned(start_check.far_start(problem, schedule))
+    _messages.warn_all(start_check.check_initial_state(problem, schedule))
     if len(families) > 1:
         families = _distinct(problem, schedule, families) or families
     by_energy = energy_error is not None

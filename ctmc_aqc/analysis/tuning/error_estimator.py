@@ -11,11 +11,11 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis import estimates
-from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation import diagnostics
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.ensemble import trial
 from ctmc_aqc.simulation.ideal import ideal_state
@@ -74,22 +74,22 @@ class Gauge:
     def measure(self, compiler: Compiler) -> tuple[bool, float]:
         """Whether the target is met, and the error: more trajectories until that is clear."""
         samplers = [make_sampler(*part[:2], compiler) for part in self.parts]
-        sightings: list[Array] = [np.zeros(s.weights.n_nodes, dtype=np.int64) for s in samplers]
+        visit_counts: list[Array] = [np.zeros(s.weights.n_nodes, dtype=np.int64) for s in samplers]
         count = 0
         total = variance = 0.0
         for batch in _BATCHES:
             size = math.ceil(batch / len(self.parts))
             count += size
             unseen = doubt = 0.0
-            for part, sampler, seen in zip(self.parts, samplers, sightings, strict=True):
+            for part, sampler, seen in zip(self.parts, samplers, visit_counts, strict=True):
                 run = trial(*part[:2], compiler, size, int(self.rng.integers(2**62)))
                 figure = run.energy if self.by_energy else run.fidelity
                 ideal = self._ideal_energy(part) if self.by_energy else 1.0
                 total += size * part.weight * (ideal - figure.value)
                 variance += (size * part.weight * figure.stderr) ** 2
-                seen += run.sightings
+                seen += run.visit_counts
                 # What rare nodes cost does not show in a sample, so is estimated, or else bounded.
-                rare = start_check.rarity(sampler, seen, count)
+                rare = diagnostics.find_rare_nodes(sampler, seen, count)
                 if rare.nodes and estimates.has_estimate(sampler):
                     unseen += self._unit(part) * estimates.noise(part.problem, sampler, rare.nodes)
                 else:

@@ -118,7 +118,7 @@ class Sizing:
         # With few segments, even a sound compiler stays near infidelity 1.
         problem, schedule, _ = self.gauge.parts[0]
         sampler = make_sampler(problem, schedule, compiler)
-        action = model_of(problem).node_radii.max() * sampler.weights.clock(np.ones(1))[0]
+        action = model_of(problem).node_norm_bounds.max() * sampler.weights.clock(np.ones(1))[0]
         close = seen[-1] < 0.3 and not self.gauge.by_energy
         if (
             sampler.visits.sum() > (action if close else 10 * action**2)

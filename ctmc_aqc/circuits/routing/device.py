@@ -6,7 +6,7 @@ import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,10 @@ from ctmc_aqc import _extras, _limits
 
 if TYPE_CHECKING:
     import cirq
+    import networkx as nx
+
+# What a user may give as `device=`. A string is "line", "grid:RxC" or a virtual machine's name.
+DeviceLike: TypeAlias = "Device | cirq.Device | nx.Graph | str"
 
 _MOST_QUBITS = 10_000
 _FORMS = "'line', 'grid:RxC' or the name of one of cirq-google's virtual machines"

@@ -11,7 +11,7 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._progress import checkpoint
-from ctmc_aqc.circuits.plan import Plan
+from ctmc_aqc.circuits.plan import CircuitPlan
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.routing import placement
 from ctmc_aqc.circuits.routing.device import Device, as_device
@@ -27,7 +27,7 @@ from ctmc_aqc.circuits.routing.swap_search import (
 )
 from ctmc_aqc.circuits.steps import Recipe, Step, fuse, schedule_steps
 from ctmc_aqc.circuits.terms import term_steps
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ _ROUNDS = 40  # Of routing a layer there and back, from each start.
 
 
 class Routing(NamedTuple):
-    plan: Plan
+    plan: CircuitPlan
     sites: tuple[cirq.Qid, ...]
     device: Device
 
@@ -78,11 +78,11 @@ def _route(problem: Problem, device: Device) -> Routing:
     # |0…0⟩ is the same in any layout, so the preparation is routed from its end.
     start = Track(region, layout)
     start.in_order(first[::-1])
-    plan = Plan(_finished(start.steps[::-1]), recipes, (layout[:n], away[:n]), mover)
+    plan = CircuitPlan(_finished(start.steps[::-1]), recipes, (layout[:n], away[:n]), mover)
     return Routing(plan, tuple(device.qubits[k] for k in region.members), device)
 
 
-_kept = derived(_route, keep=4)
+_kept = cache_per_problem(_route, keep=4)
 
 
 def _finished(steps: Sequence[Step]) -> Recipe:

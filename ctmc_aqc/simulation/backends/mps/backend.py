@@ -22,6 +22,7 @@ from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation import diagnostics
 from ctmc_aqc.simulation.backends.mps.gates import mps_engine
 from ctmc_aqc.simulation.backends.mps.measurement import MOST_DENSE, Reader, check_size
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
@@ -54,7 +55,7 @@ def evolve(
 ) -> MpsResult:
     weights = node_weights(problem, schedule)
     max_bond = _checked(problem, max_bond, 2)
-    notes = start_check.warned(start_check.far_start(problem, schedule))
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
     watchlist = Watchlist(problem, weights, times, observables)
     reader = Reader(problem, watchlist)
     state, along, error = _ideal(problem, weights, max_bond, tolerance, reader, watchlist.x)
@@ -69,7 +70,7 @@ def evolve(
         fidelity=Estimate(1.0, 0.0),
         segments=Estimate(0.0, 0.0),
         ideal_success_probability=success,
-        notes=notes + start_check.warned(_unsafe(state.discarded, math.nan)),
+        notes=notes + _messages.warn_all(_unsafe(state.discarded, math.nan)),
         compiler=None,
         trajectories=1,
         seed=0,
@@ -206,7 +207,7 @@ def simulate(
     sampler = make_sampler(*anneal)
     max_bond = _checked(problem, max_bond, 1 + threads)
     sampler.check_size()
-    notes = start_check.warned(start_check.far_start(problem, schedule))
+    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
     watchlist = Watchlist(problem, sampler.weights, times, observables)
     reader = Reader(problem, watchlist)
     wanted = None
@@ -219,10 +220,10 @@ def simulate(
     errors = sums.errors(sampler.random)
     success, energy, fidelity, segments = map(Estimate, sums.means[:4].tolist(), errors.tolist())
     discarded = float(sums.means[4]) + (wanted.state.discarded if wanted else 0.0)
-    doubts = start_check.rarity(sampler, sums.sightings, count).notes
+    doubts = diagnostics.find_rare_nodes(sampler, sums.visit_counts, count).notes
     doubts += _unsafe(discarded, 1 - fidelity.value)
     if isinstance(problem.initial_state, str):
-        doubts += start_check.heated(problem, schedule, *energy)
+        doubts += diagnostics.check_energy_increase(problem, schedule, *energy)
     return MpsResult(
         problem=problem,
         schedule=schedule,
@@ -231,7 +232,7 @@ def simulate(
         fidelity=fidelity,
         segments=segments,
         ideal_success_probability=reader.success(wanted.state) if wanted else math.nan,
-        notes=notes + start_check.warned(doubts),
+        notes=notes + _messages.warn_all(doubts),
         compiler=compiler,
         trajectories=count,
         seed=seed,

@@ -14,10 +14,10 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.steps import one_qubit_matrix
-from ctmc_aqc.compilers.sampler import Timed
+from ctmc_aqc.compilers.sampler import TimedSegments
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import MATRICES
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.initial_blocks import initial_blocks
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.mps.state import Mps
@@ -142,7 +142,7 @@ class MpsEngine:
         state.turn(0, np.exp(-1j * (self._constants[nodes] @ durations)) * _ONE)
 
     def states_at(
-        self, max_bond: int, segments: Timed, clocks: Array, advance: Advance | None
+        self, max_bond: int, segments: TimedSegments, clocks: Array, advance: Advance | None
     ) -> Iterator[Mps]:
         """As the state vector's engine gives them, but one state that goes on changing."""
         state = self.start(max_bond)
@@ -184,6 +184,6 @@ def _short_order(terms: Sequence[Paulis], n: int) -> list[int]:
     return min((np.argsort(order).tolist() for order in orders), key=crossings)
 
 
-@derived
+@cache_per_problem
 def mps_engine(problem: Problem) -> MpsEngine:
     return MpsEngine(problem)

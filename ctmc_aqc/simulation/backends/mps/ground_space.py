@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.eigensolvers import SAME_DIAGONAL
+from ctmc_aqc.linalg.eigensolvers import DIAGONAL_TOLERANCE
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.simulation.backends.mps.state import Mps
 
@@ -70,7 +70,7 @@ def chain_ground(target: Paulis, sites: Sequence[int]) -> ChainGround | None:
     for site, (energies, after) in enumerate(tables):
         steps = (2 * live[:, None] + [0, 1]).ravel()
         excess = energies[steps] + rest[site + 1][after[steps]] - rest[site][steps >> 1]
-        steps = steps[excess <= SAME_DIAGONAL * target.radius / 10]
+        steps = steps[excess <= DIAGONAL_TOLERANCE * target.norm_bound / 10]
         moves.append([(step >> 1, step & 1, int(after[step])) for step in steps.tolist()])
         live = np.unique(after[steps])
         _, bit, frontier_value = next(move for move in moves[-1] if move[0] == frontier_value)

@@ -10,7 +10,7 @@ import numpy as np
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators.operator import Operator
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.simulation.backends.mps.gates import mps_engine
@@ -60,7 +60,7 @@ class Reader:
         return paulis.constant + float(means @ [coefficient for _, coefficient in placed])
 
 
-@derived
+@cache_per_problem
 def _chain_ground(problem: Problem) -> ChainGround | None:
     """Only where a field reaches each qubit, since success is among the connected states."""
     n, definition = problem.n_qubits, definition_of(problem)

@@ -18,16 +18,16 @@ from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import check_compiling
 from ctmc_aqc._progress import checkpoint, progress_bar
-from ctmc_aqc.compilers.sampler import Segments, Timed
+from ctmc_aqc.compilers.sampler import Segments, TimedSegments
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.problems.caching import derived
+from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.statevector.kernels import adjoint, segments
 from ctmc_aqc.simulation.backends.statevector.program import assemble
 from ctmc_aqc.simulation.backends.statevector.threads import run_shared
-from ctmc_aqc.spaces.space import too_large
+from ctmc_aqc.spaces.space import too_large_remedy
 
 Advance = Callable[[float], object]  # Told each share of a trajectory as it gets done.
 
@@ -44,7 +44,7 @@ class Engine:
         self._space = model.space
         self.dim = model.space.dim
         program = assemble(model.node_actions, model.space.n_qubits)
-        self._code, self._size, self._twisted, self.work = program
+        self._code, self._size, self._in_s_gate_frame, self.work = program
         self._constants = np.array([action.constant for action in model.node_actions])
         self._diagonal = [not action.parts for action in model.node_actions]
         self._initial: Array | None = None
@@ -77,7 +77,7 @@ class Engine:
         return self.finish(state, self.run(state, nodes, durations, advance))
 
     def states_at(
-        self, segments: Timed, clocks: Array, advance: Advance | None = None
+        self, segments: TimedSegments, clocks: Array, advance: Advance | None = None
     ) -> Iterator[Array]:
         """The state when the spans first reach each of the ascending `clocks`, then at the end."""
         state = self.start()
@@ -96,7 +96,7 @@ class Engine:
         state = self._empty()
         state[2 * self.dim :] = 0
         self._space.fill_initial(state.view(complex)[: self.dim])
-        segments.repack(state, True, self._twisted, 0.0)
+        segments.repack(state, True, self._in_s_gate_frame, 0.0)
         if self.precision == "single":
             doubles, state = state, self._empty(np.float32)
             segments.convert(doubles, state, True)
@@ -108,7 +108,7 @@ class Engine:
         state = self._empty()
         state[2 * self.dim :] = 0
         state.view(complex)[: self.dim] = vector
-        segments.repack(state, True, self._twisted, 0.0)
+        segments.repack(state, True, self._in_s_gate_frame, 0.0)
         return state
 
     def _empty(self, dtype: Any = float) -> Array:
@@ -161,7 +161,7 @@ class Engine:
 
     def rotate(self, state: Array, x: Array, z: Array, angles: Array) -> None:
         """Pauli rotations on a packed state of the full space."""
-        segments.rotate(state, x, z, angles, self._twisted)
+        segments.rotate(state, x, z, angles, self._in_s_gate_frame)
 
     def conjugate(self, matrix: Array, nodes: Array, durations: Array) -> Array:
         """U · matrix · U† for a Hermitian matrix, with U the segments."""
@@ -172,7 +172,7 @@ class Engine:
             for k in range(0, nodes.size, batch):
                 checkpoint()
                 part = nodes[k : k + batch], durations[k : k + batch]
-                segments.run_rows(rows.view(float), self._twisted, *part, tuple(self._code))
+                segments.run_rows(rows.view(float), self._in_s_gate_frame, *part, tuple(self._code))
             matrix = rows[:, : self.dim].T
         return np.ascontiguousarray(matrix)
 
@@ -181,15 +181,15 @@ class Engine:
         if self.precision == "single":
             singles, state = state, self._empty()
             segments.convert(state, singles, False)
-        segments.repack(state, False, self._twisted, angle)
+        segments.repack(state, False, self._in_s_gate_frame, angle)
         return state.view(complex)[: self.dim]
 
 
-def engine_for(problem: Problem, wide: bool = False) -> Engine:
-    return _engine(problem, model_for(problem, wide))
+def engine_for(problem: Problem, full_space: bool = False) -> Engine:
+    return _engine(problem, model_for(problem, full_space))
 
 
-@derived
+@cache_per_problem
 def _engine(problem: Problem, model: Model) -> Engine:
     return Engine(model)
 
@@ -201,10 +201,10 @@ def available_threads() -> int:
 def check_states(problem: Problem, states: float, what: str) -> None:
     """Refuse a job that holds this many state vectors beside the table of energies."""
     size = int((states + 0.5) * 16 * model_of(problem).space.dim)
-    _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", too_large())
+    _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", too_large_remedy())
 
 
-def cut(segments: Timed, clocks: Array) -> Iterator[Segments]:
+def cut(segments: TimedSegments, clocks: Array) -> Iterator[Segments]:
     """The segments up to each clock in turn, and then the rest."""
     nodes, durations, spans = segments
     if spans is durations or not clocks.size:
@@ -248,7 +248,7 @@ def final_state(trajectory: Trajectory) -> Array:
     problem = trajectory.problem
     what = f"the state of {problem.n_qubits} qubits"
     _limits.check_memory(16 * 2**problem.n_qubits, what, "Use simulate, which may need less")
-    radii = model_of(problem).node_radii
+    radii = model_of(problem).node_norm_bounds
     angle = np.abs(trajectory.durations * radii[trajectory.nodes]).max(initial=0)
     if angle > _LARGEST_ANGLE:
         raise ValueError(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._simd import place
-from ctmc_aqc.linalg.matrix_free import Action
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 from ctmc_aqc.simulation.backends.statevector.kernels import segments
 
 _FEWEST_BITS = 5
@@ -46,11 +46,11 @@ class Code(NamedTuple):
 class Program(NamedTuple):
     code: Code
     size: int  # Amplitudes in a packed state, with its padding.
-    twisted: bool
+    in_s_gate_frame: bool
     work: float  # About how many amplitudes a segment updates.
 
 
-def assemble(actions: Sequence[Action], n_qubits: int) -> Program:
+def assemble(actions: Sequence[MatrixFreeOperator], n_qubits: int) -> Program:
     assembler = _Assembler(actions[0].dim, n_qubits)
     starts = [0]
     for action in actions:
@@ -68,7 +68,7 @@ def assemble(actions: Sequence[Action], n_qubits: int) -> Program:
     sweeps = sum(i.kind != segments.PAIRS for i in instructions)
     work = sweeps * assembler.size + 4 * assembler.n_pairs + 16 * len(instructions)
     work += assembler.extra_work
-    return Program(code, assembler.size, assembler.twisted, work / len(actions) + 1)
+    return Program(code, assembler.size, assembler.in_s_gate_frame, work / len(actions) + 1)
 
 
 class _Assembler:
@@ -78,7 +78,7 @@ class _Assembler:
         self.dim = dim
         self._whole = dim == 2**n_qubits
         self.size = -(-dim // 2**_FEWEST_BITS) * 2**_FEWEST_BITS
-        self.twisted = False
+        self.in_s_gate_frame = False
         self.instructions: list[Instruction] = []
         self.tables: list[Array] = []
         self.numbers = [np.empty(0)]
@@ -95,7 +95,7 @@ class _Assembler:
         self.tables.append(np.pad(energies, (0, spare)) if spare else energies)
 
     def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
-        self.twisted = True
+        self.in_s_gate_frame = True
         field = [0.0] * (self.size.bit_length() - 1)
         mirror = 0.0
         others = []
@@ -130,22 +130,22 @@ class _Assembler:
         offset = self._keep(vector)
         self.instructions.append(Instruction(segments.RANK_ONE, offset, self.dim, value=weight))
 
-    def bands(self, offsets: Array, values: Array, radius: float) -> None:
-        padded = np.pad(values / radius, [(0, 0), (0, self.size - self.dim)])
+    def bands(self, offsets: Array, values: Array, norm_bound: float) -> None:
+        padded = np.pad(values / norm_bound, [(0, 0), (0, self.size - self.dim)])
         start = self._keep(np.append(offsets, padded))
-        self.instructions.append(Instruction(segments.BANDS, start, offsets.size, value=radius))
-        self.extra_work += self.size * offsets.size * (10 + radius / 20)
+        self.instructions.append(Instruction(segments.BANDS, start, offsets.size, value=norm_bound))
+        self.extra_work += self.size * offsets.size * (10 + norm_bound / 20)
 
-    def fours(self, indices: Array, matrix: Array) -> None:
+    def two_qubit_blocks(self, indices: Array, matrix: Array) -> None:
         if self._whole:  # In the twisted frame, which the other nodes may need.
-            self.twisted = True
+            self.in_s_gate_frame = True
             turns = np.array([1, -1j, -1j, -1])
             matrix = turns[:, None] * matrix * turns.conj()
         levels, vectors = np.linalg.eigh(matrix)
         start = self._keep(np.append(levels, np.ascontiguousarray(vectors.T).view(float)))
         self.places.append(place.py_func(indices.astype(np.int64)).reshape(-1, 2))
         first, self.n_pairs = self.n_pairs, self.n_pairs + 2 * len(indices)
-        self.instructions.append(Instruction(segments.FOURS, first, self.n_pairs, start))
+        self.instructions.append(Instruction(segments.TWO_QUBIT_BLOCKS, first, self.n_pairs, start))
 
     def _keep(self, numbers: ArrayLike) -> int:
         """Add to the pool of numbers, and say where."""

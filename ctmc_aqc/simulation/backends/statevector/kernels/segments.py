@@ -4,7 +4,7 @@ Layout: a packed state is float64, in lines of eight: the real parts of four amp
 imaginary parts. It holds a multiple of 32 amplitudes, padded with zeros. In single precision a
 line has eight amplitudes.
 
-Frame: where `twisted`, amplitude b is stored times (−i)^|b|. Diagonal terms do not notice, and an X
+Frame: where `in_s_gate_frame`, amplitude b is stored times (−i)^|b|. Diagonal terms do not notice, and an X
 rotation becomes real, so it treats real and imaginary parts alike and never mixes them.
 """
 
@@ -29,7 +29,9 @@ STRING = 2  # float · i^c · (−1)^|· & b| flipping the bits a.
 PAIRS = 3  # float · (|i⟩⟨j| + |j⟩⟨i|), or if c, float · i(|i⟩⟨j| − |j⟩⟨i|), for pairs[a:b].
 RANK_ONE = 4  # float · |u⟩⟨u|, with u at numbers[a : a + b].
 BANDS = 5  # Of norm at most the float: b offsets at numbers[a:], then each diagonal, over the norm.
-FOURS = 6  # A 4 × 4 matrix at numbers[c:], as eigenvalues and vectors, on pairs[a:b], two by two.
+TWO_QUBIT_BLOCKS = (
+    6  # A 4 × 4 matrix at numbers[c:], as eigenvalues and vectors, on pairs[a:b], two by two.
+)
 
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
@@ -151,7 +153,7 @@ def _rank_one(state: Array, numbers: Array, offset: int, size: int, theta: float
 
 
 @kernel
-def repack(state: Array, to_packed: bool, twisted: bool, angle: float) -> None:
+def repack(state: Array, to_packed: bool, in_s_gate_frame: bool, angle: float) -> None:
     """In place, between complex numbers and the packed layout, times exp(−i · angle)."""
     factors = _POWERS_OF_I * cmath.exp(-1j * angle)
     line = np.empty(8)
@@ -160,7 +162,7 @@ def repack(state: Array, to_packed: bool, twisted: bool, angle: float) -> None:
         for k in range(8):
             line[k] = state[2 * b + k]
         for k in range(4):
-            power = (ones + (k & 1) + (k >> 1)) * twisted
+            power = (ones + (k & 1) + (k >> 1)) * in_s_gate_frame
             if to_packed:
                 value = complex(line[2 * k], line[2 * k + 1]) * factors[-power & 3]
                 state[2 * b + k], state[2 * b + k + 4] = value.real, value.imag
@@ -173,23 +175,23 @@ def repack(state: Array, to_packed: bool, twisted: bool, angle: float) -> None:
 
 
 @kernel
-def rotate(state: Array, x: Array, z: Array, angles: Array, twisted: bool) -> None:
+def rotate(state: Array, x: Array, z: Array, angles: Array, in_s_gate_frame: bool) -> None:
     """exp(−iθP) for each Pauli string in turn, on all 2ⁿ basis states."""
     for k in range(angles.size):
         power = 0
         for bit in range(63):
-            power += ((x[k] & z[k]) >> bit & 1) - twisted * (x[k] >> bit & 1)
-        _string(state, x[k], z[k] ^ x[k] * twisted, power % 4, angles[k])
+            power += ((x[k] & z[k]) >> bit & 1) - in_s_gate_frame * (x[k] >> bit & 1)
+        _string(state, x[k], z[k] ^ x[k] * in_s_gate_frame, power % 4, angles[k])
 
 
 @kernel
-def run_rows(rows: Array, twisted: bool, nodes: Array, durations: Array, code: Any) -> None:
+def run_rows(rows: Array, in_s_gate_frame: bool, nodes: Array, durations: Array, code: Any) -> None:
     """Each row is a vector of complex numbers, with its padding. The global phase is left out."""
     for k in range(len(rows)):
         row = rows[k]  # Iterating would lose its layout, and have `run` compiled again.
-        repack(row, True, twisted, 0.0)
+        repack(row, True, in_s_gate_frame, 0.0)
         run(row, nodes, durations, *code)
-        repack(row, False, twisted, 0.0)
+        repack(row, False, in_s_gate_frame, 0.0)
 
 
 @kernel
