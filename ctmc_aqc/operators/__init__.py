@@ -1,1 +1,1 @@
-"""Kinds of term: Pauli sums and projectors, their commuting groups, and conversion."""
+"""The kinds of Hermitian operator that make up a problem, their algebra and their conversion."""

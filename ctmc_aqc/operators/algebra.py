@@ -1,4 +1,9 @@
-"""Products of Pauli sums, held as {(x, z): coefficient} with the masks of `strings.masks`."""
+"""Products and commutators of Pauli sums, in the binary symplectic representation.
+
+A Pauli string is the pair of bit masks (x, z) that `strings.masks` gives, and a sum is a dict {(x,
+z): real coefficient}. The product of two strings is then the XOR of their masks, times a power of
+i.
+"""
 
 from __future__ import annotations
 
@@ -13,26 +18,38 @@ from ctmc_aqc.operators.strings import String, masks
 
 Masked: TypeAlias = dict[tuple[int, int], float]
 
+# Most pairs of strings commute, or give a string that another pair gives too. This rough ratio
+# turns the number of pairs into a size that the limit on strings can refuse before the work starts.
 _PAIRS_PER_STRING = 40
+# Coefficients below this share of the largest product are rounding left by terms that cancel.
+_CANCELLATION = 1e-14
+_LETTER_OF_BITS = {(1, 0): "X", (1, 1): "Y", (0, 1): "Z"}  # By (x bit, z bit).
 
 
 def power_of_i(x1: int, z1: int, x2: int, z2: int) -> int:
-    """The k for which the product of two strings is i^k times the string (x1 ^ x2, z1 ^ z2)."""
-    own = (x1 & z1).bit_count() + (x2 & z2).bit_count() - ((x1 ^ x2) & (z1 ^ z2)).bit_count()
-    return (own + 2 * (z1 & x2).bit_count()) % 4
+    """Return the k for which the product of two strings is i^k (x1 ^ x2, z1 ^ z2)."""
+    from_ys = (x1 & z1).bit_count() + (x2 & z2).bit_count() - ((x1 ^ x2) & (z1 ^ z2)).bit_count()
+    return (from_ys + 2 * (z1 & x2).bit_count()) % 4
 
 
 def add_symmetric_product(total: Masked, first: Masked, second: Masked, factor: float) -> None:
-    """total += factor · (AB + BA)/2. `total` must be a defaultdict."""
+    """Add factor · (AB + BA)/2 to `total`, for A = `first` and B = `second`.
+
+    `total` must come from `zero`. Only pairs of strings that commute contribute.
+    """
     for (x1, z1), a in first.items():
         for (x2, z2), b in second.items():
             power = power_of_i(x1, z1, x2, z2)
             if power % 2 == 0:
-                total[x1 ^ x2, z1 ^ z2] += factor * a * b * (1 - power)
+                total[x1 ^ x2, z1 ^ z2] += factor * a * b * (1 - power)  # i^power = ±1.
 
 
 def commutator(first: Masked, second: Masked) -> Masked:
-    """i[A, B]. Only strings that share a qubit are paired, so a sparse graph takes linear time."""
+    """Return i[A, B], which is Hermitian, for A = `first` and B = `second`.
+
+    Only strings that share a qubit are paired, so a sparse graph takes linear time. Raises
+    `LimitError` if there are too many pairs.
+    """
     on_qubit = defaultdict(list)
     for x, z in second:
         for bit in bits(x | z):
@@ -46,34 +63,37 @@ def commutator(first: Masked, second: Masked) -> Masked:
         for x2, z2 in dict.fromkeys(key for bit in bits(x1 | z1) for key in on_qubit[bit]):
             if ((x1 & z2) ^ (z1 & x2)).bit_count() % 2:
                 power = power_of_i(x1, z1, x2, z2)
-                total[x1 ^ x2, z1 ^ z2] += 2 * a * second[x2, z2] * (power - 2)
-    noise = 1e-14 * max(map(abs, first.values()), default=0)
+                total[x1 ^ x2, z1 ^ z2] += 2 * a * second[x2, z2] * (power - 2)  # i · i^power.
+    noise = _CANCELLATION * max(map(abs, first.values()), default=0)
     noise *= max(map(abs, second.values()), default=0)
     return {key: c for key, c in total.items() if abs(c) > noise}
 
 
 def from_paulis(operator: Paulis, n_qubits: int) -> Masked:
-    """Less its constant."""
+    """Return the strings of `operator` as masks. Its constant is left out."""
     return {masks(string, n_qubits): c for string, c in operator.terms}
 
 
 def zero() -> Masked:
+    """Return an empty sum that terms can be added to."""
     return defaultdict(float)
 
 
 def to_paulis(masked: Masked, n_qubits: int, noise: float = 0.0) -> Paulis:
-    """Coefficients up to `noise` are what is left of terms that cancel, and are dropped."""
+    """Return the sum as `Paulis`, without the coefficients of size `noise` or less."""
     kept = ((key, c) for key, c in masked.items() if abs(c) > noise)
     return Paulis.collect((_string(x, z, n_qubits), c) for (x, z), c in kept)
 
 
 def _string(x: int, z: int, n_qubits: int) -> String:
     return tuple(
-        (n_qubits - 1 - bit, " XZY"[(x >> bit & 1) + 2 * (z >> bit & 1)]) for bit in bits(x | z)
+        (n_qubits - 1 - bit, _LETTER_OF_BITS[x >> bit & 1, z >> bit & 1]) for bit in bits(x | z)
     )
 
 
 def bits(mask: int) -> Iterator[int]:
+    """Yield the positions of the ones in `mask`, highest first."""
     while mask:
-        yield mask.bit_length() - 1
-        mask ^= 1 << mask.bit_length() - 1
+        position = mask.bit_length() - 1
+        yield position
+        mask ^= 1 << position

@@ -1,4 +1,9 @@
-"""Layers of two-qubit terms on disjoint pairs."""
+"""Layers of bonds, which are the nodes of a problem with `split="bonds"`.
+
+A bond is the sum of all two-qubit strings on one pair of qubits, such as XX + YY + ZZ. A layer
+holds bonds on disjoint pairs, so its exponential is a product of two-qubit gates. Layers are found
+by edge colouring; on a chain they are the even and the odd bonds.
+"""
 
 from __future__ import annotations
 
@@ -21,14 +26,17 @@ _PAULIS = np.array([MATRICES[letter] for letter in _LETTERS])
 
 @dataclass(frozen=True)
 class Bonds(Operator):
-    """constant + two-qubit strings on disjoint pairs. Those on one pair need not commute."""
+    """One layer: constant + two-qubit strings on disjoint pairs.
+
+    The strings on one pair need not commute with each other.
+    """
 
     terms: Terms
     constant: float = 0.0
 
     @cached_property
     def couplings(self) -> dict[Edge, Array]:
-        """For each pair, the J in Σ J[a, b] σ_a ⊗ σ_b."""
+        """For each pair of qubits, the 3 × 3 matrix J in Σ J[a, b] σ_a ⊗ σ_b."""
         found: dict[Edge, Array] = defaultdict(lambda: np.zeros((3, 3)))
         for ((first, a), (second, b)), coefficient in self.terms:
             found[first, second][_LETTERS.index(a), _LETTERS.index(b)] = coefficient
@@ -36,6 +44,7 @@ class Bonds(Operator):
 
     @cached_property
     def matrices(self) -> dict[Edge, Array]:
+        """For each pair of qubits, its bond as a 4 × 4 matrix."""
         return {
             pair: np.einsum("ab,aij,bkl->ikjl", coupling, _PAULIS, _PAULIS).reshape(4, 4)
             for pair, coupling in self.couplings.items()
@@ -47,8 +56,9 @@ class Bonds(Operator):
 
     @property
     def strings_commute(self) -> bool:
-        used = [coupling != 0 for coupling in self.couplings.values()]
-        return all(u.sum(axis=0).max() == u.sum(axis=1).max() == 1 for u in used)
+        """Whether all strings commute: no J has two entries in one row or column."""
+        patterns = [coupling != 0 for coupling in self.couplings.values()]
+        return all(used.sum(axis=0).max() == used.sum(axis=1).max() == 1 for used in patterns)
 
     @property
     def norm_bound(self) -> float:
@@ -85,10 +95,14 @@ class Bonds(Operator):
 
 
 def bond_groups(operators: Sequence[Paulis], n_qubits: int) -> list[Sequence[Operator]]:
-    """Each operator as layers of bonds, with its other terms in commuting groups.
+    """Split each operator into layers of bonds, and commuting groups of its other terms.
 
-    A layer of one operator is kept whole in the others, so that they share its node. The other
-    terms go between the layers, since a symmetric sweep visits its two ends only once.
+    Operators with fewer terms are split first. A layer of one is kept whole in the others, so that
+    they share its node. The other terms go between the layers, since a symmetric Trotter sweep
+    visits its two ends only once.
+
+    Returns:
+        For each operator, the parts that sum to it, constants aside.
     """
     known: list[Bonds] = []
     found: dict[int, Sequence[Operator]] = {}
@@ -96,8 +110,9 @@ def bond_groups(operators: Sequence[Paulis], n_qubits: int) -> list[Sequence[Ope
         bonds: dict[Edge, Terms] = defaultdict(tuple)
         for string, coefficient in operators[k].terms:
             if len(string) == 2:
-                bonds[string[0][0], string[1][0]] += ((string, coefficient),)
-        rest = Paulis(tuple(term for term in operators[k].terms if len(term[0]) != 2))
+                (first, _), (second, _) = string
+                bonds[first, second] += ((string, coefficient),)
+        rest = Paulis(tuple((string, c) for string, c in operators[k].terms if len(string) != 2))
         layers = _layers(bonds, known)
         known += layers
         others = rest.groups(n_qubits) if rest.terms or not layers else []
@@ -106,6 +121,8 @@ def bond_groups(operators: Sequence[Paulis], n_qubits: int) -> list[Sequence[Ope
 
 
 def _layers(bonds: dict[Edge, Terms], known: list[Bonds]) -> list[Bonds]:
+    """Reuse each `known` layer that `bonds` holds a multiple of, and colour the other bonds."""
+
     def layer(pairs: Sequence[Edge]) -> Bonds:
         return Bonds(tuple(sorted(term for pair in pairs for term in bonds.get(pair, ()))))
 

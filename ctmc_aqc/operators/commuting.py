@@ -1,4 +1,10 @@
-"""Commuting groups of Pauli strings: forming them, diagonalising them, and their spectra."""
+"""Commuting groups of Pauli strings: forming them, diagonalising them, and their spectra.
+
+A string on n qubits is a vector (x, z) of 2n bits over GF(2), held in one integer. Two strings
+commute if their symplectic product x·z′ + z·x′ is even. Groups are formed greedily, by first fit. A
+Clifford circuit turns a group into Z strings, and is found by elimination on the stabilizer tableau
+(Aaronson and Gottesman, 2004).
+"""
 
 from __future__ import annotations
 
@@ -11,12 +17,18 @@ from ctmc_aqc.operators.strings import Terms, masks, walsh_transform
 # ("H", q), ("V", q) for the quarter turn about X that takes Y to Z, or ("CX", control, target).
 Clifford = tuple[str, int] | tuple[str, int, int]
 
+# The exact range takes a table of 2^rank eigenvalues, and an elimination whose cost grows with the
+# qubits. These keep both to a fraction of a second; past them, Σ|coefficient| serves as the bound.
 _MOST_EXACT_RANK = 20
 _MOST_EXACT_QUBITS = 200
 
 
 def gather(blocks: Iterable[Terms], n_qubits: int) -> list[Terms]:
-    """Put each block of commuting strings into the first group that it commutes with."""
+    """Put each block of commuting strings into the first group that it commutes with.
+
+    Returns:
+        The groups, in the order in which they were opened.
+    """
     spans: list[list[int]] = []
     groups: list[Terms] = []
     for block in blocks:
@@ -34,19 +46,22 @@ def gather(blocks: Iterable[Terms], n_qubits: int) -> list[Terms]:
 
 
 def commute(first: Terms, second: Terms, n_qubits: int) -> bool:
-    """Whether each string of one commutes with each string of the other."""
+    """Return whether each string of `first` commutes with each string of `second`."""
     swapped = _swapped(_generators(first, n_qubits), n_qubits)
     return _orthogonal(swapped, _generators(second, n_qubits))
 
 
 def _generators(terms: Terms, n_qubits: int) -> list[int]:
-    """As vectors (x, z). Commuting with a group's generators is commuting with the group."""
+    """Return independent vectors (x, z) that span the strings.
+
+    Whatever commutes with these commutes with all the strings.
+    """
     pairs = (masks(string, n_qubits) for string, _ in terms)
     return _basis(x << n_qubits | z for x, z in pairs)
 
 
 def _swapped(vectors: list[int], n_qubits: int) -> list[int]:
-    """From (x, z) to (z, x). Two strings commute if one, swapped, is orthogonal to the other."""
+    """Turn each (x, z) into (z, x), which makes the symplectic product a plain dot product."""
     low_half = (1 << n_qubits) - 1
     return [(vector & low_half) << n_qubits | vector >> n_qubits for vector in vectors]
 
@@ -55,8 +70,49 @@ def _orthogonal(first: list[int], second: list[int]) -> bool:
     return not any((a & b).bit_count() % 2 for a in first for b in second)
 
 
+class _Tableau:
+    """Pauli strings as rows of x and z bits, with a column for each qubit in `support`.
+
+    Each gate conjugates all the rows, and is recorded in `gates`.
+    """
+
+    def __init__(self, group: Terms) -> None:
+        self.support = sorted({qubit for string, _ in group for qubit, _ in string})
+        column = {qubit: k for k, qubit in enumerate(self.support)}
+        self.x, self.z = np.zeros((2, len(group), len(self.support)), dtype=bool)
+        for row, (string, _) in enumerate(group):
+            for qubit, letter in string:
+                self.x[row, column[qubit]] = letter != "Z"
+                self.z[row, column[qubit]] = letter != "X"
+        self.negated = np.zeros(len(group), dtype=bool)
+        self.gates: list[Clifford] = []
+
+    def rotate_to_z(self, row: int, column: int) -> None:
+        """Apply the one-qubit gate that turns the X or Y at this place into Z."""
+        x, z = self.x[:, column], self.z[:, column]
+        if z[row]:
+            self.negated ^= z & ~x
+            x ^= z
+            self.gates.append(("V", self.support[column]))
+        else:
+            self.negated ^= x & z
+            x[:], z[:] = z.copy(), x.copy()
+            self.gates.append(("H", self.support[column]))
+
+    def cnot(self, control: int, target: int) -> None:
+        x, z = self.x, self.z
+        self.negated ^= x[:, control] & z[:, target] & (x[:, target] == z[:, control])
+        x[:, target] ^= x[:, control]
+        z[:, control] ^= z[:, target]
+        self.gates.append(("CX", self.support[control], self.support[target]))
+
+
 def diagonalize(group: Terms) -> tuple[list[Clifford], list[tuple[tuple[int, ...], float]]]:
-    """Gates C, in order, and the Z strings (qubits, coefficient) of C · group · C†."""
+    """Find a Clifford circuit C that makes a group of commuting strings diagonal.
+
+    Returns:
+        The gates of C, in order, and the Z strings of C · group · C†, as (qubits, coefficient).
+    """
     letters = single_letters(group)
     if letters is not None:
         local: list[Clifford] = [
@@ -64,50 +120,36 @@ def diagonalize(group: Terms) -> tuple[list[Clifford], list[tuple[tuple[int, ...
         ]
         return local, [(tuple(q for q, _ in string), c) for string, c in group]
 
-    support = sorted({q for string, _ in group for q, _ in string})
-    column = {q: k for k, q in enumerate(support)}
-    x, z = np.zeros((2, len(group), len(support)), dtype=bool)
-    for row, (string, _) in enumerate(group):
-        for q, letter in string:
-            x[row, column[q]], z[row, column[q]] = letter != "Z", letter != "X"
-    negated = np.zeros(len(x), dtype=bool)
-    gates: list[Clifford] = []
-
-    def turn_to_z(row: int, a: int) -> None:
-        if z[row, a]:
-            negated[:] ^= z[:, a] & ~x[:, a]
-            x[:, a] ^= z[:, a]
-            gates.append(("V", support[a]))
-        else:
-            negated[:] ^= x[:, a] & z[:, a]
-            x[:, a], z[:, a] = z[:, a].copy(), x[:, a].copy()
-            gates.append(("H", support[a]))
-
-    for a in range(len(support)):
-        if x[:, a].any() and (not z[:, a].any() or (x[:, a] == z[:, a]).all()):
-            turn_to_z(int(x[:, a].argmax()), a)
+    tableau = _Tableau(group)
+    x, z, support = tableau.x, tableau.z, tableau.support
+    # A qubit that only ever has X, or only Y, needs no CNOT.
+    for column in range(len(support)):
+        if x[:, column].any() and (not z[:, column].any() or (x[:, column] == z[:, column]).all()):
+            tableau.rotate_to_z(int(x[:, column].argmax()), column)
     while x.any():
+        # Of the strings that are not yet diagonal, take the one that needs the fewest CNOTs.
         flips = x.sum(axis=1)
         row = int(np.where(flips > 0, flips, len(support) + 1).argmin())
-        a, *others = np.flatnonzero(x[row]).tolist()
-        for b in others:
-            negated ^= x[:, a] & z[:, b] & (x[:, b] == z[:, a])
-            x[:, b] ^= x[:, a]
-            z[:, a] ^= z[:, b]
-            gates.append(("CX", support[a], support[b]))
-        # Strings already diagonal commute with this one, so have no Z on `a`, and stay diagonal.
-        turn_to_z(row, a)
-    return gates, [
-        (tuple(support[a] for a in np.flatnonzero(z[row])), -c if negated[row] else c)
+        pivot, *others = np.flatnonzero(x[row]).tolist()
+        for other in others:
+            tableau.cnot(pivot, other)
+        # Diagonal strings commute with this one, so have no Z on the pivot, and stay diagonal.
+        tableau.rotate_to_z(row, pivot)
+    return tableau.gates, [
+        (tuple(support[k] for k in np.flatnonzero(z[row])), -c if tableau.negated[row] else c)
         for row, (_, c) in enumerate(group)
     ]
 
 
 def exact_range(group: Terms) -> tuple[float, float] | None:
-    """A commuting group's extreme eigenvalues, where Σ|coefficient| is loose and they are quick."""
+    """Return the least and the greatest eigenvalue of a commuting group.
+
+    The result is None if the group is too large, or if its strings are independent, in which case
+    ±Σ|coefficient| is already exact.
+    """
     if len({q for string, _ in group for q, _ in string}) > _MOST_EXACT_QUBITS:
         return None
-    strings = diagonalize(group)[1]
+    _, strings = diagonalize(group)
     coordinates = list(_coordinates(sum(1 << q for q in qubits) for qubits, _ in strings))
     rank = max(coordinates, default=0).bit_length()
     if rank > _MOST_EXACT_RANK or rank == len(strings):
@@ -119,14 +161,17 @@ def exact_range(group: Terms) -> tuple[float, float] | None:
 
 
 def single_letters(terms: Terms) -> dict[int, str] | None:
-    """Each qubit's letter, if all strings agree on it."""
+    """Return each qubit's letter if all strings agree on it (qubit-wise commuting), else None."""
     letters: dict[int, str] = {}
-    agree = all(letters.setdefault(q, p) == p for string, _ in terms for q, p in string)
-    return letters if agree else None
+    for string, _ in terms:
+        for qubit, letter in string:
+            if letters.setdefault(qubit, letter) != letter:
+                return None
+    return letters
 
 
 def _basis(vectors: Iterable[int], start: Iterable[int] = ()) -> list[int]:
-    """A basis of the span over GF(2), going on from the basis `start`."""
+    """Extend the basis `start` to span `vectors` too, by Gaussian elimination over GF(2)."""
     basis = list(start)
     for vector in vectors:
         for known in basis:
@@ -137,7 +182,7 @@ def _basis(vectors: Iterable[int], start: Iterable[int] = ()) -> list[int]:
 
 
 def _coordinates(vectors: Iterable[int]) -> Iterator[int]:
-    """Each vector in a basis of their span over GF(2)."""
+    """Yield each vector's coordinates, as bits, in a basis of their span over GF(2)."""
     basis: list[int] = []
     for vector in vectors:
         coordinate = 0

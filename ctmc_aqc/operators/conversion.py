@@ -1,4 +1,7 @@
-"""Between the user's operator objects and ours."""
+"""Conversion between other libraries' operators and `Paulis`, whose qubits are numbered from 0.
+
+Operators come in from Cirq, OpenFermion and Qiskit, and go out as `cirq.PauliSum`s.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +23,23 @@ if TYPE_CHECKING:
 OperatorLike: TypeAlias = (
     "cirq.PauliSum | cirq.PauliString | openfermion.QubitOperator | SparsePauliOp | float"
 )
-_RawTerms = list[tuple[list[tuple[Any, str]], complex]]
+# Strings of (qubit, letter) with their coefficients, before the qubits are numbered.
+_RawTerms: TypeAlias = "list[tuple[list[tuple[cirq.Qid, str]], complex]]"
+
+# An imaginary part up to this share of the largest coefficient is rounding, as a fermion mapping
+# leaves it. A larger one means that the operator is not Hermitian.
+_IMAGINARY_TOLERANCE = 1e-12
 
 
 def to_operators(
-    hamiltonians: Sequence[Any], qubits: Sequence[cirq.Qid] | None
+    hamiltonians: Sequence[OperatorLike], qubits: Sequence[cirq.Qid] | None
 ) -> tuple[tuple[Paulis, ...], tuple[cirq.Qid, ...]]:
-    """Convert Hermitian PauliSum-likes. Without `qubits`, use theirs in sorted order."""
+    """Check that the `hamiltonians` are Hermitian, and convert them.
+
+    Returns:
+        The operators, and the qubits that their indices refer to. Those are `qubits` if given, and
+        otherwise the operators' own, sorted.
+    """
     import cirq
 
     raw = [_raw_terms(h) for h in hamiltonians]
@@ -46,6 +59,7 @@ def to_operators(
 
 
 def to_pauli_sum(operator: Operator, qubits: Sequence[cirq.Qid]) -> cirq.PauliSum:
+    """Return `operator` as a new `cirq.PauliSum`, with its qubit k on `qubits[k]`."""
     import cirq
 
     terms = operator.to_paulis(len(qubits)).items()
@@ -55,6 +69,7 @@ def to_pauli_sum(operator: Operator, qubits: Sequence[cirq.Qid]) -> cirq.PauliSu
 
 
 def _raw_terms(hamiltonian: Any) -> _RawTerms:
+    """List the terms of any library's operator. The argument is not yet checked."""
     import cirq
 
     # Other libraries' operators are recognised by name, so that those need not be installed.
@@ -81,18 +96,21 @@ def _raw_terms(hamiltonian: Any) -> _RawTerms:
     return [([(q, str(p)) for q, p in s.items()], _number(s.coefficient)) for s in strings]
 
 
-def _on_line(terms: Iterable[tuple[Iterable[tuple[int, str]], Any]], n_qubits: int) -> _RawTerms:
+def _on_line(
+    terms: Iterable[tuple[Iterable[tuple[int, str]], complex]], n_qubits: int
+) -> _RawTerms:
+    """Put terms whose qubits are numbers on `cirq.LineQubit`s."""
     import cirq
 
     _limits.check_count("VARIABLES", n_qubits, "the problem", "Number the qubits from 0")
     line = cirq.LineQubit.range(n_qubits)
-    placed = [([(line[q], p) for q, p in string], _number(c)) for string, c in terms]
+    placed: _RawTerms = [([(line[q], p) for q, p in string], _number(c)) for string, c in terms]
     return [*placed, ([(q, "Z") for q in line], 0)]  # An idle orbital keeps its qubit.
 
 
-def _number(coefficient: Any) -> complex:
+def _number(coefficient: object) -> complex:
     try:
-        number = complex(coefficient)
+        number = complex(coefficient)  # type: ignore[call-overload]
     except TypeError:
         raise TypeError(f"coefficients must be numbers, got {coefficient!r}") from None
     if not cmath.isfinite(number):
@@ -100,10 +118,11 @@ def _number(coefficient: Any) -> complex:
     return number
 
 
-def _hermitian(terms: _RawTerms, index: dict[Any, int]) -> Paulis:
+def _hermitian(terms: _RawTerms, index: dict[cirq.Qid, int]) -> Paulis:
+    """Number the qubits by `index`, and refuse a coefficient that is not real."""
     largest = max((abs(c) for _, c in terms), default=0.0)
     for string, coefficient in terms:
-        if abs(coefficient.imag) > 1e-12 * largest:
+        if abs(coefficient.imag) > _IMAGINARY_TOLERANCE * largest:
             name = "*".join(f"{letter}({qubit})" for qubit, letter in string) or "the identity"
             raise ValueError(
                 f"the operator must be Hermitian, but {name} has the coefficient {coefficient}"

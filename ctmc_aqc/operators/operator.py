@@ -1,4 +1,4 @@
-"""What every kind of term can do. A new kind subclasses `Operator` in a file of its own."""
+"""The interface of every kind of operator. A new kind subclasses `Operator` in its own file."""
 
 from __future__ import annotations
 
@@ -16,7 +16,11 @@ T_co = TypeVar("T_co", covariant=True)
 
 
 class Basis(Protocol[T_co]):
-    """The forms in which a space takes an operator. Every space takes Pauli strings."""
+    """A basis that can represent each kind of operator, as the visitor of `Operator.represent`.
+
+    `spaces.space.Space` implements it. It is declared here so that operators need not import
+    spaces.
+    """
 
     n_qubits: int
 
@@ -45,51 +49,59 @@ class Operator(ABC):
 
     @property
     @abstractmethod
-    def is_diagonal(self) -> bool: ...
+    def is_diagonal(self) -> bool:
+        """Whether the operator is diagonal in the computational basis."""
 
     @abstractmethod
     def to_paulis(self, n_qubits: int) -> Paulis:
-        """Written out as Pauli strings. Raises `LimitError` if they are too many."""
+        """Return the operator as Pauli strings. Raises `LimitError` if they are too many."""
 
     @abstractmethod
-    def scaled(self, factor: float) -> Operator: ...
+    def scaled(self, factor: float) -> Operator:
+        """Return the operator, constant included, times `factor`."""
 
     @abstractmethod
-    def with_constant(self, constant: float) -> Operator: ...
+    def with_constant(self, constant: float) -> Operator:
+        """Return the operator with `constant` in place of its own."""
 
     def represent(self, basis: Basis[T_co]) -> T_co:
+        """Return the operator's form in `basis`, from the method that suits its kind."""
         return basis.pauli_action(self.to_paulis(basis.n_qubits))
 
     def value(self, bits: Sequence[int]) -> float:
-        """⟨bits|self|bits⟩."""
+        """Return the diagonal element ⟨bits|operator|bits⟩, given one bit for each qubit."""
         return self.to_paulis(len(bits)).value(bits)
 
     def groups(self, n_qubits: int) -> Sequence[Operator]:
-        """Parts that sum to this, constants aside, and whose exponentials are exact."""
+        """Return parts whose exponentials are exact, and that sum to this, constants aside."""
         return self.to_paulis(n_qubits).groups(n_qubits)
 
     def ratio_to(self, other: Operator) -> float:
-        """The positive factor that takes `other` to this, constants aside. 0 if none is known."""
+        """Return the c > 0 for which this is c · other, constants aside, or 0 if none is known."""
         return 0.0
 
     def eigenvalue_range(self) -> tuple[float, float]:
-        """An interval that holds the spectrum of one of the `groups`."""
+        """Return an interval that holds the spectrum. The operator must be one of `groups`."""
         return self.constant - self.norm_bound, self.constant + self.norm_bound
 
     def local_norm(self, n_qubits: int) -> float:
-        """About how fast the terms that meet on one qubit turn it. Commutators go by this."""
+        """Estimate the rate, in radians per unit time, at which any one qubit is rotated.
+
+        Unlike the norm, it does not grow with the size of a lattice. It sets the scale of
+        commutators, and so of Trotter errors.
+        """
         return self.norm_bound
 
     @property
     def largest_coefficient(self) -> float:
-        """What `Problem.normalized` scales to about 1."""
+        """The size of the largest term, which `Problem.normalized` scales to about 1."""
         return self.norm_bound
 
     @property
     def joins_all(self) -> bool:
-        """Whether it is known to connect every basis state to every other."""
+        """Whether the operator is known to connect every basis state to every other."""
         return False
 
     def describe(self) -> str:
-        """A few words on its size."""
+        """Return a few words on the operator's size, for a problem's `repr`."""
         return type(self).__name__

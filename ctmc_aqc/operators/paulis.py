@@ -1,4 +1,4 @@
-"""Real sums of Pauli strings."""
+"""Real sums of Pauli strings: the general kind of operator, which every other kind converts to."""
 
 from __future__ import annotations
 
@@ -14,16 +14,24 @@ from ctmc_aqc.operators import commuting
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.strings import String, Terms
 
+# Coefficients are proportional if their ratios agree to this, which is about ten roundings.
+_RATIO_TOLERANCE = 2e-15
+
 
 @dataclass(frozen=True)
 class Paulis(Operator):
-    """constant + Σ coefficient · string, sorted, with no repeated string and no zero."""
+    """constant + Σ coefficient · string.
+
+    `terms` is sorted, with no repeated string and no zero, so equal operators compare equal.
+    `collect` brings any terms into that form.
+    """
 
     terms: Terms
     constant: float = 0.0
 
     @classmethod
     def collect(cls, terms: Iterable[tuple[String, float]]) -> Paulis:
+        """Sum (string, coefficient) pairs, in any order and with repeats, into an operator."""
         parts: dict[String, list[float]] = defaultdict(list)
         for string, coefficient in terms:
             parts[tuple(sorted(string))].append(coefficient)
@@ -31,18 +39,18 @@ class Paulis(Operator):
             raise ValueError("the coefficients must have a finite sum; scale them down")
         sums = {string: math.fsum(values) for string, values in parts.items()}
         constant = sums.pop((), 0.0)
-        return cls(tuple(sorted(item for item in sums.items() if item[1])), constant)
+        return cls(tuple(sorted((string, c) for string, c in sums.items() if c)), constant)
 
     def scaled(self, factor: float) -> Paulis:
         return Paulis(tuple((s, c * factor) for s, c in self.terms), self.constant * factor)
 
     def items(self) -> list[tuple[String, float]]:
-        """The terms with the identity among them, as `collect` takes them."""
+        """Return the terms with the identity among them, as `collect` takes them."""
         return [*self.terms, ((), self.constant)]
 
     @cached_property
     def norm_bound(self) -> float:
-        """Σ|coefficient|."""
+        """Σ|coefficient|, which bounds the norm of all but the constant."""
         return math.fsum(abs(c) for _, c in self.terms)
 
     @cached_property
@@ -51,7 +59,7 @@ class Paulis(Operator):
 
     @cached_property
     def blocks(self) -> dict[tuple[tuple[int, ...], bool], Paulis]:
-        """The terms by (flipped qubits, odd number of Ys).
+        """The terms in blocks, keyed by (the qubits flipped, whether the number of Ys is odd).
 
         The strings of a block commute, and make up the real or the imaginary part of matrix
         elements of this operator. So a block connects no basis states that the whole does not.
@@ -65,6 +73,7 @@ class Paulis(Operator):
 
     @cached_property
     def diagonal_part(self) -> Paulis:
+        """The Z strings and the constant."""
         return Paulis(self.blocks.get(((), False), Paulis(())).terms, self.constant)
 
     @property
@@ -84,7 +93,7 @@ class Paulis(Operator):
         )
 
     def groups(self, n_qubits: int) -> list[Paulis]:
-        """Commuting groups, the diagonal one first.
+        """Return commuting groups, the diagonal one first and the rest by sorted insertion.
 
         Blocks stay whole, so each group conserves what the operator conserves of the basis states
         (a molecule's electron number), and so does every trajectory.
@@ -104,18 +113,22 @@ class Paulis(Operator):
         if not isinstance(other, Paulis) or not self.terms or len(self.terms) != len(other.terms):
             return 0.0
         ratios = []
-        for (string, coefficient), (theirs, unit) in zip(self.terms, other.terms, strict=True):
-            if string != theirs:
+        for (string, coefficient), (other_string, other_coefficient) in zip(
+            self.terms, other.terms, strict=True
+        ):
+            if string != other_string:
                 return 0.0
-            ratios.append(coefficient / unit)
-        return ratios[0] if ratios[0] > 0 and np.ptp(ratios) <= 2e-15 * ratios[0] else 0.0
+            ratios.append(coefficient / other_coefficient)
+        ratio = ratios[0]
+        return ratio if ratio > 0 and np.ptp(ratios) <= _RATIO_TOLERANCE * ratio else 0.0
 
     def eigenvalue_range(self) -> tuple[float, float]:
-        """Tight up to 20 independent strings."""
+        """Return bounds on a commuting group's spectrum, tight up to 20 independent strings."""
         low, high = commuting.exact_range(self.terms) or (-self.norm_bound, self.norm_bound)
         return low + self.constant, high + self.constant
 
     def local_norm(self, n_qubits: int) -> float:
+        """Return twice the largest root sum of squares of the coefficients on one qubit."""
         norms = [0.0] * n_qubits
         for string, coefficient in self.terms:
             for qubit, _ in string:

@@ -1,4 +1,7 @@
-"""Grover's projectors."""
+"""The two Hamiltonians of adiabatic Grover search (Roland and Cerf, 2002).
+
+Each is a projector with 2ⁿ Pauli strings, so it is stored as its marked items instead.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from ctmc_aqc.operators.operator import Basis, Operator, T_co
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import walsh_transform
 
-_MOST_EXPANDED_QUBITS = 16
+_MOST_EXPANDED_QUBITS = 16  # 65,536 strings take seconds to write out, and each qubit doubles it.
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Projector(Operator):
                 f"Grover's projectors on {n} qubits have 2**{n} Pauli strings, and are written "
                 f"out only up to {_MOST_EXPANDED_QUBITS} qubits. Nothing else needs a PauliSum."
             )
+        # The driver is the projector that marks item 0, with X in place of Z.
         values = np.ones(2**n)
         values[list(self.marked or [0])] = 0
         walsh_transform(values)
@@ -63,7 +67,8 @@ class Projector(Operator):
     def value(self, bits: Sequence[int]) -> float:
         if self.marked is None:
             return 1 - 0.5 ** len(bits)
-        return float(int("".join(map(str, bits)), 2) not in self.marked)
+        item = int("".join(map(str, bits)), 2)
+        return 0.0 if item in self.marked else 1.0
 
     def groups(self, n_qubits: int) -> list[Projector]:
         return [self]

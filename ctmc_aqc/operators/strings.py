@@ -1,4 +1,8 @@
-"""Pauli strings, as letters and as bit masks."""
+"""Pauli strings, as letters and as bit masks.
+
+A string such as X₀Z₂ is written ((0, "X"), (2, "Z")). Its binary symplectic form is a pair of
+masks: x marks the qubits with X or Y, and z those with Z or Y. |m| is the number of ones in m.
+"""
 
 from __future__ import annotations
 
@@ -21,23 +25,32 @@ MATRICES = {
 
 
 def masks(string: String, n_qubits: int) -> tuple[int, int]:
-    """(x, z), the first qubit in the top bit: string|b⟩ = i^|x & z| (−1)^|b & z| |b ^ x⟩."""
+    """Return the string's masks (x, z), with the first qubit in the top bit.
+
+    On a basis state, string|b⟩ = i^|x & z| (−1)^|b & z| |b ^ x⟩.
+    """
     x = z = 0
     for qubit, letter in string:
         bit = 1 << (n_qubits - 1 - qubit)
-        x |= bit if letter != "Z" else 0
-        z |= bit if letter != "X" else 0
+        if letter != "Z":
+            x |= bit
+        if letter != "X":
+            z |= bit
     return x, z
 
 
 def phase(x: int, z: int) -> complex:
-    """i^|x & z|."""
+    """Return i^|x & z|: a factor of i for each Y = iXZ in the string."""
     return (1, 1j, -1, -1j)[(x & z).bit_count() % 4]
 
 
 @kernel
 def walsh_transform(values: Array) -> None:
-    """In place, values[b] ← Σ_z values[z] (−1)^|b & z|: from Z strings to their diagonal."""
+    """Apply the fast Walsh–Hadamard transform in place, without normalising.
+
+    values[b] becomes Σ_z values[z] (−1)^|b & z|, which turns the coefficients of Z strings into the
+    diagonal of their sum.
+    """
     half = 1
     while half < values.size:
         for start in range(0, values.size, 2 * half):
