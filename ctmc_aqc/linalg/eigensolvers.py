@@ -1,9 +1,12 @@
-"""The lowest eigenvalues of an `MatrixFreeOperator`, with every copy of a degenerate one."""
+"""The lowest eigenvalues ("levels") of a `MatrixFreeOperator`, with each copy of a degenerate one.
+
+`lowest_levels` chooses the method: sorting for a diagonal, LAPACK for a small or a banded matrix,
+plain Lanczos for a few levels, and ARPACK's implicitly restarted Lanczos for many.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -13,9 +16,19 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.linalg.lanczos import lowest_levels_of
 from ctmc_aqc.linalg.matrix_free import Bands, MatrixFreeOperator, overlap
 
+# Up to this dimension, dense diagonalisation takes milliseconds, and iterating would gain nothing.
 _MOST_DENSE = 256
-_MOST_BANDS = 2
-_MOST_UNRESTARTED = 12  # Levels.
+# It is also the quicker way when more than one level in this many is wanted.
+_STATES_PER_DENSE_LEVEL = 16
+_MAX_BANDWIDTH = 2  # That of (ΣX)², the widest that the collective builders make.
+# Plain Lanczos fills with spurious copies as it runs, so more levels than this go to ARPACK.
+_MOST_UNRESTARTED = 12
+_DIRECT_RESOLUTION = 1e-13  # LAPACK's error, as a share of the norm, with a margin.
+# Inverse iteration shifts this share of the norm off the level, so that the matrix is not
+# singular. From so near, each iteration gains many digits.
+_INVERSE_SHIFT = 1e-14
+_INVERSE_ITERATIONS = 3
+_ARPACK_TOLERANCE = 1e-11  # A hundredth of LEVEL_TOLERANCE, so that copies of a level agree.
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the
 # eigensolver's accuracy otherwise.
 DIAGONAL_TOLERANCE = 2e-14
@@ -24,7 +37,13 @@ LEVEL_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class GroundSpace:
-    """Spanned by the basis states where `mask` is true, or else by the rows of `vectors`."""
+    """An operator's lowest eigenspace. One of `mask` and `vectors` is set.
+
+    Attributes:
+        energy: The eigenvalue, constant included.
+        mask: For a diagonal operator, which basis vectors span the space.
+        vectors: For any other, an orthonormal basis of the space, as rows.
+    """
 
     energy: float
     mask: Array | None = None
@@ -32,28 +51,30 @@ class GroundSpace:
 
     @property
     def degeneracy(self) -> int:
+        """The dimension of the space."""
         return int(np.asarray(self.mask).sum()) if self.vectors is None else len(self.vectors)
 
     def weight(self, state: Array) -> float:
-        """The probability of finding `state` in this space."""
+        """Return the probability of finding the vector `state` in this space."""
         if self.vectors is None:
             inside = state[self.mask]
             return overlap(inside, inside).real
         return sum(abs(overlap(vector, state)) ** 2 for vector in self.vectors)
 
     def mixed_weight(self, density_matrix: Array) -> float:
+        """Return the probability of finding a mixed state in this space."""
         if self.vectors is None:
             return float(density_matrix.diagonal()[self.mask].sum().real)
         return float((self.vectors.conj() @ density_matrix * self.vectors).sum().real)
 
 
 def ground_space(action: MatrixFreeOperator) -> GroundSpace:
+    """Return the ground space of `action`, asking for more levels until one lies higher."""
     if not action.parts:
         diagonal = np.zeros(action.dim) if action.diagonal is None else action.diagonal
         least = float(diagonal.min())
-        return GroundSpace(
-            action.constant + least, mask=diagonal <= least + DIAGONAL_TOLERANCE * action.norm_bound
-        )
+        mask = diagonal <= least + DIAGONAL_TOLERANCE * action.norm_bound
+        return GroundSpace(action.constant + least, mask=mask)
     count = action.dim if action.dim <= _MOST_DENSE else 2
     while True:
         values, vectors = lowest_levels(action, count)
@@ -66,32 +87,39 @@ def ground_space(action: MatrixFreeOperator) -> GroundSpace:
 
 
 def resolution(action: MatrixFreeOperator, count: int) -> float:
-    """Levels from `lowest_levels` that are closer than this cannot be told apart."""
-    return action.norm_bound * (1e-13 if is_direct(action, count) else LEVEL_TOLERANCE / 5)
+    """Return the least gap that `lowest_levels(action, count)` can tell from zero."""
+    return action.norm_bound * (
+        _DIRECT_RESOLUTION if is_direct(action, count) else LEVEL_TOLERANCE / 5
+    )
 
 
 def is_direct(action: MatrixFreeOperator, count: int) -> bool:
-    """Whether `lowest_levels` takes the matrix apart, rather than iterates."""
-    return _is_dense(action, count) or _is_narrow(action)
+    """Return whether `lowest_levels` uses LAPACK here, and not an iterative method."""
+    return _is_dense(action, count) or _is_banded(action)
 
 
-def _is_narrow(action: MatrixFreeOperator) -> bool:
+def _is_banded(action: MatrixFreeOperator) -> bool:
     parts = [part for _, part in action.parts]
     return bool(parts) and all(
-        isinstance(part, Bands) and part.matrix.offsets.max() <= _MOST_BANDS for part in parts
+        isinstance(part, Bands) and part.matrix.offsets.max() <= _MAX_BANDWIDTH for part in parts
     )
 
 
 def _is_dense(action: MatrixFreeOperator, count: int) -> bool:
-    return action.dim <= max(_MOST_DENSE, 16 * count)
+    return action.dim <= max(_MOST_DENSE, _STATES_PER_DENSE_LEVEL * count)
 
 
 def lowest_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
-    """The `count` lowest eigenvalues less the constant, ascending, and their vectors as rows."""
+    """Find the `count` lowest levels, or all if the space has fewer.
+
+    Returns:
+        The eigenvalues less the constant, ascending, and their eigenvectors as rows.
+    """
     count = min(count, action.dim)
     dense = _is_dense(action, count)
+    vectors_held = 3 * action.dim if dense else 5 * count + 30  # With the solver's workspace.
     _limits.check_memory(
-        action.dtype.itemsize * action.dim * (3 * action.dim if dense else 5 * count + 30),
+        action.dtype.itemsize * action.dim * vectors_held,
         f"finding {count} levels among {action.dim:,} states",
         "Use fewer qubits or levels",
     )
@@ -101,21 +129,22 @@ def lowest_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]
         vectors[np.arange(count), lowest] = 1
         return action.diagonal[lowest], vectors
     if dense:
-        few = action.dim <= _MOST_DENSE or count < action.dim / 8
-        options: Any = {"subset_by_index": (0, count - 1)} if few else {"driver": "evd"}
-        values, columns = linalg.eigh(action.matrix(), **options)
+        if action.dim <= _MOST_DENSE or count < action.dim / 8:
+            values, columns = linalg.eigh(action.matrix(), subset_by_index=(0, count - 1))
+        else:  # For so many levels, divide and conquer on the whole spectrum is quicker.
+            values, columns = linalg.eigh(action.matrix(), driver="evd")
         return values[:count], np.ascontiguousarray(columns.T[:count])
-    if _is_narrow(action):
-        return _banded(action, count)
+    if _is_banded(action):
+        return _banded_levels(action, count)
     if count > _MOST_UNRESTARTED:
-        return _restarted(action, count)
+        return _arpack_levels(action, count)
     rng = np.random.default_rng(0)
     return lowest_levels_of(action, count, lambda _: rng.standard_normal(action.dim))
 
 
-def _banded(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
-    """LAPACK's levels, and their vectors by inverse iteration, since its own take cubic time."""
-    width = _MOST_BANDS
+def _banded_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
+    """Find levels by LAPACK, and vectors by inverse iteration: LAPACK's take cubic time."""
+    width = _MAX_BANDWIDTH
     bands = np.zeros((2 * width + 1, action.dim))
     bands[width] = 0 if action.diagonal is None else action.diagonal
     for weight, part in action.parts:
@@ -125,21 +154,26 @@ def _banded(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
     vectors = np.random.default_rng(0).standard_normal((count, action.dim))
     for k, value in enumerate(values):
         shifted = bands.copy()
-        shifted[width] -= value - 1e-14 * action.norm_bound
-        for _ in range(3):
+        shifted[width] -= value - _INVERSE_SHIFT * action.norm_bound
+        for _ in range(_INVERSE_ITERATIONS):
             vector = linalg.solve_banded((width, width), shifted, vectors[k])
-            for _ in range(2):
+            for _ in range(2):  # Gram–Schmidt, twice, keeps copies of a level orthogonal.
                 vector -= (vectors[:k] @ vector) @ vectors[:k]
             vectors[k] = vector / np.linalg.norm(vector)
     return values, vectors
 
 
-def _restarted(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
-    """One run of ARPACK sees one copy of each level, so search again beside all that is found."""
+def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
+    """Find levels by ARPACK, with deflation.
+
+    One run sees one copy of each level. So the vectors found are deflated, and the search is
+    repeated until it finds nothing lower.
+    """
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     rng = np.random.default_rng(0)
-    shift = 1.5 * action.norm_bound or 1.0  # All levels go below the zero that found ones map to.
+    # The shift puts every level below zero, which is where deflation sends those already found.
+    shift = 1.5 * action.norm_bound or 1.0
     values, vectors = np.empty(0), np.empty((0, action.dim), dtype=action.dtype)
 
     def deflated(vector: Array) -> Array:
@@ -152,7 +186,9 @@ def _restarted(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
     while True:
         start = rng.standard_normal(action.dim).astype(action.dtype)
         size = min(action.dim, 2 * wanted + 22)
-        new, columns = eigsh(operator, wanted, which="SA", v0=start, ncv=size, tol=1e-11)
+        new, columns = eigsh(
+            operator, wanted, which="SA", v0=start, ncv=size, tol=_ARPACK_TOLERANCE
+        )
         if (
             values.size
             and new.min() + shift >= values[-1] - LEVEL_TOLERANCE * action.norm_bound / 10

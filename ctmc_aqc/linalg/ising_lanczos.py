@@ -1,4 +1,8 @@
-"""Lanczos's step for a diagonal and real strings of X, as an Ising problem's H(s) is."""
+"""A fused, vectorised Lanczos step for H = a diagonal + real strings of X.
+
+That is the form of a transverse-field Ising model at every point of its anneal. The kernel makes no
+temporary array, and works on 16 amplitudes at a time, as four SIMD vectors of four.
+"""
 
 from __future__ import annotations
 
@@ -11,12 +15,18 @@ from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._simd import lane_sum, lanes, load, store, swap_halves, swap_neighbours
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, Strings
 
+_TILE = 16  # The amplitudes that `_load_tile` reads.
 
-def as_fields(action: MatrixFreeOperator) -> tuple[Array, Array, Array] | None:
-    """The diagonal, and each string's mask and coefficient."""
+
+def kernel_tables(action: MatrixFreeOperator) -> tuple[Array, Array, Array] | None:
+    """Return the first three arguments of `step`, or None if `action` is not of its form.
+
+    They are the diagonal, each string's mask of flipped qubits, and each string's coefficient.
+    """
     strings = [(weight, part) for weight, part in action.parts if isinstance(part, Strings)]
-    plain = all(part.dtype.kind == "f" and not part.z.any() for _, part in strings)
-    if not (strings and plain and len(strings) == len(action.parts) and action.dim >= 16):
+    if not strings or len(strings) != len(action.parts) or action.dim < _TILE:
+        return None
+    if any(part.dtype.kind != "f" or part.z.any() for _, part in strings):
         return None
     return (
         np.zeros(action.dim) if action.diagonal is None else action.diagonal,
@@ -26,8 +36,8 @@ def as_fields(action: MatrixFreeOperator) -> tuple[Array, Array, Array] | None:
 
 
 @inlined
-def _four(array: Array, at: int, flip: int) -> Any:
-    """The 16 numbers at (at + k) ^ flip."""
+def _load_tile(array: Array, at: int, flip: int) -> Any:
+    """Return array[(at + k) ^ flip] for k < 16, as four SIMD vectors, which have no Python type."""
     high = flip & ~3
     a, b = load(array, at ^ high), load(array, at + 4 ^ high)
     c, d = load(array, at + 8 ^ high), load(array, at + 12 ^ high)
@@ -40,30 +50,39 @@ def _four(array: Array, at: int, flip: int) -> Any:
 
 @kernel
 def step(
-    diagonal: Array, flips: Array, factors: Array, vector: Array, older: Array, beta: float
+    diagonal: Array, flips: Array, factors: Array, vector: Array, previous: Array, beta: float
 ) -> tuple[float, float]:
-    """older ← the next unit vector, from (H − α) · vector − β · older. Gives α, and the next β."""
+    """Overwrite `previous` with the next Lanczos vector: (H − α)·vector − β·previous, normalised.
+
+    Returns:
+        α = ⟨vector|H|vector⟩, and the next β, which is the norm that was divided out.
+    """
     total = lanes(0.0, 0.0, 0.0, 0.0)
-    for at in range(0, vector.size, 16):
-        own, energy, old = _four(vector, at, 0), _four(diagonal, at, 0), _four(older, at, 0)
+    for at in range(0, vector.size, _TILE):
+        own, energy, old = (
+            _load_tile(vector, at, 0),
+            _load_tile(diagonal, at, 0),
+            _load_tile(previous, at, 0),
+        )
         a, b = own[0] * energy[0] - old[0] * beta, own[1] * energy[1] - old[1] * beta
         c, d = own[2] * energy[2] - old[2] * beta, own[3] * energy[3] - old[3] * beta
         for k in range(flips.size):
-            other, factor = _four(vector, at, flips[k]), factors[k]
+            other, factor = _load_tile(vector, at, flips[k]), factors[k]
             a, b = a + other[0] * factor, b + other[1] * factor
             c, d = c + other[2] * factor, d + other[3] * factor
         for k, value in enumerate((a, b, c, d)):
-            store(older, at + 4 * k, value)
+            store(previous, at + 4 * k, value)
         total = total + ((a * own[0] + b * own[1]) + (c * own[2] + d * own[3]))
     alpha = lane_sum(total)
     total = lanes(0.0, 0.0, 0.0, 0.0)
     for at in range(0, vector.size, 8):
-        a = load(older, at) - load(vector, at) * alpha
-        b = load(older, at + 4) - load(vector, at + 4) * alpha
-        store(older, at, a)
-        store(older, at + 4, b)
+        a = load(previous, at) - load(vector, at) * alpha
+        b = load(previous, at + 4) - load(vector, at + 4) * alpha
+        store(previous, at, a)
+        store(previous, at + 4, b)
         total = total + (a * a + b * b)
     norm = np.sqrt(lane_sum(total))
-    for at in range(0, vector.size if norm else 0, 4):
-        store(older, at, load(older, at) * (1 / norm))
+    if norm:
+        for at in range(0, vector.size, 4):
+            store(previous, at, load(previous, at) * (1 / norm))
     return alpha, norm

@@ -1,4 +1,12 @@
-"""Lanczos's method without orthogonalising: the lowest levels on which some vectors have weight."""
+"""The Lanczos method without reorthogonalisation, for the lowest levels that a start has weight on.
+
+From a starting vector, a three-term recurrence builds the Lanczos vectors, in which H is a
+tridiagonal matrix with diagonal α and off-diagonal β. That matrix's eigenvalues (the Ritz values)
+converge to the levels of H on which the start has weight. So a random start finds the lowest levels
+of all, and one inside a symmetry sector finds those of the sector.
+
+A cluster is a run of levels too close for rounding to keep their eigenvectors apart.
+"""
 
 from __future__ import annotations
 
@@ -13,16 +21,21 @@ from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.linalg import ising_lanczos
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 
-LEAST_WEIGHT = 1e-16  # Of a unit vector on a level. Less is what rounding leaves.
-CLOSE = 1e-7  # Of the norm. Rounding mixes the vectors of levels that are closer than this.
-_RESIDUAL = 1e-11  # Of the norm.
-_ROUGH = 1e-6  # The residual of a level that only has to be shown to lie higher.
-_MOST_KEPT = 400  # Vectors of a run. A longer one is run twice instead.
+LEAST_WEIGHT = 1e-16  # A unit vector's weight on a level. Less is what rounding leaves.
+# The next three are shares of the operator's norm bound.
+CLOSE = 1e-7  # Rounding mixes the vectors of levels that are closer than this.
+_RESIDUAL = 1e-11  # ‖Hv − Ev‖ at convergence: well under CLOSE, and well above rounding.
+_ROUGH_RESIDUAL = 1e-6  # The same, for a level that only has to be shown to lie higher.
+# Lanczos vectors are stored up to these limits. A longer run is made twice instead, which trades
+# time for memory and gives the same answer.
+_MOST_KEPT = 400
 _MOST_KEPT_BYTES = 2**31
+# A vector with less than this share outside a basis differs from it only by the basis's error.
+_LEAST_NEW_SHARE = 1e-5
 
 
 def clusters(values: Array, norm_bound: float) -> list[Array]:
-    """The indices of each run of close levels."""
+    """Split ascending `values` into clusters, and return the indices of each."""
     return np.split(
         np.arange(values.size), np.flatnonzero(np.diff(values) > CLOSE * norm_bound) + 1
     )
@@ -31,9 +44,14 @@ def clusters(values: Array, norm_bound: float) -> list[Array]:
 def lowest_levels_of(
     action: MatrixFreeOperator, count: int, starts: Callable[[int], Array]
 ) -> tuple[Array, Array]:
-    """The lowest levels on which the `starts` have weight, less the constant, and their vectors.
+    """Find the `count` lowest levels on which the vectors starts(0), starts(1), … have weight.
 
-    One start shows one copy of each level, so more are taken until one shows nothing new.
+    One start shows one copy of each level, so more are taken until one shows nothing new. Their
+    results are merged by the Rayleigh–Ritz method.
+
+    Returns:
+        The eigenvalues less the constant, ascending, and their eigenvectors as rows. There may be
+        fewer than `count`.
     """
     what = f"finding {count} levels among {action.dim:,} states"
     _limits.check_memory(8 * action.dim * (8 * count + 8), what, "Use fewer qubits or levels")
@@ -43,14 +61,14 @@ def lowest_levels_of(
         start = starts(runs)
         runs += 1
         if values.size == count:
-            rest = _apart(start, vectors)
-            if (
-                rest is None
-                or _run(action, rest, 1, _ROUGH)[0][0] > values[-1] + CLOSE * action.norm_bound
-            ):
+            rest = _orthonormalize(start, vectors)
+            if rest is None:
                 return values, vectors
-        for part in _lowest_parts(action, start, count):
-            new = _apart(part, vectors)
+            (next_level,), _ = _converge(action, rest, 1, _ROUGH_RESIDUAL)
+            if next_level > values[-1] + CLOSE * action.norm_bound:
+                return values, vectors
+        for part in _lowest_projections(action, start, count):
+            new = _orthonormalize(part, vectors)
             vectors = vectors if new is None else np.vstack([vectors, new])
         images = np.array([action.centred(vector) for vector in vectors])
         before = values
@@ -60,88 +78,111 @@ def lowest_levels_of(
             return values, vectors
 
 
-def _apart(vector: Array, known: Array) -> Array | None:
-    """Its unit part beside these orthonormal rows, unless that is only their error."""
+def _orthonormalize(vector: Array, basis: Array) -> Array | None:
+    """Orthonormalise `vector` against the rows of `basis`, by two passes of Gram–Schmidt.
+
+    Returns:
+        The unit residual, or None if that is no more than the error of the basis.
+    """
     size = np.linalg.norm(vector)
     for _ in range(2):
-        vector = vector - (known.conj() @ vector) @ known
+        vector = vector - (basis.conj() @ vector) @ basis
     left = np.linalg.norm(vector)
-    return vector / left if left > 1e-5 * size else None
+    return vector / left if left > _LEAST_NEW_SHARE * size else None
 
 
-def _lowest_parts(action: MatrixFreeOperator, start: Array, count: int) -> Array:
-    """As rows, the projections of `start` on the lowest `count` clusters where it has weight.
+def _lowest_projections(action: MatrixFreeOperator, start: Array, count: int) -> Array:
+    """Return, as rows, the projections of `start` on its lowest `count` clusters.
 
-    Without orthogonalising, rounding brings in copies of levels, and levels that `start` lacks.
+    Without reorthogonalisation, rounding brings in copies of levels, and levels that `start` lacks.
     The copies share one weight and the others have none, so the projections are still right.
     """
-    kind = np.result_type(start, action.dtype)
-    room = min(_MOST_KEPT_BYTES, _limits.memory_bytes() / 4) // (kind.itemsize * action.dim)
-    kept = np.empty((int(min(room, _MOST_KEPT)), action.dim), dtype=kind)
-    _, mixes = _run(action, start, count, _RESIDUAL, kept)
-    if mixes.shape[1] <= len(kept):
-        return mixes @ kept[: mixes.shape[1]]
-    parts = np.zeros((len(mixes), action.dim), dtype=kind)
-    for shares, (vector, _, _) in zip(mixes.T, _recurrence(action, start), strict=False):
+    dtype = np.result_type(start, action.dtype)
+    room = min(_MOST_KEPT_BYTES, _limits.memory_bytes() / 4) // (dtype.itemsize * action.dim)
+    kept = np.empty((int(min(room, _MOST_KEPT)), action.dim), dtype=dtype)
+    _, coefficients = _converge(action, start, count, _RESIDUAL, kept)
+    if coefficients.shape[1] <= len(kept):
+        return coefficients @ kept[: coefficients.shape[1]]
+    parts = np.zeros((len(coefficients), action.dim), dtype=dtype)
+    for shares, (vector, _, _) in zip(coefficients.T, _recurrence(action, start), strict=False):
         for part, share in zip(parts, shares, strict=True):
             part += share * vector
     return parts
 
 
-def _run(
+def _converge(
     action: MatrixFreeOperator, start: Array, count: int, residual: float, kept: Array | None = None
 ) -> tuple[Array, Array]:
-    """Until the lowest clusters have this `residual`: their values, and their `_mixes`."""
+    """Run the recurrence until the lowest `count` clusters have converged to `residual`.
+
+    The first Lanczos vectors are written to the rows of `kept`.
+
+    Returns:
+        What `_ritz_projections` gives at the last step.
+    """
     diagonal: list[float] = []
-    couplings: list[float] = []
-    check_at = 16
+    off_diagonal: list[float] = []
+    check_at = 16  # A test solves the tridiagonal matrix, so tests grow rarer as that grows.
     steps = _recurrence(action, start)
     while True:
         vector, alpha, beta = next(steps)
         if kept is not None and len(diagonal) < len(kept):
             kept[len(diagonal)] = vector
         diagonal.append(alpha)
-        couplings.append(beta)
+        off_diagonal.append(beta)
         if len(diagonal) >= check_at or beta <= residual * action.norm_bound:
             check_at += 6 + check_at // 20
-            values, mixes = _mixes(
-                np.array(diagonal), np.array(couplings[:-1]), count, action.norm_bound
+            values, coefficients = _ritz_projections(
+                np.array(diagonal), np.array(off_diagonal[:-1]), count, action.norm_bound
             )
-            if beta * np.abs(mixes[:, -1]).max() <= residual * action.norm_bound:
-                return values, mixes
+            if beta * np.abs(coefficients[:, -1]).max() <= residual * action.norm_bound:
+                return values, coefficients
 
 
 def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Array, float, float]]:
-    """Each vector, which the next step overwrites, with its α and the β that follows."""
+    """Yield each Lanczos vector, with its α and the β that follows. Later steps overwrite it."""
     vector = (start / np.linalg.norm(start)).astype(np.result_type(start, action.dtype))
-    older, beta = np.zeros_like(vector), 0.0
-    tables = ising_lanczos.as_fields(action) if vector.dtype.kind == "f" else None
+    previous, beta = np.zeros_like(vector), 0.0
+    tables = ising_lanczos.kernel_tables(action) if vector.dtype.kind == "f" else None
     while True:
         checkpoint()
         if tables is not None:
-            alpha, beta = ising_lanczos.step(*tables, vector, older, beta)
+            alpha, beta = ising_lanczos.step(*tables, vector, previous, beta)
         else:
-            older = action.centred(vector) - beta * older
-            alpha = float(np.vdot(vector, older).real)
-            older -= alpha * vector
-            beta = float(np.linalg.norm(older))
-            older /= beta or 1
+            previous = action.centred(vector) - beta * previous
+            alpha = float(np.vdot(vector, previous).real)
+            previous -= alpha * vector
+            beta = float(np.linalg.norm(previous))
+            previous /= beta or 1
         yield vector, alpha, beta
-        older, vector = vector, older
+        previous, vector = vector, previous
 
 
-def _mixes(diagonal: Array, couplings: Array, count: int, norm_bound: float) -> tuple[Array, Array]:
-    """The values of the lowest clusters with weight, and the unit projections on them."""
+def _ritz_projections(
+    diagonal: Array, off_diagonal: Array, count: int, norm_bound: float
+) -> tuple[Array, Array]:
+    """Solve the tridiagonal matrix for the lowest `count` clusters that the start has weight on.
+
+    Returns:
+        Each cluster's lowest Ritz value, and a row for each with the start's unit projection on it,
+        as coefficients of the Lanczos vectors.
+    """
     wanted = count + 2
     while True:
         last = min(wanted, diagonal.size) - 1
         values, vectors = linalg.eigh_tridiagonal(
-            diagonal, couplings, select="i", select_range=(0, last), check_finite=False
+            diagonal, off_diagonal, select="i", select_range=(0, last), check_finite=False
         )
         whole = last == diagonal.size - 1
-        found = clusters(values, norm_bound)[: None if whole else -1]
-        heavy = [k for k in found if vectors[0, k] @ vectors[0, k] > LEAST_WEIGHT][:count]
-        if whole or len(heavy) == count:
-            parts = np.array([vectors[:, k] @ vectors[0, k] for k in heavy])
-            return values[[k[0] for k in heavy]], parts / np.linalg.norm(parts, axis=1)[:, None]
+        found = clusters(values, norm_bound)
+        if not whole:
+            found.pop()  # The last cluster may go on past the levels computed.
+        # The start is the first Lanczos vector, so row 0 holds its amplitude on each Ritz vector.
+        amplitudes = vectors[0]
+        weighted = [run for run in found if amplitudes[run] @ amplitudes[run] > LEAST_WEIGHT]
+        lowest = weighted[:count]
+        if whole or len(lowest) == count:
+            parts = np.array([vectors[:, run] @ amplitudes[run] for run in lowest])
+            parts = parts / np.linalg.norm(parts, axis=1)[:, None]
+            return values[[run[0] for run in lowest]], parts
         wanted *= 2

@@ -1,10 +1,17 @@
-"""H·v without a matrix. Vectors are contiguous arrays, real or complex."""
+"""Hermitian operators that act on a vector without being stored as a matrix.
+
+A `MatrixFreeOperator` is a constant, a diagonal, and off-diagonal parts that each multiply a vector
+in their own way. If it is a node (a term whose exponential is exact), it can also list the factors
+of that exponential to an `ExponentialSink`, for the simulation kernels to run.
+
+Vectors are contiguous arrays, real or complex. |m| is the number of ones in the bit mask m.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,53 +21,71 @@ from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._simd import count_ones
 from ctmc_aqc.operators.strings import phase
 
-_BLOCK = 1024  # Outputs that stay in cache while every string adds to them.
+# This many outputs (16 KiB if complex) stay in the fastest cache while every string adds to them.
+_BLOCK = 1024
+# A run of neighbours this long repays a loop of its own, which the compiler can vectorise.
+_SHORTEST_RUN = 16
 
 
 class ExponentialSink(Protocol):
-    """The exponentials that the kernels know. Each call adds one factor exp(−iτ · …) to a node."""
+    """Collects the factors of a node's exponential.
+
+    Each call adds one factor exp(−iτA), where the arguments give A and the time τ comes later.
+    """
 
     def phases(self, energies: Array) -> None:
-        """A diagonal."""
+        """Add the diagonal matrix of these `energies`."""
 
     def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
-        """Commuting Pauli strings (x, z, coefficient) on all 2ⁿ basis states."""
+        """Add commuting Pauli strings (x, z, coefficient), on all 2ⁿ basis states."""
 
     def pairs(self, rows: Array, columns: Array, values: Array) -> None:
-        """Matrix elements that join each basis vector to at most one other, all real or all not."""
+        """Add matrix elements that join each basis vector to at most one other.
+
+        The `values` are all real or all imaginary.
+        """
 
     def rank_one(self, vector: Array, weight: float) -> None:
-        """weight · |vector⟩⟨vector|, for a real unit vector."""
+        """Add weight · |vector⟩⟨vector|, for a real unit vector."""
 
     def bands(self, offsets: Array, values: Array, norm_bound: float) -> None:
-        """A real symmetric matrix of norm at most `norm_bound`: [b, b + offsets[k]] is values[k, b]."""
+        """Add a real symmetric band matrix, whose norm is at most `norm_bound`.
+
+        Its element [b, b + offsets[k]] is values[k, b].
+        """
 
     def two_qubit_blocks(self, indices: Array, matrix: Array) -> None:
-        """A 4 × 4 matrix on the basis vectors in each row of `indices`, where −1 is none."""
+        """Add a 4 × 4 `matrix` on the four basis vectors in each row of `indices`.
+
+        An index of −1 stands for a state outside the space.
+        """
 
 
 class OffDiagonalPart(Protocol):
-    """An off-diagonal operator in some space."""
+    """One summand of a `MatrixFreeOperator`, beside its table of diagonal elements."""
 
     @property
-    def dtype(self) -> np.dtype[Any]: ...
+    def dtype(self) -> np.dtype: ...
 
     def __matmul__(self, vector: Array) -> Array: ...
 
-    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
-        """Asked only of a node's parts, whose pieces commute."""
+    def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
+        """Add the exponential of weight · part to `sink`. Only a node's parts are asked."""
 
 
 @dataclass(frozen=True, eq=False)
 class Strings:
-    """Σ_k factors[k] (−1)^|b & z[k]| |b ^ x[k]⟩⟨b| on all 2ⁿ basis states."""
+    """Pauli strings on all 2ⁿ basis states: Σ_k Σ_b factors[k] (−1)^|b & z[k]| |b ^ x[k]⟩⟨b|.
+
+    A factor is the string's coefficient times `phase(x, z)`.
+    """
 
     x: Array
     z: Array
     factors: Array
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype:
         return self.factors.dtype
 
     def __matmul__(self, vector: Array) -> Array:
@@ -68,14 +93,14 @@ class Strings:
         _add_strings(self.x, self.z, self.factors.astype(vector.dtype), vector, out)
         return out
 
-    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
+    def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
         terms = zip(self.x.tolist(), self.z.tolist(), self.factors.tolist(), strict=True)
-        program.strings((x, z, weight * (factor / phase(x, z)).real) for x, z, factor in terms)
+        sink.strings((x, z, weight * (factor / phase(x, z)).real) for x, z, factor in terms)
 
 
 @dataclass(frozen=True, eq=False)
 class RankOne:
-    """|u⟩⟨u| for a real unit vector u."""
+    """The projector |u⟩⟨u| on a real unit vector u."""
 
     u: Array
     dtype = np.dtype(float)
@@ -83,8 +108,8 @@ class RankOne:
     def __matmul__(self, vector: Array) -> Array:
         return self.u * (self.u * vector).sum()
 
-    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
-        program.rank_one(self.u, weight)
+    def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
+        sink.rank_one(self.u, weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,38 +123,45 @@ class Bands:
     def __matmul__(self, vector: Array) -> Array:
         return self.matrix @ vector
 
-    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
+    def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
         # SciPy lists a diagonal by column, which for a symmetric matrix is its mirror by row.
-        program.bands(
-            -self.matrix.offsets, weight * self.matrix.data, abs(weight) * self.norm_bound
-        )
+        sink.bands(-self.matrix.offsets, weight * self.matrix.data, abs(weight) * self.norm_bound)
 
 
 @dataclass(frozen=True, eq=False)
 class TwoQubitBlocks:
-    """`whole`, as a sum of 4 × 4 matrices that commute, each with its rows of indices."""
+    """A layer of bonds on disjoint pairs of qubits.
+
+    Attributes:
+        whole: The sum of the bonds, which multiplies vectors.
+        blocks: Each bond's (indices, matrix), as `ExponentialSink.two_qubit_blocks` takes them.
+    """
 
     whole: MatrixFreeOperator
     blocks: list[tuple[Array, Array]]
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype:
         return self.whole.dtype
 
     def __matmul__(self, vector: Array) -> Array:
         return self.whole.centred(vector)
 
-    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
+    def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
         for indices, matrix in self.blocks:
-            program.two_qubit_blocks(indices, weight * matrix)
+            sink.two_qubit_blocks(indices, weight * matrix)
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixFreeOperator:
-    """constant + diag(diagonal) + Σ weight · part.
+    """The operator H = constant + diag(diagonal) + Σ weight · part.
 
-    `norm_bound` bounds the norm of all but the constant, which is kept apart so that a large offset
-    costs no digits. `diagonal` is None where it would be zero.
+    Attributes:
+        dim: The length of the vectors that it acts on.
+        constant: The multiple of the identity, kept apart so that a large offset costs no digits.
+        norm_bound: An upper bound on the norm of H − constant.
+        diagonal: A table of diagonal elements, or None where it would be zero.
+        parts: The rest, as (weight, part).
     """
 
     dim: int
@@ -139,11 +171,12 @@ class MatrixFreeOperator:
     parts: tuple[tuple[float, OffDiagonalPart], ...] = ()
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype:
+        """The type of the matrix elements: float or complex."""
         return np.result_type(float, *(part.dtype for _, part in self.parts))
 
     def centred(self, vector: Array) -> Array:
-        """(H − constant) · vector."""
+        """Return (H − constant) · vector, as a new array."""
         vector = np.ascontiguousarray(vector, dtype=np.result_type(vector.dtype, self.dtype))
         out = np.zeros_like(vector) if self.diagonal is None else self.diagonal * vector
         for weight, part in self.parts:
@@ -151,25 +184,28 @@ class MatrixFreeOperator:
         return out
 
     def expectation(self, state: Array) -> float:
-        """⟨state|H|state⟩ for a unit vector."""
+        """Return ⟨state|H|state⟩ for a unit vector."""
         if not self.parts and self.diagonal is not None:
-            return self.constant + _mean(self.diagonal, state)
+            return self.constant + _diagonal_expectation(self.diagonal, state)
         return self.constant + overlap(state, self.centred(state)).real
 
-    def exponentiate(self, program: ExponentialSink) -> None:
-        """A node's parts commute, so their exponentials follow one another."""
+    def exponentiate(self, sink: ExponentialSink) -> None:
+        """Add the factors of exp(−iτ(H − constant)) to `sink`.
+
+        H must be a node, so that its diagonal and its parts all commute.
+        """
         if self.diagonal is not None:
-            program.phases(self.diagonal)
+            sink.phases(self.diagonal)
         for weight, part in self.parts:
-            part.exponentiate(program, weight)
+            part.exponentiate(sink, weight)
 
     def matrix(self) -> Array:
-        """H − constant as a dense matrix, for small spaces."""
+        """Return H − constant as a dense matrix. This is for small spaces."""
         return np.column_stack([self.centred(column) for column in np.eye(self.dim)])
 
 
-def combine(actions: Sequence[MatrixFreeOperator], weights: Any) -> MatrixFreeOperator:
-    """Σ weights[k] · actions[k]."""
+def combine(actions: Sequence[MatrixFreeOperator], weights: Iterable[float]) -> MatrixFreeOperator:
+    """Return Σ weights[k] · actions[k]. The result shares the operators' off-diagonal parts."""
     used = [(float(w), a) for w, a in zip(weights, actions, strict=True) if w]
     diagonals = [(w, a.diagonal) for w, a in used if a.diagonal is not None]
     return MatrixFreeOperator(
@@ -183,7 +219,7 @@ def combine(actions: Sequence[MatrixFreeOperator], weights: Any) -> MatrixFreeOp
 
 @kernel
 def overlap(a: Array, b: Array) -> complex:
-    """⟨a|b⟩, summed in one order whatever threads the linear algebra library has."""
+    """Return ⟨a|b⟩. Unlike BLAS, it sums in one order whatever the number of threads."""
     total = 0j
     for k in range(a.size):
         total += np.conj(a[k]) * b[k]
@@ -192,17 +228,18 @@ def overlap(a: Array, b: Array) -> complex:
 
 @inlined
 def sign(bits: int) -> float:
-    """(−1)^|bits|."""
+    """Return (−1)^|bits|, without a branch."""
     return 1.0 - 2.0 * (count_ones(bits) & 1)
 
 
 @inlined
 def abs_squared(z: complex) -> float:
+    """Return |z|², without the square root that `abs` takes."""
     return z.real * z.real + z.imag * z.imag
 
 
 @kernel
-def _mean(values: Array, state: Array) -> float:
+def _diagonal_expectation(values: Array, state: Array) -> float:
     total = 0.0
     for k in range(values.size):
         total += values[k] * abs_squared(state[k])
@@ -211,14 +248,16 @@ def _mean(values: Array, state: Array) -> float:
 
 @kernel
 def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) -> None:
+    """Add `Strings(x, z, factors)` times `vector` to `out`."""
     block = min(_BLOCK, out.size)
     for start in range(0, out.size, block):
         for k in range(x.size):
             flip = x[k]
             mask = z[k]
             factor = factors[k]
-            run = min((flip | mask) & -(flip | mask), block)  # Neighbours with one sign and shift.
-            if run >= 16:
+            # Below the lowest bit that the string touches, neighbours share one sign and shift.
+            run = min((flip | mask) & -(flip | mask), block)
+            if run >= _SHORTEST_RUN:
                 for first in range(start, start + block, run):
                     source = first ^ flip
                     signed = factor * sign(source & mask)
@@ -226,7 +265,7 @@ def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) 
                     taken = vector[source : source + run]
                     for j in range(run):
                         into[j] += signed * taken[j]
-            elif mask:
+            elif mask:  # Unsigned indices spare Numba its test for negative ones.
                 for b in range(start, start + block):
                     out[np.uint64(b)] += (
                         factor * sign((b ^ flip) & mask) * vector[np.uint64(b ^ flip)]
