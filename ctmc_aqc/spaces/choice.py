@@ -1,4 +1,4 @@
-"""The smallest space that we can tell holds the whole anneal."""
+"""The choice of the smallest space that is known to hold a whole anneal."""
 
 from __future__ import annotations
 
@@ -18,6 +18,10 @@ _REDUCED: tuple[type[Space], ...] = (GroverSpace, SymmetricSpace, SpinFlipSpace,
 
 
 def choose_space(operators: Sequence[Operator], initial: State, n_qubits: int) -> Space:
+    """Return the first kind of space that holds `initial` and that no operator leaves.
+
+    The full space of 2ⁿ states is the last resort. Raises `LimitError` if the space is too large.
+    """
     for kind in _REDUCED:
         space = kind.find(operators, initial, n_qubits)
         if space is not None:

@@ -1,4 +1,4 @@
-"""Every basis state."""
+"""The full Hilbert space: all 2ⁿ computational basis states, the first qubit in the top bit."""
 
 from __future__ import annotations
 
@@ -14,12 +14,14 @@ from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import masks, phase, walsh_transform
 from ctmc_aqc.spaces import initial_states
-from ctmc_aqc.spaces.space import Space, projector_in, too_large_remedy
+from ctmc_aqc.spaces.space import Space, grover_projector, too_large_remedy
 
 
 class FullSpace(Space):
+    """The space whose basis vector b is the computational basis state |b⟩."""
+
     def __init__(self, n_qubits: int, initial: initial_states.State) -> None:
-        # The state itself, and one table of energies.
+        # For each state, 16 bytes of amplitude and 8 in one table of energies.
         _limits.check_memory(
             24 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
         )
@@ -37,7 +39,7 @@ class FullSpace(Space):
 
     def projector_action(self, operator: Projector) -> MatrixFreeOperator:
         uniform = np.broadcast_to(self.dim**-0.5, self.dim)
-        return projector_in(uniform, None if operator.marked is None else list(operator.marked))
+        return grover_projector(uniform, None if operator.marked is None else list(operator.marked))
 
     def fill_initial(self, out: Array) -> None:
         initial_states.fill(out, self._initial)
@@ -48,20 +50,27 @@ class FullSpace(Space):
     def members(self, index: int) -> tuple[int, Iterator[int]]:
         return 1, iter([index])
 
-    def _embed(self, values: Array, power: float) -> Array:
+    def _spread(self, values: Array, power: float) -> Array:
         return values
 
 
 def string_action(
     dim: int, operator: Paulis, terms: list[tuple[int, int, complex]]
 ) -> MatrixFreeOperator:
-    """From the (x, z, factor) of `Strings`."""
+    """Build `operator` on `dim` states from its strings, given as the (x, z, factor) of `Strings`.
+
+    Strings that flip nothing are summed into a table of energies, by a Walsh–Hadamard transform.
+    """
     energies = None
     diagonal = [(z, factor.real) for x, z, factor in terms if not x]
     if diagonal:
+        z_masks, coefficients = map(np.array, zip(*diagonal, strict=True))
         energies = np.zeros(dim)
-        np.add.at(energies, *map(np.array, zip(*diagonal, strict=True)))
+        np.add.at(energies, z_masks, coefficients)
         walsh_transform(energies)
-    flips = [term for term in terms if term[0]]
-    parts = ((1.0, Strings(*map(np.array, zip(*flips, strict=True)))),) if flips else ()
+    flipping = [(x, z, factor) for x, z, factor in terms if x]
+    if not flipping:
+        return MatrixFreeOperator(dim, operator.constant, operator.norm_bound, energies)
+    x_masks, z_masks, factors = map(np.array, zip(*flipping, strict=True))
+    parts = ((1.0, Strings(x_masks, z_masks, factors)),)
     return MatrixFreeOperator(dim, operator.constant, operator.norm_bound, energies, parts)

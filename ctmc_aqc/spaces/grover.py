@@ -1,11 +1,14 @@
-"""Grover's few uniform superpositions."""
+"""The space of Grover search, which has two or three dimensions at any number of qubits.
+
+Grover's Hamiltonians treat all marked items alike, and all unmarked ones. So the state stays a
+combination of uniform superpositions over a few sets of items, here called cells.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,11 +19,15 @@ from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import masks, phase
 from ctmc_aqc.spaces import initial_states
-from ctmc_aqc.spaces.space import Space, projector_in
+from ctmc_aqc.spaces.space import Space, from_matrix, grover_projector
 
 
 class GroverSpace(Space):
-    """Uniform superpositions of: an initial basis state, the marked items, and all the rest."""
+    """Uniform superpositions over cells of items.
+
+    The cells are, in order: the initial state if it is a basis state, the marked items, and all the
+    rest. Empty ones are left out, and the items of the rest are never listed.
+    """
 
     minimal = True
 
@@ -29,7 +36,9 @@ class GroverSpace(Space):
         self._cells = [cell for cell in (start, [m for m in marked if m not in start]) if cell]
         self._cell_of = {state: k for k, cell in enumerate(self._cells) for state in cell}
         rest = 2**n_qubits - len(self._cell_of)
-        self._sizes = [len(cell) for cell in self._cells] + [rest] * (rest > 0)
+        self._sizes = [len(cell) for cell in self._cells]
+        if rest > 0:
+            self._sizes.append(rest)
         self._uniform = np.sqrt([size / 2**n_qubits for size in self._sizes])
         super().__init__(n_qubits, len(self._sizes), initial)
 
@@ -45,13 +54,15 @@ class GroverSpace(Space):
         return None
 
     def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
-        matrix: Any = sum(c * self._string(*masks(s, self.n_qubits)) for s, c in operator.terms)
-        parts = ((1.0, matrix),) if operator.terms else ()
-        return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, None, parts)
+        if not operator.terms:
+            return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound)
+        n = self.n_qubits
+        matrix = sum(c * self._string_matrix(*masks(string, n)) for string, c in operator.terms)
+        return from_matrix(self.dim, operator, matrix)
 
     def projector_action(self, operator: Projector) -> MatrixFreeOperator:
         marked = None if operator.marked is None else [self._cell_of[m] for m in operator.marked]
-        return projector_in(self._uniform, marked)
+        return grover_projector(self._uniform, marked)
 
     @property
     def n_states(self) -> int:
@@ -61,13 +72,14 @@ class GroverSpace(Space):
     def log_sizes(self) -> Array:
         return np.array([math.log(size) for size in self._sizes])
 
-    def _string(self, x: int, z: int) -> Array:
-        """A Pauli string's elements, from sums over the few listed states."""
+    def _string_matrix(self, x: int, z: int) -> Array:
+        """Return a Pauli string's matrix between the cells, by sums over the listed items."""
         rest = len(self._cells)
         sums = np.zeros((rest + 1, rest + 1))
         for b in {*self._cell_of, *(b ^ x for b in self._cell_of)}:
             cells = self._cell_of.get(b ^ x, rest), self._cell_of.get(b, rest)
             sums[cells] += (-1) ** (b & z).bit_count()
+        # Over all 2ⁿ items, the signs sum to 2ⁿ or to 0. The rest has what the others leave.
         sums[rest, rest] = (0 if z else 2**self.n_qubits) - sums.sum()
         roots = np.sqrt([float(size) for size in self._sizes])
         return phase(x, z) * sums[: self.dim, : self.dim] / roots / roots[:, None]
@@ -81,7 +93,7 @@ class GroverSpace(Space):
         others = (b for b in itertools.count() if b not in self._cell_of)
         return self._sizes[index], itertools.takewhile(lambda b: b < 2**self.n_qubits, others)
 
-    def _embed(self, values: Array, power: float) -> Array:
+    def _spread(self, values: Array, power: float) -> Array:
         each = (values.T / np.array(self._sizes, dtype=float) ** power).T
         full = np.repeat(each[-1:], 2**self.n_qubits, axis=0)
         for cell, value in zip(self._cells, each, strict=False):

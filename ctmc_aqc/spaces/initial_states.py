@@ -1,9 +1,12 @@
-"""Initial states: a product state written over "01+-", or a vector."""
+"""The two forms of an initial state: a string of letters, or a vector of 2ⁿ amplitudes.
+
+A string is a product state, with one of "0", "1", "+" and "-" for each qubit. It takes no memory to
+speak of, so problems of any size can have one.
+"""
 
 from __future__ import annotations
 
-from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,12 +14,22 @@ from ctmc_aqc._checks import Array, frozen
 
 State: TypeAlias = str | Array
 
-_FACTORS = {"0": [1.0, 0.0], "1": [0.0, 1.0], "+": [0.5**0.5] * 2, "-": [0.5**0.5, -(0.5**0.5)]}
+_AMPLITUDES = {"0": [1.0, 0.0], "1": [0.0, 1.0], "+": [0.5**0.5] * 2, "-": [0.5**0.5, -(0.5**0.5)]}
+
+# A given vector's norm may be off by this much, which admits one made in single precision.
+_NORM_TOLERANCE = 1e-6
+# Within this it is not divided by its norm, so a stored state comes back bit for bit.
+_NORM_ROUNDING = 1e-14
+_AMPLITUDE_ROUNDING = 1e-15  # What a few gates leave on an amplitude.
 
 
-def checked_state(state: Any, n_qubits: int) -> State:
+def checked_state(state: object, n_qubits: int) -> State:
+    """Check a user's state, and return it as a string or as a read-only unit vector.
+
+    A vector that is exactly one basis state becomes its bit string.
+    """
     if isinstance(state, str):
-        if len(state) != n_qubits or not set(state) <= _FACTORS.keys():
+        if len(state) != n_qubits or not set(state) <= _AMPLITUDES.keys():
             raise ValueError(
                 f"initial_state must have one of the characters 0, 1, + or - for each of the "
                 f"{n_qubits} qubits, got {state!r}"
@@ -30,23 +43,28 @@ def checked_state(state: Any, n_qubits: int) -> State:
         )
     vector = vector.astype(complex)
     norm = float(np.linalg.norm(vector))
-    if not abs(norm - 1) <= 1e-6:
+    if not abs(norm - 1) <= _NORM_TOLERANCE:
         raise ValueError(f"initial_state must be finite and have norm 1, got norm {norm}")
     if np.count_nonzero(vector) == 1 and vector.sum() == 1:
         return format(int(np.flatnonzero(vector)[0]), f"0{n_qubits}b")
-    return frozen(vector if abs(norm - 1) < 1e-14 else vector / norm, complex)
+    return frozen(vector if abs(norm - 1) < _NORM_ROUNDING else vector / norm, complex)
 
 
 def letter_of(amplitudes: Array) -> str:
-    """The letter for one qubit's state, phase included, or "" if it has none."""
-    return "".join(c for c, own in _FACTORS.items() if np.abs(amplitudes - own).max() < 1e-15)
+    """Return the letter for one qubit's state, phase included, or "" if it has none."""
+    for letter, known in _AMPLITUDES.items():
+        if np.abs(amplitudes - known).max() < _AMPLITUDE_ROUNDING:
+            return letter
+    return ""
 
 
 def is_basis_state(state: State) -> bool:
+    """Return whether `state` is a string of bits."""
     return isinstance(state, str) and set(state) <= set("01")
 
 
 def is_uniform(state: State) -> bool:
+    """Return whether `state` is the string for |+…+⟩."""
     return isinstance(state, str) and set(state) == {"+"}
 
 
@@ -55,22 +73,27 @@ def fill(out: Array, state: State) -> None:
     if not isinstance(state, str):
         out[:] = state
         return
-    top, bottom = (
-        reduce(lambda v, c: np.outer(v, _FACTORS[c]).ravel(), part, np.ones(1))
-        for part in (state[: len(state) // 2], state[len(state) // 2 :])
-    )
+    middle = len(state) // 2
+    top, bottom = _product_vector(state[:middle]), _product_vector(state[middle:])
     np.multiply.outer(top.astype(complex), bottom, out=out.reshape(top.size, bottom.size))
 
 
+def _product_vector(letters: str) -> Array:
+    vector = np.ones(1)
+    for letter in letters:
+        vector = np.outer(vector, _AMPLITUDES[letter]).ravel()
+    return vector
+
+
 def support(state: State) -> tuple[Array, Array]:
-    """The basis states with a non-zero amplitude, ascending, and those amplitudes."""
+    """Return the basis states with a non-zero amplitude, ascending, and those amplitudes."""
     if not isinstance(state, str):
         indices = np.flatnonzero(state)
         return indices, state[indices]
     indices = np.zeros(1, dtype=np.int64)
     amplitudes = np.ones(1, dtype=complex)
     for character in state:
-        bits = np.flatnonzero(_FACTORS[character])
+        bits = np.flatnonzero(_AMPLITUDES[character])
         indices = np.add.outer(2 * indices, bits).ravel()
-        amplitudes = np.outer(amplitudes, np.take(_FACTORS[character], bits)).ravel()
+        amplitudes = np.outer(amplitudes, np.take(_AMPLITUDES[character], bits)).ravel()
     return indices, amplitudes

@@ -1,10 +1,15 @@
-"""The basis states that the Hamiltonians connect to the initial one."""
+"""A sector: the computational basis states that the Hamiltonians connect to the initial state.
+
+If the Hamiltonians conserve something diagonal, such as a molecule's electron number, this is far
+smaller than 2ⁿ. No symmetry need be named: the states are found by a graph search along the
+non-zero matrix elements. Those come a block at a time, where a block (`Paulis.blocks`) holds
+strings that flip the same qubits. Operators are then sparse matrices.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,33 +23,37 @@ from ctmc_aqc.operators.strings import masks, phase
 from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space, too_large_remedy
 
-_MOST_SECTOR_QUBITS = 62
+_MOST_SECTOR_QUBITS = 62  # A basis state, and 2ⁿ itself, must fit a signed 64-bit integer.
 _MOST_SECTOR_STATES = 2**22  # They are found by search, and a larger one takes too long to refuse.
+# Strings that are meant to cancel do so only to rounding. A matrix element up to this share of
+# its block's norm is zero, or it would connect states that the model keeps apart.
+_CANCELLATION = 1e-12
+_UNDERFLOW = 1e-300  # The same floor for a block so small that the share underflows.
 
 
 @dataclass(frozen=True, eq=False)
-class _Blocks:
-    """Off-diagonal blocks of Pauli strings, summed into `matrix`."""
+class _SparseBlocks:
+    """An operator's off-diagonal `blocks` in a sector, with their sum as `matrix`."""
 
     sector: Sector
     blocks: list[Paulis]
     matrix: sparse.csr_array
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> np.dtype:
         return self.matrix.dtype
 
     def __matmul__(self, vector: Array) -> Array:
         return self.matrix @ vector
 
-    def exponentiate(self, program: ExponentialSink, weight: float) -> None:
+    def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
         for block in self.blocks:
             rows, columns, values = self.sector.elements(block)
-            program.pairs(rows, columns, weight * values)
+            sink.pairs(rows, columns, weight * values)
 
 
 class Sector(Space):
-    """The computational basis states listed, ascending, in `basis`."""
+    """The space of the computational basis states listed, ascending, in `basis`."""
 
     def __init__(self, n_qubits: int, basis: Array, initial: initial_states.State) -> None:
         super().__init__(n_qubits, basis.size, initial)
@@ -54,8 +63,14 @@ class Sector(Space):
     def find(
         cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
-        spread = not set(initial) & set("01") if isinstance(initial, str) else initial.all()
-        if spread or n_qubits > _MOST_SECTOR_QUBITS or any(op.joins_all for op in operators):
+        fills_every_state = (
+            not set(initial) & set("01") if isinstance(initial, str) else initial.all()
+        )
+        if (
+            fills_every_state
+            or n_qubits > _MOST_SECTOR_QUBITS
+            or any(op.joins_all for op in operators)
+        ):
             return None
         blocks = {
             block: flips
@@ -63,14 +78,15 @@ class Sector(Space):
             for (flips, _), block in operator.to_paulis(n_qubits).blocks.items()
             if flips
         }
+        # A lone X or Y string on one qubit flips it in every state.
         free = {flips for block, flips in blocks.items() if len(flips) == len(block.terms) == 1}
         if len(free) == n_qubits:
             return None
-        basis = _connected(list(blocks), initial, n_qubits)
+        basis = _connected_states(list(blocks), initial, n_qubits)
         return None if basis is None else cls(n_qubits, basis, initial)
 
     def elements(self, block: Paulis) -> tuple[Array, Array, Array]:
-        """Rows, columns and values of one block's non-zero elements inside the sector."""
+        """Return the rows, columns and values of a block's non-zero elements in the sector."""
         flip, values = _block_column(block, self.basis, self.n_qubits)
         rows = np.minimum(np.searchsorted(self.basis, self.basis ^ flip), self.dim - 1)
         columns = np.flatnonzero((values != 0) & (self.basis[rows] == self.basis ^ flip))
@@ -79,7 +95,7 @@ class Sector(Space):
     def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         diagonal = None
         if operator.diagonal_part.terms:
-            diagonal = _block_column(operator.diagonal_part, self.basis, self.n_qubits)[1]
+            _, diagonal = _block_column(operator.diagonal_part, self.basis, self.n_qubits)
         blocks = [block for (flips, _), block in operator.blocks.items() if flips]
         parts = []
         if blocks:
@@ -87,7 +103,7 @@ class Sector(Space):
                 np.concatenate, zip(*map(self.elements, blocks), strict=True)
             )
             matrix = sparse.csr_array((values, (rows, columns)), (self.dim, self.dim))
-            parts.append((1.0, _Blocks(self, blocks, matrix)))
+            parts.append((1.0, _SparseBlocks(self, blocks, matrix)))
         return MatrixFreeOperator(
             self.dim, operator.constant, operator.norm_bound, diagonal, tuple(parts)
         )
@@ -103,14 +119,16 @@ class Sector(Space):
     def members(self, index: int) -> tuple[int, Iterator[int]]:
         return 1, iter([int(self.basis[index])])
 
-    def _embed(self, values: Array, power: float) -> Array:
+    def _spread(self, values: Array, power: float) -> Array:
         full = np.zeros((2**self.n_qubits, *values.shape[1:]), dtype=values.dtype)
         full[self.basis] = values
         return full
 
 
-def _connected(blocks: list[Paulis], initial: initial_states.State, n_qubits: int) -> Array | None:
-    """The basis states that `blocks` reach from `initial`, or None if that is all of them."""
+def _connected_states(
+    blocks: list[Paulis], initial: initial_states.State, n_qubits: int
+) -> Array | None:
+    """Return the basis states that `blocks` reach from `initial`, or None if that is all."""
 
     def check(size: int) -> None:
         # Each state has up to one matrix element per block, held twice with its indices.
@@ -123,33 +141,34 @@ def _connected(blocks: list[Paulis], initial: initial_states.State, n_qubits: in
 
     if isinstance(initial, str):
         check(2 ** (initial.count("+") + initial.count("-")))
-    known = found = initial_states.support(initial)[0]  # Sorted, and in the order found.
-    done = [0] * len(blocks)
+    states, _ = initial_states.support(initial)  # Kept sorted, for look-up.
+    found = states  # The same states, in the order found.
+    n_expanded = [0] * len(blocks)  # How many of `found` each block has been applied to.
     # Each block goes on from all that the others have found, so the set grows geometrically.
-    while min(done, default=found.size) < found.size:
+    while min(n_expanded, default=found.size) < found.size:
         for k, block in enumerate(blocks):
-            fresh = found[done[k] :]
-            done[k] = found.size
+            fresh = found[n_expanded[k] :]
+            n_expanded[k] = found.size
             flip, values = _block_column(block, fresh, n_qubits)
             reached = np.sort(fresh[values != 0] ^ flip)
-            places = np.searchsorted(known, reached)
-            new = known[np.minimum(places, known.size - 1)] != reached
+            places = np.searchsorted(states, reached)
+            new = states[np.minimum(places, states.size - 1)] != reached
             if new.any():
-                known = np.insert(known, places[new], reached[new])
+                states = np.insert(states, places[new], reached[new])
                 found = np.append(found, reached[new])
-                if known.size == 2**n_qubits:
+                if states.size == 2**n_qubits:
                     return None
-                check(known.size)
-    return known
+                check(states.size)
+    return states
 
 
 def _block_column(block: Paulis, basis: Array, n_qubits: int) -> tuple[int, Array]:
-    """The block's flip mask x, and ⟨b ^ x|block|b⟩ for each b in `basis`."""
+    """Return the block's flip mask x, and ⟨b ^ x|block|b⟩ for each b in `basis`."""
     x = 0
     values = np.zeros(basis.size)
     for string, coefficient in block.terms:
         x, z = masks(string, n_qubits)
         values = values + coefficient * phase(x, z) * (1.0 - 2 * (np.bitwise_count(basis & z) & 1))
-    if x:  # Terms that are meant to cancel do so only to rounding.
-        values[np.abs(values) <= 1e-12 * block.norm_bound + 1e-300] = 0
+    if x:
+        values[np.abs(values) <= _CANCELLATION * block.norm_bound + _UNDERFLOW] = 0
     return x, values

@@ -1,4 +1,8 @@
-"""Half the amplitudes, where flipping every spin changes nothing."""
+"""The even sector of the global spin flip X⊗…⊗X, which has half of the 2ⁿ states.
+
+An Ising problem without fields, such as MaxCut, has this Z₂ symmetry, and |+…+⟩ is even under it.
+So a bit string b and its complement ~b always have the same amplitude, and only one is stored.
+"""
 
 from __future__ import annotations
 
@@ -16,13 +20,16 @@ from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.full import string_action
 from ctmc_aqc.spaces.space import Space, too_large_remedy
 
+# Below this, halving saves next to nothing. Stored results list their arrays in the basis that was
+# chosen, so the value must not change.
 _FEWEST_QUBITS = 8
 
 
 class SpinFlipSpace(Space):
-    """Basis vector b is (|b⟩ + |~b⟩)/√2, where b's first qubit is 0."""
+    """The space whose basis vector b is (|b⟩ + |~b⟩)/√2, where b's first qubit is 0."""
 
     def __init__(self, n_qubits: int) -> None:
+        # Half of the 24 bytes a state that the full space takes.
         _limits.check_memory(
             12 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
         )
@@ -32,22 +39,29 @@ class SpinFlipSpace(Space):
     def find(
         cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
-        """Only under fields along −X and a diagonal target: then every ground state is here."""
+        """Accept only fields along −X, even Z strings and a diagonal target, from |+…+⟩.
+
+        Then, by the Perron–Frobenius theorem, an even state is lowest all along the anneal.
+        """
 
         def fits(string: String, coefficient: float) -> bool:
             letters = "".join(letter for _, letter in string)
             even = "X" not in letters and "Y" not in letters and len(letters) % 2 == 0
             return even or (letters == "X" and coefficient < 0)
 
-        plain = all(isinstance(op, Paulis) and all(fits(*t) for t in op.terms) for op in operators)
-        wanted = n_qubits >= _FEWEST_QUBITS and initial_states.is_uniform(initial)
-        return cls(n_qubits) if wanted and plain and operators[-1].is_diagonal else None
+        if n_qubits < _FEWEST_QUBITS or not initial_states.is_uniform(initial):
+            return None
+        for operator in operators:
+            if not isinstance(operator, Paulis) or not all(fits(*term) for term in operator.terms):
+                return None
+        return cls(n_qubits) if operators[-1].is_diagonal else None
 
     def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         terms = []
         for string, coefficient in operator.terms:
             x, z = masks(string, self.n_qubits)
             if z.bit_count() % 2 == 0:  # The others lead out of this space.
+                # Here, flipping the first qubit is the same as flipping all the others.
                 flips = min(x, x ^ (2 * self.dim - 1))
                 terms.append((flips, z % self.dim, coefficient * phase(x, z)))
         return string_action(self.dim, operator, terms)
@@ -66,7 +80,7 @@ class SpinFlipSpace(Space):
     def members(self, index: int) -> tuple[int, Iterator[int]]:
         return 2, iter([index, 2 * self.dim - 1 - index])
 
-    def _embed(self, values: Array, power: float) -> Array:
+    def _spread(self, values: Array, power: float) -> Array:
         full = np.concatenate([values, values[::-1]])
         full *= 0.5**power
         return full

@@ -1,4 +1,9 @@
-"""The states that exchanging like qubits leaves alone: n + 1 of them for n qubits."""
+"""The permutation-symmetric states (Dicke states), in which collective problems are simulated.
+
+The Dicke state k of m qubits is the uniform superposition of the strings with k ones, so there are
+m + 1 of them. Qubits that start with the same letter form a group, which collective operators keep
+symmetric. The basis is the product of the groups' Dicke states.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 from scipy import sparse, special
@@ -19,8 +23,9 @@ from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.spaces import initial_states
-from ctmc_aqc.spaces.space import Space
+from ctmc_aqc.spaces.space import Space, from_matrix
 
+_BYTES_PER_STATE = 500  # A generous allowance for the bands of the operators, and a few vectors.
 _ELEMENTS: dict[str, list[tuple[int, int, complex]]] = {  # (row, column, value)
     "X": [(0, 1, 1), (1, 0, 1)],
     "Y": [(0, 1, -1j), (1, 0, 1j)],
@@ -29,7 +34,7 @@ _ELEMENTS: dict[str, list[tuple[int, int, complex]]] = {  # (row, column, value)
 
 
 class SymmetricSpace(Space):
-    """Qubits that start alike are a group. A basis vector has a number of ones in each group."""
+    """The space whose basis vectors each have a given number of ones in each group."""
 
     def __init__(self, n_qubits: int, initial: str) -> None:
         self._groups = {
@@ -40,7 +45,7 @@ class SymmetricSpace(Space):
         self._shape = tuple(size + 1 for size in self._sizes)
         dim = math.prod(self._shape)
         remedy = "Start from a state with fewer kinds of qubit, or fewer of the rarer kind"
-        _limits.check_memory(500 * dim, f"the {dim:,} symmetric states", remedy)
+        _limits.check_memory(_BYTES_PER_STATE * dim, f"the {dim:,} symmetric states", remedy)
         super().__init__(n_qubits, dim, initial)
 
     @classmethod
@@ -54,11 +59,11 @@ class SymmetricSpace(Space):
         if operator.is_diagonal:
             energies = np.array(operator.values)[_outer_sum([np.arange(m) for m in self._shape])]
             return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, energies)
-        # The means of the strings on j qubits follow from one another, as polynomials in ΣX.
+        # The means of the X strings on j qubits follow from ΣX, by Krawtchouk's recurrence.
         assert operator.series is not None  # Our builders' are of degree 1 and 2.
         n = self.n_qubits
         field = reduce(
-            lambda a, b: sparse.kronsum(b, a), [m * _string(m, "X") for m in self._sizes]
+            lambda a, b: sparse.kronsum(b, a), [m * _dicke_matrix(m, "X") for m in self._sizes]
         )
         means = [sparse.eye_array(self.dim), field / n]
         for j in range(1, operator.series.size - 1):
@@ -72,18 +77,19 @@ class SymmetricSpace(Space):
         )
 
     def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
-        """Here, strings that have the same letters in each group are equal."""
+        """Project the strings. Those with the same letters in each group become equal."""
+        if not operator.terms:
+            return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound)
         sums: dict[tuple[str, ...], float] = defaultdict(float)
         for string, coefficient in operator.terms:
             letters = Counter((self._initial[q], letter) for q, letter in string)
             words = ("".join(p * letters[group, p] for p in "XYZ") for group in self._groups)
             sums[tuple(words)] += coefficient
-        matrix: Any = sum(
-            coefficient * reduce(sparse.kron, map(_string, self._sizes, words)).tocsr()
+        matrix = sum(
+            coefficient * reduce(sparse.kron, map(_dicke_matrix, self._sizes, words)).tocsr()
             for words, coefficient in sums.items()
         )
-        parts = ((1.0, matrix),) if sums else ()
-        return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, None, parts)
+        return from_matrix(self.dim, operator, matrix)
 
     @property
     def n_states(self) -> int:
@@ -118,7 +124,7 @@ class SymmetricSpace(Space):
         size = math.prod(map(math.comb, self._sizes, counts))
         return size, strings(list(self._groups.values()), counts)
 
-    def _embed(self, values: Array, power: float) -> Array:
+    def _spread(self, values: Array, power: float) -> Array:
         n, every = self.n_qubits, np.arange(2**self.n_qubits)
         masks = [sum(1 << n - 1 - q for q in group) for group in self._groups.values()]
         index = np.ravel_multi_index([np.bitwise_count(every & m) for m in masks], self._shape)
@@ -126,16 +132,18 @@ class SymmetricSpace(Space):
 
 
 def _outer_sum(parts: list[Array]) -> Array:
+    """Return every sum of one entry from each part, in the order of the basis."""
     return reduce(np.add.outer, parts).ravel()
 
 
 def _log_binomials(n: int) -> Array:
+    """Return ln C(n, k) for k = 0, …, n."""
     logs = special.gammaln(np.arange(1, n + 2))
     return logs[-1] - logs - logs[::-1]
 
 
-def _string(size: int, letters: str) -> sparse.csr_array:
-    """A Pauli string on some of `size` qubits, between their symmetric states."""
+def _dicke_matrix(size: int, letters: str) -> sparse.csr_array:
+    """Return the matrix, between the Dicke states of `size` qubits, of a string on some of them."""
     matrix = sparse.eye_array(size - len(letters) + 1, format="csr")
     for m, letter in enumerate(letters, size - len(letters) + 1):
         # A symmetric state of m qubits is one of m − 1 with a 0, plus one with a 1.
