@@ -1,4 +1,9 @@
-"""Which diagonal energies count as equal, where the coefficients differ greatly in size."""
+"""Which energies of a diagonal target count as equal.
+
+Two kinds of rounding can part equal energies or merge distinct ones: that of the user's
+coefficients, and that of summing them into a table. The first must be forgiven. The second can hide
+a small field beside a huge one, and is removed here by summing in a coarse and a fine part.
+"""
 
 from __future__ import annotations
 
@@ -10,27 +15,38 @@ from ctmc_aqc.linalg.eigensolvers import DIAGONAL_TOLERANCE, GroundSpace
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.spaces.space import Space
 
+# A coefficient with no more significant bits than this is taken to be exact. One that was rounded
+# fills all 53, and ends in so many zeros only by a chance of one in two million.
+_EXACT_BITS = 32
+# Refining is worth its two tables only if it narrows the tolerance by at least this factor.
+_LEAST_GAIN = 16
+
 
 def degeneracy_width(operator: Paulis) -> float:
-    """How far apart the rounding of the coefficients can put two energies that are meant to tie.
+    """Return how far apart the rounding of the coefficients can put two energies meant to be equal.
 
-    0.1 + 0.2 should tie with 0.3. But whole numbers and short binary fractions were not rounded.
+    0.1 + 0.2 should equal 0.3. But whole numbers and short binary fractions were not rounded.
     """
-    rounded = (c for _, c in operator.terms if c % 1 and math.frexp(c)[0] * 2**32 % 1)
-    return DIAGONAL_TOLERANCE * math.fsum(map(abs, rounded))
+    rounded = (abs(c) for _, c in operator.terms if not _is_exact(c))
+    return DIAGONAL_TOLERANCE * math.fsum(rounded)
+
+
+def _is_exact(coefficient: float) -> bool:
+    mantissa, _ = math.frexp(coefficient)
+    return coefficient % 1 == 0 or mantissa * 2**_EXACT_BITS % 1 == 0
 
 
 def refine_ground_space(ground: GroundSpace, operator: Paulis, space: Space) -> GroundSpace:
-    """`ground`, less the states that lie within the rounding of the table of energies, but above.
+    """Return `ground` without the excited states that the table's rounding let in.
 
-    Whole multiples of one small power of two add up exactly, and what is left of each coefficient
-    is so small that its rounding does not matter.
+    Each coefficient is split in two. The coarse parts are whole multiples of one small power of
+    two, and add up exactly. The fine parts are so small that their rounding does not matter.
     """
     width = degeneracy_width(operator)
     if (
         ground.mask is None
         or ground.degeneracy == 1
-        or width > DIAGONAL_TOLERANCE * operator.norm_bound / 16
+        or width > DIAGONAL_TOLERANCE * operator.norm_bound / _LEAST_GAIN
     ):
         return ground
     unit = 2 * math.ulp(operator.norm_bound)

@@ -1,4 +1,4 @@
-"""A problem on all 2ⁿ states, for noise that leaves its own space."""
+"""A problem's model on all 2ⁿ states, for noise that takes the state out of its own space."""
 
 from __future__ import annotations
 
@@ -17,47 +17,56 @@ from ctmc_aqc.spaces.spin_flip import SpinFlipSpace
 
 
 class FullSpaceModel(Model):
-    """Success keeps its meaning: a molecule that loses an electron has failed."""
+    """The `reduced` model's problem, in the full space.
 
-    def __init__(self, narrow: Model) -> None:
-        super().__init__(narrow.definition)
-        self.narrow = narrow
-        self.nodes = narrow.nodes
+    The ground space is still the reduced model's, so success keeps its meaning: a molecule that
+    loses an electron has failed.
+    """
+
+    def __init__(self, reduced: Model) -> None:
+        super().__init__(reduced.definition)
+        self.reduced = reduced
+        self.nodes = reduced.nodes
 
     @cached_property
     def space(self) -> Space:
-        return FullSpace(self.definition.n_qubits, self.narrow.initial_state)
+        return FullSpace(self.definition.n_qubits, self.reduced.initial_state)
 
     @cached_property
     def ground(self) -> GroundSpace:
-        return self.embed_ground_space(self.narrow.ground)
+        return self.embed_ground_space(self.reduced.ground)
 
     def embed_ground_space(self, ground: GroundSpace) -> GroundSpace:
-        space = self.narrow.space
+        space = self.reduced.space
         if ground.vectors is not None:
             return GroundSpace(ground.energy, vectors=space.amplitudes(ground.vectors.T).T.copy())
-        return GroundSpace(
-            ground.energy, mask=space.probabilities(1.0 * np.asarray(ground.mask)) > 0
-        )
+        mask = space.probabilities(np.asarray(ground.mask, dtype=float)) > 0
+        return GroundSpace(ground.energy, mask=mask)
 
     def embed_state(self, state: Array) -> Array:
-        return self.narrow.space.amplitudes(state)
+        return self.reduced.space.amplitudes(state)
 
 
 def model_for(problem: Problem, full_space: bool) -> Model:
+    """Return the problem's model: on all 2ⁿ states if `full_space`, else in its own space."""
     model = model_of(problem)
-    return _widened(problem) if full_space and not isinstance(model.space, FullSpace) else model
+    return (
+        _full_space_model(problem)
+        if full_space and not isinstance(model.space, FullSpace)
+        else model
+    )
 
 
 def model_without_spin_flip(problem: Problem) -> Model:
-    """The problem's own, but with both states of each mirrored pair."""
+    """Return the problem's own model, or the full one if its own is the spin-flip half."""
     return model_for(problem, uses_spin_flip_symmetry(problem))
 
 
 def uses_spin_flip_symmetry(problem: Problem) -> bool:
+    """Return whether the problem is simulated in the even sector of the global spin flip."""
     return isinstance(model_of(problem).space, SpinFlipSpace)
 
 
 @cache_per_problem
-def _widened(problem: Problem) -> Model:
+def _full_space_model(problem: Problem) -> Model:
     return FullSpaceModel(model_of(problem))

@@ -1,4 +1,8 @@
-"""Any initial state as a product of small blocks, with no vector over all the qubits."""
+"""An initial state as a tensor product of states on small blocks of qubits.
+
+This serves methods that never hold a vector over all the qubits. A string has a block for each
+qubit, a vector is factorised, and a circuit is split into the sets of qubits that its gates join.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +13,26 @@ import numpy as np
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.linalg.factorization import Block, factorize, product
-from ctmc_aqc.problems.initial_circuit import Prepared
+from ctmc_aqc.problems.initial_circuit import AMPLITUDE_ROUNDING, Prepared
 from ctmc_aqc.spaces import initial_states
 
 
 def initial_blocks(state: initial_states.State | Prepared, most: int) -> list[Block]:
-    """Raises `LimitError` if a block has more than `most` qubits."""
+    """Return the blocks of `state`, each as (its qubits, its vector).
+
+    Raises `LimitError` if a block has more than `most` qubits.
+    """
     if isinstance(state, str):
-        return [([qubit], _vector(letter)) for qubit, letter in enumerate(state)]
+        return [([qubit], _letter_vector(letter)) for qubit, letter in enumerate(state)]
     if not isinstance(state, Prepared):
         blocks = factorize(state)
         _check_size(max(len(qubits) for qubits, _ in blocks), most)
         return blocks
+    return _circuit_blocks(state, most)
+
+
+def _circuit_blocks(state: Prepared, most: int) -> list[Block]:
+    """Simulate each connected component of the circuit by itself."""
     import cirq
     import networkx as nx
 
@@ -31,18 +43,19 @@ def initial_blocks(state: initial_states.State | Prepared, most: int) -> list[Bl
     groups = sorted(map(sorted, nx.connected_components(graph)))
     _check_size(max(map(len, groups)), most)
     circuits = {group[0]: cirq.Circuit() for group in groups}
-    first = {k: group[0] for group in groups for k in group}
+    first_of_group = {k: group[0] for group in groups for k in group}
     for op in operations:
-        circuits[first[index[op.qubits[0]]]].append(op)
+        circuits[first_of_group[index[op.qubits[0]]]].append(op)
     blocks = []
     for group in groups:
         order = [state.qubits[k] for k in group]
         vector = circuits[group[0]].final_state_vector(qubit_order=order, dtype=np.complex128)
-        blocks.append((group, np.where(np.abs(vector) < 1e-15, 0, vector)))
+        blocks.append((group, np.where(np.abs(vector) < AMPLITUDE_ROUNDING, 0, vector)))
     return blocks
 
 
 def product_state(blocks: Sequence[Block]) -> initial_states.State:
+    """Return the tensor product of `blocks`: in letters if it can be, else as a vector."""
     order = np.argsort([qubit for qubits, _ in blocks for qubit in qubits])
     letters = [initial_states.letter_of(vector) if vector.size == 2 else "" for _, vector in blocks]
     if all(letters):
@@ -51,7 +64,7 @@ def product_state(blocks: Sequence[Block]) -> initial_states.State:
     return initial_states.checked_state(vector.ravel(), order.size)
 
 
-def _vector(letter: str) -> Array:
+def _letter_vector(letter: str) -> Array:
     vector = np.empty(2, dtype=np.complex128)
     initial_states.fill(vector, letter)
     return vector

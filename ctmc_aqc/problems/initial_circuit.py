@@ -1,4 +1,7 @@
-"""An initial state that is given as a circuit."""
+"""An initial state that is given as the circuit that prepares it.
+
+Compiled circuits begin with it as it is. It is simulated only when the state itself is needed.
+"""
 
 from __future__ import annotations
 
@@ -15,18 +18,20 @@ from ctmc_aqc.spaces.space import too_large_remedy
 if TYPE_CHECKING:
     import cirq
 
-_ROUNDING = 1e-15  # An amplitude that is meant to cancel.
+# A smaller amplitude was meant to cancel. It is set to zero, to keep the state in its sector.
+AMPLITUDE_ROUNDING = 1e-15
+_BYTES_PER_AMPLITUDE = 48  # Three complex vectors: Cirq's state, its buffer, and the result.
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """What `circuit` makes of |0…0⟩ on `qubits`."""
+    """The state that `circuit` makes from |0…0⟩ on `qubits`."""
 
     circuit: cirq.FrozenCircuit
     qubits: tuple[cirq.Qid, ...]
 
     def state(self) -> initial_states.State:
-        """In letters if it can be, which needs no vector."""
+        """Simulate the circuit. One-qubit gates give letters if they can, with no vector."""
         import cirq
 
         if all(len(op.qubits) == 1 for op in self.circuit.all_operations()):
@@ -38,20 +43,24 @@ class Prepared:
                 return letters
         n = len(self.qubits)
         _limits.check_memory(
-            48 * 2**n, f"running the initial circuit on {n} qubits", too_large_remedy()
+            _BYTES_PER_AMPLITUDE * 2**n,
+            f"running the initial circuit on {n} qubits",
+            too_large_remedy(),
         )
         vector = self.circuit.final_state_vector(qubit_order=self.qubits, dtype=np.complex128)
-        vector[np.abs(vector) < _ROUNDING] = 0
+        vector[np.abs(vector) < AMPLITUDE_ROUNDING] = 0
         return initial_states.checked_state(vector, n)
 
 
 def checked_circuit(circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid]) -> Prepared:
+    """Check that `circuit` is unitary and acts only on `qubits`, and return it frozen."""
     import cirq
 
-    for stray in sorted(circuit.all_qubits() - set(qubits)):
+    strays = circuit.all_qubits() - set(qubits)
+    if strays:
         raise ValueError(
-            f"the initial circuit acts on {stray!r}, which is not among the problem's qubits; use "
-            "problem.qubits"
+            f"the initial circuit acts on {min(strays)!r}, which is not among the problem's "
+            "qubits; use problem.qubits"
         )
     for op in circuit.all_operations():
         if cirq.is_measurement(op):

@@ -1,4 +1,9 @@
-"""From Hamiltonians to the chain's nodes: terms that can be exponentiated exactly."""
+"""The splitting of Hamiltonians into nodes.
+
+A node is a term whose exponential can be applied exactly, such as a sum of commuting Pauli strings.
+Nodes are the states of the paper's Markov chain, and each segment of a trajectory evolves under one
+of them.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +16,27 @@ from ctmc_aqc._checks import Array, frozen
 from ctmc_aqc.operators.bonds import bond_groups
 from ctmc_aqc.operators.operator import Operator
 
+# Shared nodes account for a Hamiltonian's constant if they match it to this share: a few roundings.
+_CONSTANT_ROUNDING = 1e-15
+
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """Hamiltonian k is Σ_n mixing[k, n] · terms[n], with mixing ≥ 0."""
+    """A problem's nodes: Hamiltonian k is Σ_n mixing[k, n] · terms[n], with mixing ≥ 0."""
 
     terms: tuple[Operator, ...]
     mixing: Array
 
 
 def make_nodes(operators: Sequence[Operator], n_qubits: int, split: str | None = None) -> Nodes:
-    """One unscaled node for a Hamiltonian that commutes with itself; else one node per group.
+    """Split `operators` into nodes. `split` is as in `Definition`.
 
-    A Hamiltonian's groups are scaled to a common norm and weighted by their own norms, as in
-    the paper's corollary. Groups that are equal up to a positive factor share a node.
+    A Hamiltonian whose strings all commute is one node, unscaled. Any other has a node for each
+    group. Its groups are scaled to a common norm and weighted by their own norms, as in the paper's
+    corollary. Groups that are equal up to a positive factor share a node.
+
+    Returns:
+        The nodes, numbered in the order in which the Hamiltonians first use them.
     """
     if split == "none":
         return Nodes(tuple(operators), frozen(np.eye(len(operators))))
@@ -34,46 +46,50 @@ def make_nodes(operators: Sequence[Operator], n_qubits: int, split: str | None =
         groups = [operator.groups(n_qubits) for operator in operators]
     terms: list[Operator] = []
     rows: list[dict[int, float]] = [{} for _ in operators]
+    # Hamiltonians of one group go first, so that their nodes stay unscaled when others share them.
     for k in sorted(range(len(operators)), key=lambda k: len(groups[k]) > 1):
-        rows[k] = _place(groups[k], operators[k].constant, terms)
+        rows[k] = _add_nodes(groups[k], operators[k].constant, terms)
     order = list(dict.fromkeys(n for row in rows for n in sorted(row)))
     mixing = [[row.get(n, 0.0) for n in order] for row in rows]
     return Nodes(tuple(terms[n] for n in order), frozen(mixing))
 
 
-def _place(groups: Sequence[Operator], constant: float, terms: list[Operator]) -> dict[int, float]:
+def _add_nodes(
+    groups: Sequence[Operator], constant: float, terms: list[Operator]
+) -> dict[int, float]:
     """Add one Hamiltonian's nodes to `terms`, and return its weight on each node it uses."""
     row: dict[int, float] = {}
-    fresh = []
-    left = constant
+    new_groups = []
+    remaining_constant = constant
     for group in groups:
         for n, term in enumerate(terms):
             factor = group.ratio_to(term)
             if factor:
                 row[n] = factor
-                left -= factor * term.constant
+                remaining_constant -= factor * term.constant
                 break
         else:
-            fresh.append(group)
-    if not fresh:
-        if abs(left) <= 1e-15 * abs(constant):
+            new_groups.append(group)
+    if not new_groups:
+        if abs(remaining_constant) <= _CONSTANT_ROUNDING * abs(constant):
             return row
         # Only a node of its own can hold the constant.
         row = {}
-        fresh = list(groups)
-        left = constant
+        new_groups = list(groups)
+        remaining_constant = constant
     weights = [1.0]
     if len(groups) > 1:
-        norms = [_half_width(group) for group in fresh]
+        norms = [_half_width(group) for group in new_groups]
         common = _half_width(terms[min(row)]) if row else sum(norms)
         weights = [norm / common for norm in norms]
-    fresh[0] = fresh[0].with_constant(left)
-    for group, weight in zip(fresh, weights, strict=True):
+    new_groups[0] = new_groups[0].with_constant(remaining_constant)
+    for group, weight in zip(new_groups, weights, strict=True):
         row[len(terms)] = weight
         terms.append(group.scaled(1 / weight))
     return row
 
 
 def _half_width(term: Operator) -> float:
+    """Return half the width of a group's spectrum, which is its norm once it is centred."""
     low, high = term.with_constant(0.0).eigenvalue_range()
     return (high - low) / 2

@@ -1,10 +1,13 @@
-"""The problem: what is annealed, from where, and how outcomes read."""
+"""`Problem`: the Hamiltonians that are annealed, the initial state, and how outcomes are decoded.
+
+The rest of the package looks inside a problem through `definition_of` and `model_of`.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +15,11 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.operators import conversion
+from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.definition import Definition, given_state, starting_state
 from ctmc_aqc.problems.initial_circuit import Prepared
+from ctmc_aqc.problems.inputs import InitialStateLike, OutcomeLike
 from ctmc_aqc.problems.labels import is_labelled, labelled_state, outcome_bits
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.spaces import initial_states
@@ -47,11 +52,11 @@ class Problem(Storable):
 
     def __init__(
         self,
-        hamiltonians: Iterable[Any],
+        hamiltonians: Iterable[OperatorLike],
         *,
-        initial_state: Any = None,
+        initial_state: InitialStateLike | None = None,
         qubits: Sequence[cirq.Qid] | None = None,
-        target: Any = None,
+        target: OperatorLike | None = None,
         split: str | None = None,
     ) -> None:
         if any(hasattr(hamiltonians, name) for name in ("qubits", "terms", "paulis")):
@@ -63,8 +68,9 @@ class Problem(Storable):
             raise ValueError("hamiltonians must have at least one entry")
         if split not in (None, "bonds"):
             raise ValueError(f"split must be None or 'bonds', got {split!r}")
-        found, order = conversion.to_operators(given + [target] * (target is not None), qubits)
-        operators = found[: len(given)]
+        to_convert = given if target is None else [*given, target]
+        converted, order = conversion.to_operators(to_convert, qubits)
+        operators = converted[: len(given)]
         initial_state = labelled_state("qubit", order, initial_state)
         vars(self)["_definition"] = Definition(
             operators,
@@ -72,13 +78,13 @@ class Problem(Storable):
             starting_state(initial_state, operators[0], len(order), lambda: order),
             qubits=order,
             default_start=initial_state is None,
-            objective=None if found[-1] == operators[-1] else found[-1],
+            objective=None if converted[-1] == operators[-1] else converted[-1],
             split="bonds" if split else None,
         )
 
     @classmethod
     def _from(cls, definition: Definition) -> Problem:
-        """Pickles name this method."""
+        """Wrap a definition, unchecked. Pickles refer to this method by its name."""
         problem = cls.__new__(cls)
         vars(problem)["_definition"] = definition
         return problem
@@ -116,7 +122,7 @@ class Problem(Storable):
 
     @property
     def node_hamiltonians(self) -> tuple[cirq.PauliSum, ...]:
-        """The H_node that a trajectory's segments exponentiate."""
+        """The nodes: the terms that a trajectory's segments exponentiate."""
         terms = model_of(self).nodes.terms
         return tuple(conversion.to_pauli_sum(term, self.qubits) for term in terms)
 
@@ -125,10 +131,13 @@ class Problem(Storable):
         """The target's least eigenvalue, among the states connected to the initial one."""
         return model_of(self).ground_energy
 
-    def decode(self, bits: Any) -> Any:
-        """An outcome as {label: value}, or for Grover as the item's number.
+    def decode(self, bits: OutcomeLike) -> Any:
+        """Translate an outcome, given as `energy` takes it, into the user's variables.
 
         Spins read +1 for bit 0 and −1 for bit 1. Other variables are the bit itself.
+
+        Returns:
+            {label: value}, or for Grover the item's number.
 
         >>> aqc.problems.ising({"a": 1.0, "b": -1.0}, {}).decode("10")
         {'a': -1, 'b': 1}
@@ -140,17 +149,18 @@ class Problem(Storable):
             values = [1 - 2 * bit for bit in values]
         return dict(zip(self.labels, values, strict=True))
 
-    def energy(self, bits: Any) -> float:
-        """The objective of an outcome: ⟨bits|target|bits⟩ in the user's units, at any size.
+    def energy(self, bits: OutcomeLike) -> float:
+        """Return the objective of an outcome: ⟨bits|target|bits⟩ in the user's units.
 
-        It takes a bit string, an integer, a list of bits, or {label: value} as `decode` gives it.
+        `bits` is a bit string, an integer, a list of bits, or {label: value} as `decode` gives it.
+        No state vector is needed, so this works at any size.
         """
         return self._definition.energy_scale * self._definition.target.value(self._bits(bits))
 
-    def with_initial_state(self, initial_state: Any) -> Problem:
-        """The same problem from another state, as a reverse anneal needs.
+    def with_initial_state(self, initial_state: InitialStateLike) -> Problem:
+        """Return the same problem from another state, as a reverse anneal needs.
 
-        It is given as in `Problem`, or as {label: value}.
+        The state is given as in `Problem`, or as {label: value}.
         """
         initial_state = labelled_state(self._definition.kind, self.labels, initial_state)
         state = given_state(initial_state, self.n_qubits, lambda: self.qubits)
@@ -159,7 +169,7 @@ class Problem(Storable):
         )
 
     def normalized(self) -> Problem:
-        """The same problem with the target's largest coefficient scaled to about 1.
+        """Return the same problem with the target's largest coefficient scaled to about 1.
 
         The factor is a power of two, so no digit is lost, and energies are still reported in the
         user's units. A classical problem's driver is left as it is; otherwise all Hamiltonians
@@ -176,15 +186,15 @@ class Problem(Storable):
         scaled = old.scaled(1 / scale, everything=old.kind == "qubit")
         return Problem._from(dataclasses.replace(scaled, energy_scale=old.energy_scale * scale))
 
-    def _bits(self, outcome: Any) -> list[int]:
+    def _bits(self, outcome: OutcomeLike) -> list[int]:
         if is_labelled(outcome):
             outcome = labelled_state(self._definition.kind, self.labels, outcome)
         return outcome_bits(outcome, self.n_qubits)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem is immutable: cannot set {name}")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Definition], Problem], tuple[Definition]]:
         return Problem._from, (self._definition,)
 
     def __eq__(self, other: object) -> bool:
@@ -207,20 +217,24 @@ class Problem(Storable):
         return f"<Problem: {size}, {self._definition.target.describe()}>"
 
 
-def check_problem(problem: Any) -> None:
+def check_problem(problem: object) -> None:
+    """Raise a `TypeError` that says what to pass, unless `problem` is a `Problem`."""
     _checks.instance("problem", problem, Problem, "aqc.problems.ising(h, J)")
 
 
 def make_problem(definition: Definition) -> Problem:
+    """Return the problem with this definition, which the caller has checked."""
     return Problem._from(definition)
 
 
 def definition_of(problem: Problem) -> Definition:
+    """Return the data that define `problem`."""
     check_problem(problem)
     return problem._definition
 
 
 def model_of(problem: Problem) -> Model:
+    """Return the problem's numerical model, which is kept for as long as the problem lives."""
     check_problem(problem)
     return _model(problem)
 

@@ -1,25 +1,31 @@
-"""Grover search, and the ground state of any qubit Hamiltonian."""
+"""Builders for Grover search, and for the ground state of any qubit Hamiltonian."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators import conversion
+from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.definition import Definition, given_state
+from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.labels import labelled_state
 from ctmc_aqc.problems.problem import Problem, make_problem
 
 if TYPE_CHECKING:
     import cirq
 
-_MOST_GROVER_QUBITS = 1000  # Beyond this, 1/N is not a float.
+_MOST_GROVER_QUBITS = 1000  # A little beyond this, 2⁻ⁿ underflows a float.
 
 
 def grover(n_qubits: int, marked: int | Iterable[int]) -> Problem:
     """Search 2ⁿ items: from I − |+…+⟩⟨+…+| to I − Σ|m⟩⟨m| over the `marked` ones.
+
+    Returns:
+        The problem, whose outcomes decode to an item's number. A marked item has energy 0, and
+        any other has energy 1.
 
     >>> aqc.problems.grover(3, marked=5).decode("101")
     5
@@ -41,12 +47,19 @@ def grover(n_qubits: int, marked: int | Iterable[int]) -> Problem:
 
 
 def ground_state(
-    hamiltonian: Any, initial_state: Any, *, qubits: Sequence[cirq.Qid] | None = None
+    hamiltonian: OperatorLike,
+    initial_state: InitialStateLike,
+    *,
+    qubits: Sequence[cirq.Qid] | None = None,
 ) -> Problem:
     """Anneal from the diagonal part of `hamiltonian` to all of it, from a basis state.
 
     For a molecule, give the Hartree–Fock bit string: it fixes the electron number. Operators on
-    `cirq.LineQubit`s get a qubit for each bit, even one that no term touches.
+    `cirq.LineQubit`s get a qubit for each bit, even one that no term touches. The arguments take
+    the forms that `Problem` does.
+
+    Returns:
+        The problem, whose outcomes decode to a bit for each qubit.
 
     >>> a, b = cirq.LineQubit.range(2)
     >>> hopping = cirq.X(a) * cirq.X(b) + cirq.Y(a) * cirq.Y(b)

@@ -18,9 +18,9 @@ _MOST_COMPARED = 2**10
 
 
 def check_symmetry(problem: Problem, success: float) -> list[str]:
-    """A warning, given the ideal evolution's success, or nothing."""
-    lower = _lower_elsewhere(problem)
-    reached = _lowest_reached(problem) if success < _NO_SUCCESS else None
+    """Return a warning if the ground state is out of reach, given the ideal anneal's `success`."""
+    lower = _lower_level_outside(problem)
+    reached = _lowest_reachable_level(problem) if success < _NO_SUCCESS else None
     if lower is None and reached is None:
         return []
     ground = problem.ground_energy
@@ -34,7 +34,7 @@ def check_symmetry(problem: Problem, success: float) -> list[str]:
 
 
 @cache_per_problem
-def _lowest_reached(problem: Problem) -> float | None:
+def _lowest_reachable_level(problem: Problem) -> float | None:
     """None if it is the ground level of the problem's space."""
     model = model_of(problem)
     ground = model.ground
@@ -51,7 +51,7 @@ def _lowest_reached(problem: Problem) -> float | None:
 
 
 @cache_per_problem
-def _lower_elsewhere(problem: Problem) -> float | None:
+def _lower_level_outside(problem: Problem) -> float | None:
     """A lower level outside the problem's space, where few states need be searched for one.
 
     If the anneal keeps the number of ones, that is meant, and only such states count.
