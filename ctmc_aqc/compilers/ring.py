@@ -16,7 +16,7 @@ from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import Chain, window_breaks
 from ctmc_aqc.compilers.ctmc import piece_of
-from ctmc_aqc.compilers.easing import Easing
+from ctmc_aqc.compilers.walks.easing import Easing
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
 from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
 from ctmc_aqc.schedules import fitting
