@@ -1,4 +1,4 @@
-"""Schedules: the weights w(t) of the Hamiltonians, for t in [0, duration]."""
+"""Schedules: the weights w_k(t) in H(t) = Σ w_k(t) H_k, for t in [0, duration]."""
 
 from ctmc_aqc.schedules.custom import from_expression, from_function, from_weights
 from ctmc_aqc.schedules.schedule import Schedule

@@ -1,4 +1,9 @@
-"""A schedule with further weights that go as its speed, as counterdiabatic ones do."""
+"""A schedule with added weights for counterdiabatic terms.
+
+Counterdiabatic driving adds terms to H(t) that cancel the transitions of a fast anneal. Their
+weights are proportional to the anneal's speed, so each has the form f(x)/duration, with
+x = t/duration. Storing f lets the schedule be stretched to any duration and stay right.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +21,20 @@ from ctmc_aqc.schedules.schedule import Schedule
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Driven(Schedule):
-    """The weights of `source`, and before its last one, polynomials in x over the duration."""
+    """The weights of `source`, with the counterdiabatic weights inserted before its last one.
+
+    The last weight stays last, because the last Hamiltonian is the problem's target.
+
+    Attributes:
+        source: The schedule without counterdiabatic terms.
+        breaks: The ends of the pieces of f, from x = 0 to 1.
+        powers: The coefficients of f as [power, piece, weight], as SciPy's `PPoly` holds them.
+        duration: That of `source`.
+    """
 
     source: Schedule
     breaks: Array
-    powers: Array  # As SciPy's PPoly holds them.
+    powers: Array
     duration: float = field(init=False)
 
     _noise = 4 * fitting.TOLERANCE
@@ -34,6 +48,7 @@ class Driven(Schedule):
 
     @cached_property
     def _extra(self) -> PPoly:
+        """The counterdiabatic weights f(x)/duration."""
         return PPoly(self.powers / self.duration, self.breaks)
 
     @cached_property
@@ -52,18 +67,18 @@ class Driven(Schedule):
     def _curve(self) -> PPoly:
         edges = fitting.merge_points(np.concatenate([self.source._curve.x, self.breaks]))
         parts = [fitting.recut(curve, edges) for curve in (self.source._curve, self._extra)]
-        order = max(map(len, parts))
-        padded = (np.pad(part, [(order - len(part), 0), (0, 0), (0, 0)]) for part in parts)
-        return PPoly(_joined(*padded), edges)
+        n_powers = max(map(len, parts))  # The part of lower degree gets leading zeros.
+        padded = (np.pad(part, [(n_powers - len(part), 0), (0, 0), (0, 0)]) for part in parts)
+        return PPoly(_insert_before_last(*padded), edges)
 
     def _values(self, x: Array) -> Array:
-        return _joined(self.source._values(x), self._extra(x))
+        return _insert_before_last(self.source._values(x), self._extra(x))
 
     def _slopes(self, x: Array) -> Array:
-        return _joined(self.source._slopes(x), self._extra(x, 1))
+        return _insert_before_last(self.source._slopes(x), self._extra(x, 1))
 
     def _areas(self, x: Array) -> Array:
-        return _joined(self.source._areas(x), self._extra_areas(x))
+        return _insert_before_last(self.source._areas(x), self._extra_areas(x))
 
     def _position(self, x: Array) -> Array:
         return self.source._position(x)
@@ -86,5 +101,5 @@ class Driven(Schedule):
         return f"<{self.source}, with {self.powers.shape[2]} counterdiabatic weights>"
 
 
-def _joined(own: Array, extra: Array) -> Array:
+def _insert_before_last(own: Array, extra: Array) -> Array:
     return np.concatenate([own[..., :-1], extra, own[..., -1:]], axis=-1)

@@ -1,7 +1,12 @@
 """Piecewise polynomials on [0, 1] that equal a function to rounding.
 
-They give compiled samplers, root finders and solvers one form for every schedule. Pieces shrink
-around short features, so whoever steps from piece to piece cannot pass one by.
+They give compiled samplers, root finders and solvers one form for every schedule. The method is
+adaptive Chebyshev interpolation: a piece is halved until the last coefficients of its Chebyshev
+series are negligible. Pieces shrink around short features, so a solver that steps from piece to
+piece cannot pass one by.
+
+A *curve* is SciPy's `PPoly`. Its `x` holds the *breaks* between the pieces, and its `c` holds the
+coefficients as [power, piece, component], highest power first. A *kink* is a jump in the slope.
 """
 
 from __future__ import annotations
@@ -15,14 +20,31 @@ from scipy.interpolate import PPoly
 
 from ctmc_aqc._checks import Array
 
-Function = Callable[[Array], Array]  # (n,) -> (n, components)
+Function = Callable[[Array], Array]  # From n points x to values of shape (n, components).
 
+# A fit's error, relative to the function's largest value. It is about 100 roundings, which a
+# function computed in double precision can be expected to meet.
 TOLERANCE = 2e-14
+# These are tried in turn. The looser ones serve functions that are noisy, as in single precision.
+_TOLERANCES = np.array([TOLERANCE, 1e-11, 1e-6])
+# A higher degree would need fewer pieces, but lose more digits when converted to powers of x.
 _DEGREE = 12
-_NARROWEST = 2.0**-46
-_MOST_PIECES = 40_000
-_NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _DEGREE))
+_TAIL_TERMS = 3  # Several must be small, since symmetry can make every other coefficient vanish.
+_NARROWEST = 2.0**-46  # A piece this narrow spans only about 100 floats near x = 1.
+_MOST_PIECES = 40_000  # A function that needs more is taken to be noise. This bounds the time.
+_MOST_REFITS = 20  # Each adds breaks at all the missed features, so few are ever needed.
+_BISECTIONS = 60  # More halvings than a double has bits.
+# Halving gets down to pieces this narrow only at a kink, a jump or a like singularity.
+_SINGULAR_WIDTH = 2.0**-30
+# The half-widths of two intervals about a singular point. Both hold the narrowest pieces, and they
+# differ 256-fold, so a continuous function varies visibly less over the first.
+_JUMP_WINDOWS = (2.0**-41, 2.0**-33)
+_DIFFERENCE_STEP = 2.0**-26  # The square root of the rounding error, as usual for a slope.
+
+# The Chebyshev–Lobatto points of [0, 1]; the matrix from values there to a Chebyshev series; and
+# the matrix from that series to powers of x.
+_POINTS = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, _DEGREE))
 _TO_POWERS = np.column_stack(
     [
         np.pad(Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef, (0, _DEGREE - k))
@@ -42,22 +64,37 @@ class JumpError(ValueError):
 def fit(
     function: Function, seeds: ArrayLike = (), probes: int = 256, least_jump: float = 1e-9
 ) -> PPoly:
-    """Fit `function`, with breaks at `seeds`, and check the fit at `probes` even steps."""
+    """Fit a continuous function on [0, 1] by piecewise polynomials.
+
+    Args:
+        function: The function, which may have several components.
+        seeds: Points that must be breaks, such as known kinks and narrow features.
+        probes: The number of even steps at which the fit is checked.
+        least_jump: The smallest discontinuity to refuse, relative to the function's largest value.
+
+    Returns:
+        The curve.
+
+    Raises:
+        JumpError: If the function is discontinuous.
+    """
     grid = np.linspace(0, 1, probes + 1)
     edges = merge_points(np.asarray(seeds, dtype=float))
     expected = function(grid)
-    scale = max(np.abs(expected).max(), np.abs(function(edges)).max()) or 1.0
-    # The looser tolerances serve functions that are themselves noisy, as in single precision.
-    for tolerance in scale * np.array([TOLERANCE, 1e-11, 1e-6]):
+    scale = max(np.abs(expected).max(), np.abs(function(edges)).max())
+    if scale == 0:
+        scale = 1.0
+    for tolerance in scale * _TOLERANCES:
         curve = _fit_to_probes(function, edges, tolerance, grid, expected)
         if curve is None:
             continue
-        corners = _corners(function, curve.x, max(least_jump * scale, 100 * tolerance))
-        if corners.size:
-            edges = merge_points(np.concatenate([edges, corners, kinks(curve)]))
-            again = _fit_to_probes(function, edges, 4 * tolerance, grid, expected)
-            if again is not None and again.x.size < curve.x.size and _agree(again, curve, scale):
-                return again
+        found = _locate_kinks(function, curve.x, max(least_jump * scale, 100 * tolerance))
+        if found.size:
+            # Halving leaves dozens of pieces around a kink. A break right on it needs only two.
+            edges = merge_points(np.concatenate([edges, found, kinks(curve)]))
+            refit = _fit_to_probes(function, edges, 4 * tolerance, grid, expected)
+            if refit is not None and refit.x.size < curve.x.size and _agree(refit, curve, scale):
+                return refit
         return curve
     raise ValueError(
         f"the schedule is too rough to resolve with {_MOST_PIECES:,} polynomial pieces; "
@@ -66,17 +103,18 @@ def fit(
 
 
 def merge_points(points: Array) -> Array:
-    """0, 1 and the `points` between them, sorted, without near repeats."""
+    """Return 0, 1 and the `points` between them, sorted and without near repeats."""
     inner = np.unique(points[(points > _NARROWEST) & (points < 1 - _NARROWEST)])
     return np.concatenate([[0.0], inner[np.diff(inner, prepend=0.0) > _NARROWEST], [1.0]])
 
 
 def component(curve: PPoly, index: int) -> PPoly:
+    """Return one component of `curve`, as a curve with scalar values."""
     return PPoly(curve.c[:, :, index], curve.x)
 
 
 def recut(curve: PPoly, edges: Array) -> Array:
-    """The curve's coefficients on the pieces between `edges`, which include its own breaks."""
+    """Return the curve's coefficients on the pieces between `edges`, which include its breaks."""
     piece = np.searchsorted(curve.x, (edges[1:] + edges[:-1]) / 2) - 1
     shift = (edges[:-1] - curve.x[piece])[:, None]
     powers = curve.c[:, piece].copy()
@@ -87,30 +125,37 @@ def recut(curve: PPoly, edges: Array) -> Array:
 
 
 def roots(curve: PPoly) -> Array:
-    """Where any component crosses zero inside a piece."""
+    """Return the sorted points at which any component crosses zero inside a piece."""
     parts = [curve] if curve.c.ndim == 2 else [component(curve, k) for k in range(curve.c.shape[2])]
     found = np.concatenate([p.roots(discontinuity=False, extrapolate=False) for p in parts])
     return np.unique(found[np.isfinite(found)])
 
 
 def extreme_points(curve: PPoly) -> Array:
-    """All the points at which a component can take its least or greatest value."""
+    """Return all the points at which a component can take its least or greatest value."""
     return np.union1d(curve.x, roots(curve.derivative()))
 
 
 def kinks(curve: PPoly) -> Array:
-    """The breaks at which the slope jumps by more than the fit's own noise."""
+    """Return the breaks at which the slope jumps by more than the fit's own noise."""
     slope = curve.derivative()
     inner = curve.x[1:-1]
     widths = np.diff(curve.x)
     jumps = np.abs(slope(inner) - slope(np.nextafter(inner, 0))).max(axis=1)
+    # A fit's slope errs by its tolerance over the piece's width, times a factor that grows as the
+    # square of the degree (Markov's inequality). The constants leave a wide margin above that.
     noise = 1e-6 + 2e3 * TOLERANCE / np.minimum(widths[:-1], widths[1:])
     return inner[jumps > noise * np.abs(curve(curve.x)).max()]
 
 
 def bisect(is_past: Callable[[Array], Array], before: Array, after: Array) -> Array:
-    """For each pair of points, where `is_past` turns true between them."""
-    for _ in range(60 if before.size else 0):
+    """Bisect many intervals at once, and return the point in each where `is_past` turns true.
+
+    `is_past` takes one point for each interval. It is false at `before`, and true at `after`.
+    """
+    if not before.size:
+        return after
+    for _ in range(_BISECTIONS):
         middle = (before + after) / 2
         past = is_past(middle)
         before, after = np.where(past, before, middle), np.where(past, middle, after)
@@ -118,13 +163,19 @@ def bisect(is_past: Callable[[Array], Array], before: Array, after: Array) -> Ar
 
 
 def subdivide(edges: Array, counts: Array) -> Array:
-    """Cut the k-th interval between `edges` into `counts[k]` equal parts."""
+    """Return a grid that cuts the k-th interval between `edges` into `counts[k]` equal parts."""
     marks = np.concatenate([[0], np.cumsum(counts)])
     return np.interp(np.arange(marks[-1] + 1), marks, edges)
 
 
 def quadrature(edges: Array, cells: int = 32, order: int = 12) -> tuple[Array, Array]:
-    """Gauss points and weights on [0, 1] for a function that is smooth between `edges`."""
+    """Return the points and weights of a composite Gauss–Legendre rule on [0, 1].
+
+    Args:
+        edges: Points from 0 to 1 between which the integrand is smooth.
+        cells: The intervals are cut into cells no wider than 1/cells.
+        order: The number of points in each cell.
+    """
     grid = subdivide(edges, np.ceil(np.diff(edges) * cells).astype(int))
     nodes, weights = np.polynomial.legendre.leggauss(order)
     half = np.diff(grid)[:, None] / 2
@@ -132,16 +183,23 @@ def quadrature(edges: Array, cells: int = 32, order: int = 12) -> tuple[Array, A
 
 
 def _agree(curve: PPoly, reference: PPoly, scale: float) -> bool:
+    """Whether `curve` matches `reference` at its breaks, so has lost none of its features."""
     return bool(np.abs(curve(reference.x) - reference(reference.x)).max() < 1e-10 * scale)
 
 
 def _fit_to_probes(
     function: Function, edges: Array, tolerance: float, grid: Array, expected: Array
 ) -> PPoly | None:
-    for _ in range(20):
+    """Fit, and add breaks where the fit misses the `expected` values on `grid`, until it does not.
+
+    Returns:
+        The curve, or None if the function is too rough for this tolerance.
+    """
+    for _ in range(_MOST_REFITS):
         curve = _fit_pieces(function, edges, tolerance)
         if curve is None:
             return None
+        # Only a missed feature should count, so allow amply for the fit's error and for rounding x.
         allowed = 50 * tolerance + 1e-14 * np.abs(curve(grid, 1))
         excess = (np.abs(curve(grid) - expected) - allowed).max(axis=1)
         peaks = (excess > 0) & (excess >= np.roll(excess, 1)) & (excess >= np.roll(excess, -1))
@@ -153,20 +211,26 @@ def _fit_to_probes(
 
 
 def _fit_pieces(function: Function, edges: Array, tolerance: float) -> PPoly | None:
-    """Halve the intervals between `edges` until each one's Chebyshev series has converged."""
+    """Halve the intervals between `edges` until each one's Chebyshev series has converged.
+
+    Returns:
+        The curve, or None if it would take too many pieces.
+    """
     left, right = edges[:-1], edges[1:]
     starts, blocks = [], []
     while left.size:
         if left.size > _MOST_PIECES + edges.size:
             return None
         width = right - left
-        x = left[:, None] + width[:, None] * _NODES
+        x = left[:, None] + width[:, None] * _POINTS
         x[:, -1] = right
         values = function(x.ravel()).reshape(*x.shape, -1)
         series = _TO_CHEBYSHEV @ (values - values[:, :1])
         # Rounding x itself moves a steep function by more than the tolerance.
         allowed = tolerance + 1e-15 * np.ptp(values, axis=1) * (right / width)[:, None]
-        done = (np.abs(series[:, -3:]).max(axis=1) <= allowed).all(axis=1) | (width <= _NARROWEST)
+        converged = (np.abs(series[:, -_TAIL_TERMS:]).max(axis=1) <= allowed).all(axis=1)
+        done = converged | (width <= _NARROWEST)
+        # Drop trailing terms that are only noise, and make the narrowest pieces straight lines.
         tail = np.maximum.accumulate(np.abs(series[:, ::-1]), axis=1)[:, ::-1]
         series[tail < allowed[:, None] / 16] = 0.0
         series[width < 64 * _NARROWEST] = 0.0
@@ -184,11 +248,11 @@ def _fit_pieces(function: Function, edges: Array, tolerance: float) -> PPoly | N
     return PPoly(powers[:, degree::-1].transpose(1, 0, 2), np.append(start[order], 1.0))
 
 
-def _corners(function: Function, edges: Array, least_jump: float) -> Array:
-    """Locate the kinks that the halving homed in on, and raise if one is a jump."""
+def _locate_kinks(function: Function, edges: Array, least_jump: float) -> Array:
+    """Return the kinks that the halving homed in on, and raise `JumpError` if one is a jump."""
     widths = np.diff(edges)
     padded = np.pad(widths, 1, constant_values=1.0)
-    narrow = (widths < 2.0**-30) & (widths <= padded[:-2]) & (widths <= padded[2:])
+    narrow = (widths < _SINGULAR_WIDTH) & (widths <= padded[:-2]) & (widths <= padded[2:])
     centre = (edges[:-1] + widths / 2)[narrow]
     if not centre.size:
         return centre
@@ -197,15 +261,16 @@ def _corners(function: Function, edges: Array, least_jump: float) -> Array:
         return function(np.clip(centre + offset, 0, 1))
 
     # A steep but continuous rise shrinks with the window. A jump does not.
-    near, far = (np.ptp([at(-h), at(0), at(h)], axis=0).max(axis=1) for h in (2.0**-41, 2.0**-33))
+    near, far = (np.ptp([at(-h), at(0), at(h)], axis=0).max(axis=1) for h in _JUMP_WINDOWS)
     jumps = np.flatnonzero((near > least_jump) & (near > 0.9 * far))
     if jumps.size:
         raise JumpError(float(centre[jumps[0]]), float(near[jumps[0]]))
 
     # A kink is where the tangents from its two sides meet.
-    h = 2.0**-26
+    h = _DIFFERENCE_STEP
     before, after = (at(-h) - at(-2 * h)) / h, (at(2 * h) - at(h)) / h
-    pick = np.arange(centre.size), np.abs(after - before).argmax(axis=1)
+    sharpest = np.abs(after - before).argmax(axis=1)  # The component that bends most.
     with np.errstate(all="ignore"):
-        shift = ((at(h) - at(-h) - h * (after + before)) / (before - after))[pick]
+        shifts = (at(h) - at(-h) - h * (after + before)) / (before - after)
+    shift = shifts[np.arange(centre.size), sharpest]
     return np.where(np.abs(shift) < h / 4, centre + shift, centre)

@@ -1,4 +1,8 @@
-"""A schedule of either sign, as the magnitudes of its weights and their signs."""
+"""A schedule with signed weights, split into their magnitudes and their signs.
+
+A random compiler picks nodes with probabilities, which cannot be negative. So it follows |w|, and
+gives each segment the sign of its weight. Points in time are given as x = t/duration.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +15,19 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 
-_NOTICED = 1e-13  # Of a weight's largest size. Below this, its sign is rounding.
+# Below this fraction of its largest size, a weight is within the error of a fit, and its sign means
+# nothing.
+_NEGLIGIBLE = 1e-13
 
 
 class Magnitudes(Schedule):
-    """|w|. Between `edges[k]` and `edges[k + 1]`, the weights have the signs `signs[k]`."""
+    """The schedule whose weights are the magnitudes |w| of those of `source`.
+
+    Attributes:
+        source: The schedule with signed weights.
+        edges: 0, the points x at which some weight changes sign, and 1.
+        signs: Row k holds the weights' signs, as ±1, between `edges[k]` and `edges[k + 1]`.
+    """
 
     _noise = 4 * fitting.TOLERANCE
 
@@ -24,24 +36,21 @@ class Magnitudes(Schedule):
         self.duration = source.duration
         curve = source._curve
         edges = fitting.merge_points(np.concatenate([curve.x, fitting.roots(curve)]))
-        middles = source._values((edges[1:] + edges[:-1]) / 2)
-        signs = np.sign(middles) * (np.abs(middles) > _NOTICED * np.abs(middles).max(axis=0))
-        for column in signs.T:  # Where a weight is nothing, it keeps its neighbour's sign.
-            known = np.flatnonzero(column)
-            latest = np.maximum(np.searchsorted(known, np.arange(column.size), "right") - 1, 0)
-            column[:] = column[known[latest]] if known.size else 1
+        signs = _signs(source._values((edges[1:] + edges[:-1]) / 2))
         starts = np.append(True, (signs[1:] != signs[:-1]).any(axis=1))
         self.edges = np.append(edges[:-1][starts], 1.0)
         self.signs = signs[starts]
-        self._at_edges = source._areas(self.edges)
-        gained = self.signs * np.diff(self._at_edges, axis=0)
-        self._before = gained.cumsum(axis=0) - gained
+        self._signed_areas_at_edges = source._areas(self.edges)
+        gained = self.signs * np.diff(self._signed_areas_at_edges, axis=0)
+        self._areas_at_edges = gained.cumsum(axis=0) - gained
 
     def piece(self, x: Array) -> Array:
+        """Return for each x the row of `signs` that holds just after it."""
         return np.searchsorted(self.edges[1:-1], x, side="right")
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
+        """The times of the source's kinks, and of its changes of sign."""
         corners = np.append(np.divide(self.source.kinks, self.duration), self.edges)
         return tuple((self.duration * fitting.merge_points(corners)[1:-1]).tolist())
 
@@ -60,4 +69,19 @@ class Magnitudes(Schedule):
 
     def _areas(self, x: Array) -> Array:
         k = self.piece(x)
-        return self._before[k] + self.signs[k] * (self.source._areas(x) - self._at_edges[k])
+        since_edge = self.source._areas(x) - self._signed_areas_at_edges[k]
+        return self._areas_at_edges[k] + self.signs[k] * since_edge
+
+
+def _signs(values: Array) -> Array:
+    """The signs, as ±1, of weights given as [piece, weight].
+
+    Where a weight is negligible it keeps the sign that it last had, or else the first that it gets.
+    """
+    sizes = np.abs(values)
+    signs = np.where(sizes > _NEGLIGIBLE * sizes.max(axis=0), np.sign(values), 0.0)
+    for column in signs.T:
+        known = np.flatnonzero(column)
+        latest = np.maximum(np.searchsorted(known, np.arange(column.size), "right") - 1, 0)
+        column[:] = column[known[latest]] if known.size else 1
+    return signs

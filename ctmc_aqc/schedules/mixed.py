@@ -1,4 +1,8 @@
-"""A schedule for Hamiltonians, as one for the nodes that they are split into."""
+"""A schedule for a problem's Hamiltonians, turned into one for its nodes.
+
+Each Hamiltonian is a sum of nodes, the parts that a circuit exponentiates, and Hamiltonians may
+share a node. So the nodes' weights are linear combinations of the Hamiltonians' weights.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,13 @@ from ctmc_aqc.schedules.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class Mixed(Schedule):
-    """The weights of `source`, times the matrix `mixing`."""
+    """The schedule whose weights are those of `source`, times a matrix.
+
+    Attributes:
+        source: The schedule with one weight for each Hamiltonian.
+        mixing: The coefficient of each node in each Hamiltonian, as [Hamiltonian, node].
+        duration: That of `source`.
+    """
 
     source: Schedule
     mixing: Array = dataclasses.field(repr=False)
@@ -25,6 +35,7 @@ class Mixed(Schedule):
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
+        """The times of the source's kinks."""
         return self.source.kinks
 
     @cached_property

@@ -1,4 +1,7 @@
-"""A path of weights, taken at another pace."""
+"""A schedule that follows another's path of weights at a different pace.
+
+This is how a schedule with any number of weights is slowed down where the gap is small.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,13 @@ from ctmc_aqc.schedules.table import Table
 
 @dataclass(frozen=True, repr=False)
 class Retimed(Schedule):
-    """At each time, the weights that `path` has at the share `pace.s` of its own duration."""
+    """The schedule with the weights w(x) = w_path(u(x)), where x = t/duration.
+
+    Attributes:
+        path: The schedule whose weights are followed.
+        pace: A piecewise linear anneal whose s is u(x), the fraction of `path` that has passed.
+        duration: The length of the new anneal.
+    """
 
     path: Schedule
     pace: Table
@@ -37,7 +46,9 @@ class Retimed(Schedule):
     @cached_property
     def _curve(self) -> PPoly:
         x = self.pace._curve.x
-        along, breaks = self.pace._position(x), self.path._curve.x
+        along = self.pace._position(x)
+        breaks = self.path._curve.x
+        # The fit needs a break wherever the pace has one, or passes one of the path's.
         seeds = [x]
         for k in np.flatnonzero(np.diff(along)):
             shares = (breaks - along[k]) / (along[k + 1] - along[k])

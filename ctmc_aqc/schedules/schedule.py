@@ -1,9 +1,15 @@
-"""What every schedule can do."""
+"""The base class of schedules.
+
+A schedule gives the weights in H(t) = Σ w_k(t) H_k. Its public methods take times t, and check
+them. A subclass defines the private ones, which take a one-dimensional array of unchecked points
+x = t/duration, and return one row for each point. `Shape` offers those to the rest of the package.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -16,12 +22,18 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.schedules import fitting
 
+# Rounding, as in a sum of steps, may carry a time this fraction of the duration out of range.
+_TIME_SLACK = 1e-12
+
 
 class Schedule(Storable, ABC):
     """The weights w(t) in H(t) = Σ w_k(t) H_k. An anneal has w = (1 − s, s).
 
     Methods take a time or an array of times in [0, duration], and put the weights on the last
     axis. Make schedules with the functions of `aqc.schedules`.
+
+    Attributes:
+        duration: The length of the anneal.
 
     >>> aqc.schedules.linear(10).weights([0, 2.5]).tolist()
     [[1.0, 0.0], [0.75, 0.25]]
@@ -32,17 +44,20 @@ class Schedule(Storable, ABC):
     # Absolute error of a weight. Zero where even tiny weights are right to the last digits.
     _noise: ClassVar[float] = 0.0
 
-    # Subclasses work in x = t/duration, on one-dimensional arrays.
     @abstractmethod
-    def _values(self, x: Array) -> Array: ...
+    def _values(self, x: Array) -> Array:
+        """The weights w, as [x, weight]."""
 
     @abstractmethod
-    def _slopes(self, x: Array) -> Array: ...
+    def _slopes(self, x: Array) -> Array:
+        """dw/dx, as [x, weight]."""
 
     def _areas(self, x: Array) -> Array:
+        """∫₀ˣ w dx′, as [x, weight]."""
         return self._antiderivative(x)
 
     def _position(self, x: Array) -> Array:
+        """The progress s at each x."""
         sizes = np.abs(self._values(x))
         with np.errstate(invalid="ignore"):
             return sizes[:, -1] / sizes.sum(axis=1)
@@ -72,32 +87,37 @@ class Schedule(Storable, ABC):
         return tuple((self.duration * fitting.kinks(self._curve)).tolist())
 
     def weights(self, t: ArrayLike) -> Array:
-        """w(t)."""
-        return self._at(self._values, t)
+        """Return the weights w(t), at a time or an array of times."""
+        return self._at_times(self._values, t)
 
     def derivatives(self, t: ArrayLike) -> Array:
-        """ẇ(t). At a kink, the derivative just after it."""
-        return self._at(self._slopes, t) / self.duration
+        """Return the derivatives ẇ(t). At a kink, they are those just after it."""
+        return self._at_times(self._slopes, t) / self.duration
 
     def integrals(self, t: ArrayLike) -> Array:
-        """∫₀ᵗ w dt′."""
-        return self._at(self._areas, t) * self.duration
+        """Return the integrals ∫₀ᵗ w dt′ of the weights."""
+        return self._at_times(self._areas, t) * self.duration
 
     def s(self, t: ArrayLike) -> Any:
-        """The anneal's progress s(t). For general weights, the last weight's share of Σ|w|."""
-        return self._at(self._position, t)[()]
+        """Return the anneal's progress s(t): a float for one time, and an array for several.
+
+        For general weights, it is the last weight's share of Σ|w|.
+        """
+        return self._at_times(self._position, t)[()]  # The index turns a 0-d array into a float.
 
     def with_duration(self, duration: float) -> Schedule:
-        """The same shape, stretched in time."""
+        """Return a schedule of the same shape, stretched in time to this duration."""
         return self._stretched(_checks.positive("duration", duration))
 
     def _stretched(self, duration: float) -> Schedule:
+        """`with_duration` after its check. This default suits a dataclass with that field."""
         return dataclasses.replace(self, duration=duration)  # type: ignore[type-var]
 
-    def _at(self, function: Any, t: ArrayLike) -> Array:
+    def _at_times(self, function: Callable[[Array], Array], t: ArrayLike) -> Array:
+        """Check the times `t`, and evaluate a function of x at them, keeping their shape."""
         times = np.asarray(t, dtype=float)
         x = times.ravel() / self.duration
-        outside = ~((x >= -1e-12) & (x <= 1 + 1e-12))
+        outside = ~((x >= -_TIME_SLACK) & (x <= 1 + _TIME_SLACK))
         if outside.any():
             raise ValueError(
                 f"t must lie in [0, {self.duration:g}], got {times.ravel()[outside][0]}"

@@ -1,4 +1,8 @@
-"""A schedule as compilers and solvers read it."""
+"""A schedule as compilers and solvers read it: as a function of x = t/duration.
+
+This is how other folders reach the private methods of `Schedule`, which skip the checks and the
+reshaping of the public ones.
+"""
 
 from __future__ import annotations
 
@@ -10,23 +14,26 @@ from ctmc_aqc.schedules.schedule import Schedule
 
 
 class Shape:
-    """In x = t/duration, on one-dimensional arrays of points in [0, 1], which are not checked."""
+    """A view of a schedule. Methods take a one-dimensional array of unchecked x in [0, 1]."""
 
     def __init__(self, schedule: Schedule) -> None:
         _checks.instance("schedule", schedule, Schedule, "aqc.schedules.linear(10)")
         self._schedule = schedule
 
     def values(self, x: Array) -> Array:
+        """Return the weights w, as [x, weight]."""
         return self._schedule._values(x)
 
     def slopes(self, x: Array) -> Array:
+        """Return dw/dx, as [x, weight]."""
         return self._schedule._slopes(x)
 
     def areas(self, x: Array) -> Array:
+        """Return ∫₀ˣ w dx′, as [x, weight]."""
         return self._schedule._areas(x)
 
     def position(self, x: Array) -> Array:
-        """s."""
+        """Return the anneal's progress s at each x."""
         return self._schedule._position(x)
 
     @property
@@ -41,5 +48,5 @@ class Shape:
 
     @property
     def noise(self) -> float:
-        """A weight's absolute error."""
+        """The absolute error of a weight. It is zero if even tiny weights have all their digits."""
         return self._schedule._noise

@@ -1,4 +1,9 @@
-"""Anneals with a closed form. Both are symmetric: 1 − s(x) = s(1 − x)."""
+"""Smooth anneals with a closed form for s(x), its slope and its integral, where x = t/duration.
+
+Smoothstep starts and stops gently, which suppresses transitions at the ends. The schedule of Roland
+and Cerf (2002) slows down where the gap of Grover's search is small, and so keeps its quadratic
+speed-up. Both are symmetric: 1 − s(x) = s(1 − x).
+"""
 
 from __future__ import annotations
 
@@ -14,21 +19,29 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.schedules.schedule import Schedule
 
+# With N items and M marked, the steep ends of the schedule are about √(M/N) wide in x. At this
+# ratio that is 2⁻³², which floats near x = 1 still resolve well.
 _MOST_ITEMS_PER_MARK = 2**64
 
 
 class _Symmetric(Schedule):
-    @abstractmethod
-    def _s(self, x: Array) -> Array: ...
+    """An anneal with the weights (s(1 − x), s(x)), a form that keeps a tiny weight's digits."""
 
     @abstractmethod
-    def _speed(self, x: Array) -> Array: ...
+    def _s(self, x: Array) -> Array:
+        """The progress s at each x."""
 
     @abstractmethod
-    def _area(self, x: Array) -> Array: ...
+    def _speed(self, x: Array) -> Array:
+        """ds/dx at each x."""
+
+    @abstractmethod
+    def _area(self, x: Array) -> Array:
+        """∫₀ˣ s dx′ at each x."""
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
+        """A smooth anneal has no kinks."""
         return ()
 
     def _values(self, x: Array) -> Array:
@@ -44,7 +57,11 @@ class _Symmetric(Schedule):
 
 @dataclass(frozen=True, repr=False)
 class Smoothstep(_Symmetric):
-    """The regularised incomplete beta function, which stays accurate at any order."""
+    """The polynomial s(x) whose first `order` derivatives vanish at both ends.
+
+    It is computed as the regularised incomplete beta function I_x(order + 1, order + 1), which
+    stays accurate at any order.
+    """
 
     duration: float
     order: int
@@ -65,7 +82,10 @@ class Smoothstep(_Symmetric):
 
 @dataclass(frozen=True, repr=False)
 class RolandCerf(_Symmetric):
-    """s = 1/2 + tan(θ(2x − 1)) / (2 tan θ), with tan²θ = N/M − 1."""
+    """The schedule for finding one of M = `n_marked` items among N = 2^`n_qubits`.
+
+    It is s = 1/2 + tan(θ(2x − 1)) / (2 tan θ), with tan²θ = N/M − 1.
+    """
 
     duration: float
     n_qubits: int
@@ -79,8 +99,8 @@ class RolandCerf(_Symmetric):
 
     def _cosine(self, x: Array) -> Array:
         """cos θ(2x − 1), in a form that keeps its digits at the steep ends."""
-        _, theta, rest = self._angles
-        return np.sin(rest + 2 * theta * np.minimum(x, 1 - x))
+        _, theta, complement = self._angles
+        return np.sin(complement + 2 * theta * np.minimum(x, 1 - x))
 
     def _s(self, x: Array) -> Array:
         _, theta, _ = self._angles
@@ -92,8 +112,8 @@ class RolandCerf(_Symmetric):
         return theta / (tangent * self._cosine(x) ** 2)
 
     def _area(self, x: Array) -> Array:
-        tangent, theta, rest = self._angles
-        return x / 2 - np.log(self._cosine(x) / math.sin(rest)) / (4 * theta * tangent)
+        tangent, theta, complement = self._angles
+        return x / 2 - np.log(self._cosine(x) / math.sin(complement)) / (4 * theta * tangent)
 
     def __repr__(self) -> str:
         return f"roland_cerf({self.duration:g}, {self.n_qubits}, n_marked={self.n_marked})"
@@ -101,6 +121,13 @@ class RolandCerf(_Symmetric):
 
 def smoothstep(duration: float, order: int = 1) -> Schedule:
     """An anneal whose first `order` derivatives vanish at both ends. Order 1 is 3x² − 2x³.
+
+    Args:
+        duration: The length of the anneal.
+        order: How many derivatives vanish. Order 0 is the linear anneal.
+
+    Returns:
+        The schedule with the weights (1 − s, s).
 
     >>> float(aqc.schedules.smoothstep(4).s(1).round(12))
     0.15625
@@ -110,6 +137,14 @@ def smoothstep(duration: float, order: int = 1) -> Schedule:
 
 def roland_cerf(duration: float, n_qubits: int, n_marked: int = 1) -> Schedule:
     """Roland and Cerf's schedule for Grover search: ṡ is proportional to the squared gap.
+
+    Args:
+        duration: The length of the anneal.
+        n_qubits: The search is among 2ⁿ items.
+        n_marked: The number of marked items.
+
+    Returns:
+        The schedule with the weights (1 − s, s).
 
     >>> float(aqc.schedules.roland_cerf(30, n_qubits=6).s(15).round(12))
     0.5

@@ -1,4 +1,8 @@
-"""Schedules that are linear between given points."""
+"""Schedules that interpolate linearly between the rows of a table of weights.
+
+The linear anneal, constant weights, pauses, quenches, reverse anneals and an annealer's measured
+curves are all such tables.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +18,21 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.schedules.schedule import Schedule
 
+_SAME_SLOPE = 1e-12  # Slopes whose relative difference is below this differ only by rounding.
+_LEAST_TIME_STEP = 1e-14  # Of the duration. Closer times could round to one x = t/duration.
+_MOST_PRINTED_POINTS = 6  # So that a repr fits on a line.
+
 
 @dataclass(frozen=True, repr=False)
 class Table(Schedule):
-    """Row k of `rows` holds the weights at `times[k]`, and `positions[k]` is s there."""
+    """A schedule that is linear between given times. `from_table` checks and makes one.
+
+    Attributes:
+        times: Ascending times, from 0 to the duration.
+        rows: The weights at each time.
+        positions: The progress s at each time, or None if it is the last weight's share.
+        duration: The last time.
+    """
 
     times: tuple[float, ...]
     rows: tuple[tuple[float, ...], ...]
@@ -29,11 +44,13 @@ class Table(Schedule):
 
     @cached_property
     def _grid(self) -> tuple[Array, Array]:
+        """The points x = t/duration, and the rows, as arrays."""
         return np.array(self.times) / self.duration, np.array(self.rows)
 
     @cached_property
     def _signed(self) -> bool:
-        return bool(self._grid[1].min() < 0)
+        _, rows = self._grid
+        return bool(rows.min() < 0)
 
     @cached_property
     def _curve(self) -> PPoly:
@@ -42,8 +59,9 @@ class Table(Schedule):
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
+        """The inner times at which some weight's slope changes."""
         slopes = self._curve.c[0]
-        bends = ~np.isclose(slopes[1:], slopes[:-1], rtol=1e-12, atol=0).all(axis=1)
+        bends = ~np.isclose(slopes[1:], slopes[:-1], rtol=_SAME_SLOPE, atol=0).all(axis=1)
         return tuple(np.array(self.times[1:-1])[bends].tolist())
 
     def _values(self, x: Array) -> Array:
@@ -61,7 +79,8 @@ class Table(Schedule):
     def _position(self, x: Array) -> Array:
         if self.positions is None:
             return super()._position(x)
-        return np.interp(x, self._grid[0], self.positions)
+        grid, _ = self._grid
+        return np.interp(x, grid, self.positions)
 
     def _stretched(self, duration: float) -> Schedule:
         times = [t * (duration / self.duration) for t in self.times[:-1]]
@@ -75,14 +94,22 @@ class Table(Schedule):
         size = f"<{len(self.times)} points, duration {self.duration:g}>"
         if self.positions is None or self.rows != tuple((1 - s, s) for s in self.positions):
             return f"from_table({size})"
+        if len(self.times) > _MOST_PRINTED_POINTS:
+            return f"piecewise_linear({size})"
         points = ", ".join(
             f"({t:g}, {s:g})" for t, s in zip(self.times, self.positions, strict=True)
         )
-        return f"piecewise_linear({size if len(self.times) > 6 else f'[{points}]'})"
+        return f"piecewise_linear([{points}])"
 
 
 def linear(duration: float) -> Schedule:
     """The plain anneal, s = t/duration.
+
+    Args:
+        duration: The length of the anneal.
+
+    Returns:
+        The schedule with the weights (1 − s, s).
 
     >>> float(aqc.schedules.linear(10).s(4))
     0.4
@@ -93,6 +120,12 @@ def linear(duration: float) -> Schedule:
 def piecewise_linear(points: Iterable[Sequence[float]]) -> Schedule:
     """An anneal through the points (t, s), from t = 0: a pause, a quench or a reverse anneal.
 
+    Args:
+        points: Pairs (t, s), with ascending times and s in [0, 1].
+
+    Returns:
+        The schedule with the weights (1 − s, s), which ends at the last time.
+
     >>> aqc.schedules.piecewise_linear([(0, 1), (3, 0.45), (7, 0.45), (10, 1)]).kinks
     (3.0, 7.0)
     """
@@ -100,13 +133,21 @@ def piecewise_linear(points: Iterable[Sequence[float]]) -> Schedule:
     for point in points:
         if np.shape(point) != (2,):
             raise ValueError(f"each point must be a pair (t, s), got {point!r}")
-        times.append(point[0])
-        positions.append(_position(point[1]))
+        time, position = point[0], point[1]
+        times.append(time)
+        positions.append(_checked_position(position))
     return from_table(times, [(1 - s, s) for s in positions], s=positions)
 
 
 def constant(weights: Iterable[float], duration: float) -> Schedule:
     """Fixed weights of either sign, one per Hamiltonian. They need not sum to 1.
+
+    Args:
+        weights: The weight of each Hamiltonian.
+        duration: How long they act.
+
+    Returns:
+        The schedule with these weights at all times.
 
     >>> aqc.schedules.constant([1, 2, 3], 0.5).integrals(0.5).tolist()
     [0.5, 1.0, 1.5]
@@ -123,7 +164,13 @@ def from_table(
 ) -> Schedule:
     """Any weights, of either sign, one row per time, interpolated linearly.
 
-    `s` gives the anneal's progress at each time, where it is not the last weight's share.
+    Args:
+        times: Ascending times, from 0 to the duration.
+        weights: For each time, a row with one weight for each Hamiltonian.
+        s: The anneal's progress at each time, if it is not the last weight's share.
+
+    Returns:
+        The schedule through these rows.
 
     >>> aqc.schedules.from_table([0, 2], [[6, 0], [0, 4]]).weights(1).tolist()
     [3.0, 2.0]
@@ -133,13 +180,15 @@ def from_table(
         tuple(_checks.real("a weight", w) for w in _checks.listed("a row", row))
         for row in _checks.listed("weights", weights)
     )
-    positions = None if s is None else tuple(_position(value) for value in _checks.listed("s", s))
+    positions = (
+        None if s is None else tuple(_checked_position(value) for value in _checks.listed("s", s))
+    )
     if len(grid) < 2:
         raise ValueError(f"a schedule needs at least two points, got {len(grid)}")
     if grid[0] != 0:
         raise ValueError(f"the first time must be 0, got {grid[0]}")
     for earlier, later in itertools.pairwise(grid):
-        if later - earlier <= 1e-14 * abs(grid[-1]):
+        if later - earlier <= _LEAST_TIME_STEP * abs(grid[-1]):
             raise ValueError(
                 f"times must increase, so that s has no jump and the duration is positive, "
                 f"got t = {later} after t = {earlier}; give a quench a short, finite time"
@@ -153,7 +202,7 @@ def from_table(
     return Table(grid, rows, positions)
 
 
-def _position(value: float) -> float:
+def _checked_position(value: float) -> float:
     s = _checks.real("s", value)
     if not 0 <= s <= 1:
         raise ValueError(f"s must lie in [0, 1], got {s}")
