@@ -1,4 +1,13 @@
-"""What continuous-time chains share: the forward equation dy/dx = Gᵀy + flow(y)."""
+"""What all continuous-time Markov chains share, and the solver of their forward equation.
+
+A chain jumps from state i to state j at the rate A_ij(x), where x = t/duration. Its probabilities
+obey Kolmogorov's forward equation dp/dx = Gᵀp, where G is A with minus each row's sum on the
+diagonal. The mean quantum state obeys the same equation, with one density matrix for each state of
+the chain and a further term for the Hamiltonians. So this solves dy/dx = Gᵀy + flow(x, y).
+
+The jumps make this equation stiff. It is solved by Euler steps that are implicit in the jumps and
+explicit in the flow, raised to high order by Richardson extrapolation (the Aitken–Neville scheme).
+"""
 
 from __future__ import annotations
 
@@ -17,14 +26,32 @@ from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 
-Flow = Callable[[float, Array], Array]
+Flow = Callable[[float, Array], Array]  # (x, y) ↦ the part of dy/dx that is not due to jumps.
 
-INSIDE = 1e-13  # Rates are read this far from a break, where they may jump or diverge.
+# Rates may jump or diverge at a break, so they are read this far from it: some hundreds of rounding
+# errors of x.
+INSIDE = 1e-13
+# Extrapolation amplifies rounding, so higher orders than this gain little in double precision.
 _HIGHEST_ORDER = 9
+# Below the first of these orders the error estimate is not trusted. From the second on, an error
+# that has stopped falling means that the step is too long.
+_LOWEST_ORDER = 3
+_STALLED_ORDER = 5
+# The step control. These values affect the speed, and not the accuracy.
+_FIRST_STEP = 1e-3
+_GROWTH_PER_SPARE_ORDER = 1.5
+_SHRINK_AT_HIGHEST_ORDER = 0.9
+_SHRINK_ON_FAILURE = 0.4
+# Occupations are cheap to solve for, so they get far more digits than any use of them needs.
+_OCCUPATION_TOLERANCE = 1e-10
 
 
 class Chain(Sampler):
-    """A chain whose states are its slots, `stages` to each. Rates are per unit of x."""
+    """A sampler that follows a continuous-time Markov chain. Rates are per unit of x.
+
+    A *slot* is a place in the chain that applies one node. Most chains have one slot for each node,
+    but a ring may pass a node twice in a turn. Each slot consists of `stages` states in a row.
+    """
 
     stages = 1
 
@@ -34,33 +61,33 @@ class Chain(Sampler):
         return np.arange(self.weights.n_nodes)
 
     def by_slot(self, values: Array) -> Array:
-        """From a last axis of nodes."""
+        """Share out values whose last axis is the nodes equally among each node's slots."""
         return values[..., self.slots] / np.bincount(self.slots)[self.slots]
 
     def by_node(self, values: Array) -> Array:
-        """Summed from a last axis of slots."""
+        """Sum values whose last axis is the slots over each node's slots."""
         return values @ np.eye(self.weights.n_nodes)[self.slots]
 
     @abstractmethod
     def rates(self, x: Array) -> Array:
-        """A[i, j] for each x, finite. The diagonal is ignored."""
+        """Return the finite rates A_ij as [x, state i, state j]. The diagonal is ignored."""
 
     @abstractmethod
     def breaks(self) -> Array:
-        """Points from 0 to 1 between which the rates are smooth."""
+        """Return the points from 0 to 1 between which the rates are smooth."""
 
     def start(self) -> Array:
-        return np.repeat(
-            self.by_slot(self.weights.occupation(np.zeros(1))[0]) / self.stages, self.stages
-        )
+        """Return the probability of each state at x = 0."""
+        of_nodes = self.weights.occupation(np.zeros(1))[0]
+        return np.repeat(self.by_slot(of_nodes) / self.stages, self.stages)
 
     def occupation(self, x: Array) -> Array:
-        """The probability of each node at the ascending points x."""
-        states = np.array(list(self.integrate(self.start()[:, None], x, 1e-10)))
+        """Solve the forward equation at the ascending points x. Return p as [x, node]."""
+        states = np.array(list(self.integrate(self.start()[:, None], x, _OCCUPATION_TOLERANCE)))
         return self.by_node(states.reshape(x.size, -1, self.stages).sum(axis=2))
 
     def segments(self, nodes: Array, ends: Array) -> Segments:
-        """From the points at which segments end to their durations."""
+        """Return the segments of a walk that leaves `nodes[k]` at x = `ends[k]`."""
         return nodes, self.weights.durations(nodes, ends)
 
     def integrate(
@@ -71,19 +98,27 @@ class Chain(Sampler):
         flow: Flow | None = None,
         advance: Callable[[float], object] | None = None,
     ) -> Iterator[Array]:
-        """Yield y, which has one real row per state, at each of the ascending `stops`.
+        """Solve dy/dx = Gᵀy + flow(x, y) from x = 0, and yield y at each stop.
 
-        Euler steps, implicit in the jumps and explicit in `flow`, are extrapolated to high order.
-        So neither a large rate nor one that diverges where a weight vanishes limits the step.
+        Neither a large rate nor one that diverges where a weight vanishes limits the step.
+
+        Args:
+            y: The initial value, with one real row for each state of the chain.
+            stops: Ascending points x in [0, 1].
+            tolerance: The error allowed in each step, in the Euclidean norm.
+            flow: The term besides the jumps, if there is one.
+            advance: Called with the length of each accepted step, to show progress.
         """
         breaks = self.breaks()
-        x, step = 0.0, 1e-3
+        x, step = 0.0, _FIRST_STEP
         for stop in stops:
             for end in [*breaks[(breaks > x) & (breaks < stop)], stop]:
                 while end - x > 4 * INSIDE:
+                    # Equal steps up to `end`. The last factor stops rounding from adding one.
                     h = (end - x) / np.ceil((end - x) / step * (1 - 1e-9))
-                    new, growth = self._step(y, x, h, tolerance, flow)
-                    step = max(h * growth, step if growth >= 1 else 0)
+                    new, growth = self._extrapolated_step(y, x, h, tolerance, flow)
+                    # A step that was cut short only to meet `end` does not shorten the next.
+                    step = max(h * growth, step) if growth >= 1 else h * growth
                     if new is not None:
                         x = x + h
                         y = new
@@ -92,54 +127,77 @@ class Chain(Sampler):
                 x = end
             yield y
 
-    def _step(
+    def _extrapolated_step(
         self, y: Array, x: float, h: float, tolerance: float, flow: Flow | None
     ) -> tuple[Array | None, float]:
-        """The next y (None if `h` is too long), and the factor by which to change the step."""
-        first = flow(x, y) if flow else 0.0
-        row: list[Array] = []
-        error = previous = np.inf
-        for n in range(1, _HIGHEST_ORDER + 1):
-            points = x + h * np.arange(1, n + 1) / n
+        """Cross a step `h` in 1, 2, 3, … Euler steps, and extrapolate until the results agree.
+
+        Returns:
+            The next y, or None if `h` is too long; and the factor by which to change the step.
+        """
+        first_flow = flow(x, y) if flow else 0.0
+        tableau: list[Array] = []  # The latest row: entry k has been extrapolated k times.
+        error = previous_error = np.inf
+        for order in range(1, _HIGHEST_ORDER + 1):
+            points = x + h * np.arange(1, order + 1) / order
             points[-1] -= min(INSIDE, h / 100)
-            jumps = self.rates(points) * (h / n)
-            diagonal = np.arange(len(y))
-            jumps[:, diagonal, diagonal] = 0
-            jumps[:, diagonal, diagonal] = -1 - jumps.sum(axis=2)
-            z = y
-            inverses = np.linalg.inv(-jumps.transpose(0, 2, 1))
-            inverses /= inverses.sum(axis=1, keepdims=True)  # Large rates must not leak trace.
-            for k, inverse in enumerate(inverses):
+            value = y
+            for k, jumps in enumerate(self._implicit_jumps(points, h / order)):
                 if flow:
-                    z = z + h / n * (flow(points[k - 1], z) if k else first)
-                z = inverse @ z
-            for k in range(len(row)):
-                row[k], z = z, z + (z - row[k]) / (n / (n - k - 1) - 1)
-            row.append(z)
-            if n >= 3:
-                error, previous = float(np.linalg.norm(row[-1] - row[-2])), error
-                if error <= tolerance or h <= 100 * INSIDE:
-                    return z, 1.5 ** (_HIGHEST_ORDER - 1 - n) if n < _HIGHEST_ORDER else 0.9
-                if n >= 5 and not error < previous:
-                    break
-        return None, 0.4
+                    value = value + h / order * (flow(points[k - 1], value) if k else first_flow)
+                value = jumps @ value
+            for k, coarser in enumerate(tableau):
+                tableau[k] = value
+                value = value + (value - coarser) / (order / (order - k - 1) - 1)
+            tableau.append(value)
+            if order < _LOWEST_ORDER:
+                continue
+            previous_error = error
+            error = float(np.linalg.norm(tableau[-1] - tableau[-2]))
+            if error <= tolerance or h <= 100 * INSIDE:  # So short a step cannot usefully be cut.
+                if order == _HIGHEST_ORDER:
+                    return value, _SHRINK_AT_HIGHEST_ORDER
+                return value, _GROWTH_PER_SPARE_ORDER ** (_HIGHEST_ORDER - 1 - order)
+            if order >= _STALLED_ORDER and not error < previous_error:
+                break
+        return None, _SHRINK_ON_FAILURE
+
+    def _implicit_jumps(self, points: Array, h: float) -> Array:
+        """The matrices (1 − hGᵀ)⁻¹ of implicit Euler steps that end at these points."""
+        jumps = self.rates(points) * h
+        diagonal = np.arange(jumps.shape[1])
+        jumps[:, diagonal, diagonal] = 0
+        jumps[:, diagonal, diagonal] = -1 - jumps.sum(axis=2)
+        inverses = np.linalg.inv(-jumps.transpose(0, 2, 1))
+        inverses /= inverses.sum(axis=1, keepdims=True)  # Large rates must not leak probability.
+        return inverses
 
 
-def window_breaks(edges: Array, points: ArrayLike) -> Array:
+def merged_breaks(edges: Array, points: ArrayLike) -> Array:
+    """Return `edges` and the further `points` as one sorted array from 0 to 1."""
     return fitting.merge_points(np.concatenate([edges, np.ravel(points)]))
 
 
 def checked_times(times: ArrayLike, schedule: Schedule) -> Array:
-    """`times` as ascending points x in [0, 1]."""
+    """Check that `times` ascend within the schedule, and return them as x = t/duration."""
     values = np.atleast_1d(np.asarray(times, dtype=float))
-    schedule.weights(values)
+    schedule.weights(values)  # Raises for a time outside the schedule.
     if values.ndim != 1 or not values.size or (np.diff(values) < 0).any():
         raise ValueError(f"times must be a list of ascending times, got {times!r}")
     return np.clip(values / schedule.duration, 0, 1)
 
 
 def occupation(problem: Problem, schedule: Schedule, compiler: Compiler, times: ArrayLike) -> Array:
-    """A chain's classical p(t), from ṗ = Aᵀp: one row per time, one column per node.
+    """The probability p(t) that a Markov chain is on each node, from the equation ṗ = Aᵀp.
+
+    Args:
+        problem: The problem, which defines the nodes.
+        schedule: The anneal's schedule.
+        compiler: A `Ctmc`, `MarkovChain` or `Ring`.
+        times: Ascending times within the schedule.
+
+    Returns:
+        An array with one row for each time and one column for each node.
 
     >>> problem, schedule = aqc.problems.grover(2, 0), aqc.schedules.linear(10)
     >>> aqc.occupation(problem, schedule, aqc.Ctmc(0.5), [2, 9.5]).round(8).tolist()

@@ -1,4 +1,8 @@
-"""The base of all compilers, ours and users'."""
+"""The base class of all compilers, built in or written by a user.
+
+A compiler approximates the evolution under H(t) = Σ_n W_n(t) H_n by a list of segments (n, τ), each
+of which stands for exp(−iτ H_n). The terms H_n are called nodes.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from ctmc_aqc.schedules.schedule import Schedule
 
 
 class Compiler(Storable, ABC):
-    """What turns an anneal into segments. To write your own, subclass this and give `draw`.
+    """A method of turning an anneal into segments. To write one, subclass this and define `draw`.
 
     Attributes:
         tunable: The name of the constructor's argument that `tune` may raise to lower the error.
@@ -35,10 +39,18 @@ class Compiler(Storable, ABC):
     ) -> Iterable[tuple[int, float]]:
         """Return or yield one trajectory's segments (node, τ), in the order they act.
 
-        `schedule` has one weight for each of `problem.node_hamiltonians`. Take all randomness from
-        `rng`. Empty segments are dropped for you, and neighbours on one node joined.
+        Args:
+            problem: The problem, whose `node_hamiltonians` the nodes refer to.
+            schedule: A schedule with one weight for each node.
+            rng: The generator to take all randomness from.
+
+        Returns:
+            The pairs (node, τ). Empty segments are dropped for you, and neighbours on one node
+            joined.
         """
 
     def __repr__(self) -> str:
-        settings = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")
+        settings = (
+            f"{name}={value!r}" for name, value in vars(self).items() if not name.startswith("_")
+        )
         return f"{type(self).__name__}({', '.join(settings)})"

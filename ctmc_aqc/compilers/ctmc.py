@@ -1,4 +1,15 @@
-"""The paper's balanced chain, mended where its rates go negative."""
+"""The balanced Markov chain of Dubus, Cunningham and Roland (arXiv:2411.06485, "the paper").
+
+The chain should be on node j with probability w_j(t), the node's share of the weights. The paper
+achieves that by jumping to j at the rate a_j = ẇ_j + λw_j. But a_j is negative where a weight falls
+fast, as at the end of every full anneal, and such an interval is called a *window*. With
+a⁺ = max(a, 0) and a⁻ = max(−a, 0), the rates used here are
+
+    A_ij = (λ + a_i⁻/w_i) · a_j⁺ / Σ_k a_k⁺.
+
+They are the paper's outside the windows, and keep the occupation exact inside them. docs/method.md
+has the proof.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +20,19 @@ import numpy as np
 
 from ctmc_aqc import _checks, _messages
 from ctmc_aqc._checks import Array
-from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc.compilers.chain import Chain, window_breaks
+from ctmc_aqc.compilers.chain import Chain, merged_breaks
 from ctmc_aqc.compilers.rates import find_windows, least_rate, rate_curve
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments
-from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
+from ctmc_aqc.compilers.walks.balanced_walk import walk_balanced_chain
+from ctmc_aqc.compilers.walks.polynomials import kernel_layout
+from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
+
+_TINY = 1e-300  # Keeps a denominator from zero, and changes no other.
+# The rate a⁻/w diverges where a weight vanishes. It is capped where a stay would be shorter than
+# this, which is about the rounding of x.
+_SHORTEST_STAY = 1e-15
+_LEAST_RATE = 1e-200  # Stands for λ = 0 in a denominator, and leaves room to multiply the result.
 
 
 @dataclass(frozen=True)
@@ -62,10 +80,13 @@ class Ctmc(BuiltIn):
 
 
 class BalancedChain(Chain):
+    """The sampler of `Ctmc`. Its `rate` is λ per unit of x = t/duration."""
+
     settings = "the rate"
 
     @property
     def remedy(self) -> str:
+        """Advice on how to get fewer segments, for an error message."""
         return f"{super().remedy}, use {_messages.compiler('Ring')}"
 
     def __init__(self, weights: NodeWeights, rate: float) -> None:
@@ -73,144 +94,58 @@ class BalancedChain(Chain):
         self.rate = rate
         self.windows = find_windows(weights, rate)
         # Each node's windows in turn, closed by one that never starts.
-        spans: list[tuple[float, float]] = []
-        firsts = []
+        intervals: list[tuple[float, float]] = []
+        first_windows = []
         for node in range(weights.n_nodes):
-            firsts.append(len(spans))
-            spans += [*(w[:2] for w in self.windows if w.node == node), (np.inf, np.inf)]
-        self._tables = (
+            first_windows.append(len(intervals))
+            intervals += [(w.start, w.end) for w in self.windows if w.node == node]
+            intervals.append((np.inf, np.inf))
+        self._kernel_tables = (
             np.array(weights.curve.x),
             kernel_layout(weights.curve),
             kernel_layout(rate_curve(weights, rate)),
             self.start(),
-            np.array(spans),
-            np.array(firsts),
+            np.array(intervals),
+            np.array(first_windows),
         )
 
     def draw(self, rng: np.random.Generator) -> Segments:
+        """Walk the chain once, and return its segments."""
         # The count's standard deviation is below 2√ticks, so this much room is never used up.
         room = int(self.visits.sum() + 30 * math.sqrt(self.rate)) + len(self.windows) + 64
         nodes, ends = np.empty(room, dtype=np.int64), np.empty(room)
-        count = _walk(rng, self.rate, *self._tables, nodes, ends)
+        count = walk_balanced_chain(rng, self.rate, *self._kernel_tables, nodes, ends)
         return self.segments(nodes[:count], ends[:count])
 
     def breaks(self) -> Array:
-        return window_breaks(self.weights.curve.x, [w[:2] for w in self.windows])
+        """Return the ends of the occupation's pieces and of the windows."""
+        return merged_breaks(self.weights.curve.x, [(w.start, w.end) for w in self.windows])
 
     def _fluxes(self, x: Array) -> tuple[Array, Array, Array]:
-        """The occupation, a⁻, and the distribution of the next node."""
+        """The occupation, the deficit a⁻, and the next node's distribution, each as [x, node]."""
         p = self.weights.occupation(x)
         a = self.weights.drift(x) + self.rate * p
         inflow = np.maximum(a, 0)
-        return p, inflow - a, inflow / np.maximum(inflow.sum(axis=1, keepdims=True), 1e-300)
+        return p, inflow - a, inflow / np.maximum(inflow.sum(axis=1, keepdims=True), _TINY)
 
     def rates(self, x: Array) -> Array:
+        """Return A_ij as [x, i, j]."""
         p, deficit, destination = self._fluxes(x)
-        leaving = self.rate + deficit / np.maximum(p, 1e-15 * deficit + 1e-300)
+        leaving = self.rate + deficit / np.maximum(p, _SHORTEST_STAY * deficit + _TINY)
         return leaving[:, :, None] * destination[:, None, :]
 
     def count_visits(self) -> Array:
+        """Return each node's initial probability plus the integrated flux from other nodes."""
         x, dx = fitting.quadrature(self.breaks())
         p, deficit, destination = self._fluxes(x)
         outflow = self.rate * p + deficit
         return self.start() + dx @ (destination * (outflow.sum(axis=1, keepdims=True) - outflow))
 
     def count_draws(self) -> float:
+        """Return the expected number of ticks of the Poisson clock."""
         return self.rate
 
     def noise(self, x: Array) -> Array:
-        mean_stay = self.weights.total(x) * self.weights.duration / max(self.rate, 1e-200)
+        """Return the c_i of `Sampler.noise`. Exponential stays make them twice qDRIFT's."""
+        mean_stay = self.weights.total(x) * self.weights.duration / max(self.rate, _LEAST_RATE)
         return 2 * mean_stay[:, None] * self.weights.magnitudes(x)
-
-
-@inlined
-def piece_of(edges: Array, x: float, piece: int) -> int:
-    while piece + 2 < edges.size and x >= edges[piece + 1]:
-        piece += 1
-    return piece
-
-
-@inlined
-def polynomial(powers: Array, piece: int, node: int, offset: float) -> float:
-    value = powers[piece, 0, node]
-    for k in range(1, powers.shape[1]):
-        value = value * offset + powers[piece, k, node]
-    return value
-
-
-@kernel
-def _walk(
-    rng: np.random.Generator,
-    rate: float,
-    edges: Array,
-    p: Array,
-    a: Array,
-    start: Array,
-    spans: Array,
-    firsts: Array,
-    nodes: Array,
-    ends: Array,
-) -> int:
-    """Fill in nodes and the x at which each is left, and count them. See `kernel_layout`.
-
-    Outside the current node's windows, a Poisson clock ticks, each tick draws a node from a⁺,
-    and self-jumps are rejected. That rate is exact, not an envelope. Inside a window the node
-    survives with probability p(x)/p(x₀), which is inverted.
-    """
-    window = firsts.copy()
-    sums = np.empty(start.size)
-    node = 0
-    u = rng.random()
-    while node + 1 < start.size and u >= start[node]:
-        u -= start[node]
-        node += 1
-    nodes[0] = node
-    x, piece, last = 0.0, 0, 0
-    while x < 1.0:
-        if last + 1 == nodes.size:
-            raise RuntimeError("a trajectory has far more segments than its rates allow")
-        while spans[window[node], 1] <= x:
-            window[node] += 1
-        opens, closes = spans[window[node], 0], spans[window[node], 1]
-        if x < opens:
-            x += rng.standard_exponential() / rate
-            if not x < min(opens, 1.0):
-                x = opens
-                continue
-        else:
-            piece = piece_of(edges, x, piece)
-            level = (1.0 - rng.random()) * polynomial(p, piece, node, x - edges[piece])
-            low = x
-            x = closes
-            stays = True
-            probe = x
-            for _ in range(60):
-                at = piece_of(edges, probe, piece)
-                if polynomial(p, at, node, probe - edges[at]) > level:
-                    low = probe
-                else:
-                    x = probe
-                    stays = False
-                if stays:
-                    break
-                probe = (low + x) / 2
-            if stays:
-                continue
-            x = low  # Still inside the window, where a⁺ is that of the falling weight's piece.
-            window[node] += 1  # No jump leads back into it.
-        piece = piece_of(edges, x, piece)
-        total = 0.0
-        for j in range(sums.size):
-            total += max(polynomial(a, piece, j, x - edges[piece]), 0.0)
-            sums[j] = total
-        u = rng.random() * total
-        chosen = 0
-        for j in range(sums.size - 1):
-            chosen += u >= sums[j]
-        if total > 0:
-            # Written whether or not it is a jump, which no processor could predict.
-            ends[last], nodes[last + 1] = x, chosen
-            last += chosen != node
-            node = chosen
-    ends[last] = 1.0
-    return last + 1

@@ -1,4 +1,9 @@
-"""Compilers with one parameter left to turn, and the list of those that come with the package."""
+"""Families of compilers, for `tune` to search through.
+
+A family is a kind of compiler with every setting fixed but one, such as second-order Trotter with
+any number of steps. The free setting is named by the class attribute `tunable`, and its value is
+called the compiler's *size*. A larger size gives a smaller error, and costs more gates.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
@@ -21,18 +25,23 @@ class Family:
     """The compilers of one `kind` with these `settings`, by the size of its `tunable` parameter."""
 
     kind: type[Compiler]
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, object] = field(default_factory=dict)
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
+        """The parameters of the compiler's constructor, by name."""
         return inspect.signature(self.kind).parameters
 
     @property
     def is_whole(self) -> bool:
+        """Whether the size must be a whole number, as it is unless annotated as a float."""
         return self.parameters[str(self.kind.tunable)].annotation not in (float, "float")
 
-    def at(self, size: float, **settings: Any) -> Compiler:
-        """`size` is rounded up, to a whole number or to three digits."""
+    def at(self, size: float, **settings: object) -> Compiler:
+        """Return the family's compiler of this size, with any further `settings`.
+
+        The size is rounded up, to a whole number or to three significant digits.
+        """
         value = max(1, math.ceil(size)) if self.is_whole else rounded(size)
         return self.kind(**{**self.settings, **settings, str(self.kind.tunable): value})
 
@@ -49,29 +58,45 @@ BUILT_IN = (
 )
 
 
-_OWNERS = {"order": "Trotter and Ring", "shuffle": "Trotter"}
+_KINDS_WITH_SETTING = {"order": "Trotter and Ring", "shuffle": "Trotter"}
 
 
-def families_of(kind: type[Compiler] | None, settings: Mapping[str, Any]) -> list[Family]:
-    """Those that `tune` chooses among."""
+def families_of(kind: type[Compiler] | None, settings: Mapping[str, object]) -> list[Family]:
+    """Return the families that `tune` chooses among.
+
+    Args:
+        kind: The class of compiler that the user asked for, or None for all built-in ones.
+        settings: The settings that the user fixed, such as the order.
+    """
     if kind is None:
-        found = list(BUILT_IN)
+        candidates = list(BUILT_IN)
     else:
-        known = [family for family in BUILT_IN if family.kind is kind]
-        found = (known if kind is Ring else known[:1]) or [_users_family(kind)]
-        for name in settings.keys() - found[0].parameters.keys():
-            raise ValueError(f"{name} does not apply to {kind.__name__}, only to {_OWNERS[name]}")
+        candidates = _default_families(kind)
+        for name in settings:
+            if name not in candidates[0].parameters:
+                raise ValueError(
+                    f"{name} does not apply to {kind.__name__}, only to {_KINDS_WITH_SETTING[name]}"
+                )
     families: list[Family] = []
-    for family in found:
+    for family in candidates:
         # With no kind, the settings are Trotter's, although a ring has an order too.
-        taken = settings if kind or family.kind is Trotter else {}
-        family = Family(family.kind, {**family.settings, **taken})
+        if kind is not None or family.kind is Trotter:
+            family = Family(family.kind, {**family.settings, **settings})
         if family not in families:
             families.append(family)
     return families
 
 
-def _users_family(kind: Any) -> Family:
+def _default_families(kind: type[Compiler]) -> list[Family]:
+    """Both orders of a ring are tried. Any other kind has one family."""
+    built_in = [family for family in BUILT_IN if family.kind is kind]
+    if not built_in:
+        return [_users_family(kind)]
+    return built_in if kind is Ring else built_in[:1]
+
+
+def _users_family(kind: object) -> Family:
+    """The family of a user's class of compiler, after checking that it can be tuned."""
     if not (isinstance(kind, type) and issubclass(kind, Compiler)):
         raise TypeError(
             f"kind must be the class of a compiler, such as aqc.Ring, or None, got {kind}"
@@ -93,8 +118,9 @@ def _users_family(kind: Any) -> Family:
 
 
 def rounded(value: float) -> float:
-    """Up, to three digits."""
+    """Return `value` rounded up to three significant digits, or 0 if it is not positive."""
     if value <= 0:
         return 0.0
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return float(f"{math.ceil(value / unit - 1e-9) * unit:.4g}")
+    units = math.ceil(value / unit - 1e-9)  # A value that already has three digits stays as it is.
+    return float(f"{units * unit:.4g}")  # Printing removes the product's rounding error.

@@ -1,4 +1,9 @@
-"""qDRIFT for time-dependent weights."""
+"""qDRIFT (Campbell, 2019), for weights that depend on time.
+
+With H(t) = Σ_n W_n(t) H_n and Λ = Σ|W|, the anneal is cut into steps of equal ∫Λ dt. Each step
+applies one node for that whole length. Node n is drawn with the probability ∫|W_n| dt / ∫Λ dt over
+the step, so that the mean step agrees with the ideal one to first order.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,11 @@ from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, Time
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
-_MOST_COUNTED_STEPS = 2**16  # Beyond this the visits are in proportion to the steps.
+# Beyond this many steps the visits are scaled up from this many, so that `cost` stays quick. The
+# probabilities then change so little in a step that the visits are in proportion to the steps.
+_MOST_COUNTED_STEPS = 2**16
+_SIGN_TOLERANCE = 1e-9  # A ratio ∫W/∫|W| this near to ±1 differs from it only by rounding.
+_TINY = 1e-300  # Keeps a denominator from zero, and changes no other.
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,9 @@ class QDrift(BuiltIn):
     """Campbell's qDRIFT: `steps` steps of equal ∫Λ dt, each on one node drawn from its weights.
 
     The infidelity falls as 1/steps.
+
+    Args:
+        steps: The number of steps. Neighbours that draw the same node become one segment.
 
     >>> aqc.QDrift(1000)
     QDrift(steps=1000)
@@ -39,6 +51,8 @@ class QDrift(BuiltIn):
 
 
 class QDriftSampler(Stepped):
+    """The sampler of `QDrift`. Its `step_length` is ∫Λ dt over one step."""
+
     def __init__(self, weights: NodeWeights, steps: int) -> None:
         super().__init__(weights)
         self.steps = steps
@@ -46,51 +60,59 @@ class QDriftSampler(Stepped):
 
     @cached_property
     def _grid(self) -> Array:
+        """The ends of the steps, in x = t/duration."""
         x = np.linspace(0, 1, self.steps + 1)
         if self.weights.steady_total is None:
             targets = np.arange(1, self.steps) * self.step_length
             x[1:-1] = fitting.bisect(
-                lambda x: self.weights.clock(x) >= targets, 0 * targets, np.ones_like(targets)
+                lambda x: self.weights.clock(x) >= targets,
+                np.zeros_like(targets),
+                np.ones_like(targets),
             )
         return x
 
     @cached_property
     def _shares(self) -> Array:
-        """∫|w| dt over each step, over the step's length."""
+        """∫|w| dt / ∫Λ dt, as [step, weight of `weights.sizes`]."""
         areas = np.maximum(np.diff(self.weights.sizes.areas(self._grid), axis=0), 0)
         return areas / (areas @ self.weights.size_mixing.sum(axis=1))[:, None]
 
     @cached_property
     def _durations(self) -> Array:
-        """As [step, node]: the step's length times ∫W/∫|W|, which is ±1 unless W changes sign."""
+        """τ as [step, node]: the step's length times ∫W/∫|W|, which is ±1 if W keeps its sign."""
         if not self.weights.signed:
             return np.broadcast_to(self.step_length, (self.steps, self.weights.n_nodes))
         net = np.diff(self.weights.areas(self._grid), axis=0)
         signs = self.weights.signs(self._grid)
-        ratios = np.clip(net / np.maximum(self._shares * self.step_length, 1e-300), -1, 1)
-        steady = np.abs(ratios - signs[:-1]) < 1e-9
-        return self.step_length * np.where(steady, signs[:-1], ratios)
+        ratios = np.clip(net / np.maximum(self._shares * self.step_length, _TINY), -1, 1)
+        keeps_sign = np.abs(ratios - signs[:-1]) < _SIGN_TOLERANCE
+        return self.step_length * np.where(keeps_sign, signs[:-1], ratios)
 
     def probabilities(self) -> Array:
-        """Each node's chance at each step."""
+        """Return the probability of drawing each node, as [step, node]."""
         return self._shares @ self.weights.size_mixing
 
     def draw(self, rng: np.random.Generator) -> Segments:
-        return merge(*self._steps(rng))
+        """Draw a node for each step, and return the merged segments."""
+        return merge(*self._draw_steps(rng))
 
     def timed(self, rng: np.random.Generator) -> TimedSegments:
+        """Return what `draw` does, but unmerged if durations of both signs could cancel."""
         if not self.weights.signed:
             return super().timed(rng)
-        return TimedSegments(*self._steps(rng), np.full(self.steps, self.step_length))
+        return TimedSegments(*self._draw_steps(rng), np.full(self.steps, self.step_length))
 
-    def _steps(self, rng: np.random.Generator) -> Segments:
-        u = rng.random(self.steps)
+    def _draw_steps(self, rng: np.random.Generator) -> Segments:
+        """One segment for each step, by inverse transform sampling."""
+        uniform = rng.random(self.steps)
         nodes = np.zeros(self.steps, dtype=np.int64)
-        for below in self.weights.size_mixing.cumsum(axis=1).T[:-1]:
-            nodes += u >= self._shares @ below
+        # A step's node is the number of cumulative probabilities that its uniform number reaches.
+        for cumulative_mixing in self.weights.size_mixing.cumsum(axis=1).T[:-1]:
+            nodes += uniform >= self._shares @ cumulative_mixing
         return nodes, self._durations[np.arange(self.steps), nodes]
 
     def count_visits(self) -> Array:
+        """Return how often each node is expected to be drawn when the step before was not on it."""
         if self.steps > _MOST_COUNTED_STEPS:
             coarse = QDriftSampler(self.weights, _MOST_COUNTED_STEPS)
             first = coarse.probabilities()[0]
@@ -99,12 +121,15 @@ class QDriftSampler(Stepped):
         return p[0] + (p[1:] * (1 - p[:-1])).sum(axis=0)
 
     def count_draws(self) -> float:
+        """Return the number of steps."""
         return self.steps
 
     def noise(self, x: Array) -> Array:
+        """Return the c_i of `Sampler.noise`, which are the step's length times |W_i|."""
         return self.step_length * self.weights.magnitudes(x)
 
     def branches(self) -> Iterator[list[tuple[float, TimedSegments]]]:
+        """Yield for each step a pair (probability, segment) for every node that it can draw."""
         length = np.array([self.step_length])
         for chances, durations in zip(self.probabilities(), self._durations, strict=True):
             yield [

@@ -1,4 +1,10 @@
-"""Where the paper's rates a_j = ẇ_j + λw_j go negative."""
+"""Where the jump rates of the balanced chain go negative.
+
+The chain of `compilers.ctmc` jumps to node j at the rate a_j = ẇ_j + λw_j, where w_j is the node's
+share of the weights. A *window* is an interval in which some a_j is negative, because w_j falls
+faster than λ allows. `check_rates` reports the windows in the user's time t. The other functions
+work in x = t/duration, write p for the shares, and take rates per unit of x.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +22,23 @@ from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 
-_LISTED_WINDOWS = 8
+_LISTED_WINDOWS = 8  # A report lists this many, so that it fits on a screen.
+# An occupation below the first of these counts as having vanished, and below the second as exactly
+# zero. Both are set by rounding: that of a fitted curve, and that of a float near 1.
+_VANISHED = 1e-12
+_ZERO = 1e-15
+# Below this occupation, the sign of a rate that is within its rounding error is taken as unknown.
+_FAINT = 1e-9
+_ROUNDING = 1e-14  # The relative error of a computed rate: some tens of roundings.
+_SAME_POINT = 1e-13  # Points x this close are one point, found in two ways.
+# About how much differentiating a fitted piece of unit width magnifies its error.
+_SLOPE_ERROR_GAIN = 20
+# The search for the least rate starts on a grid this fine, with some points in every piece. Each
+# zoom then narrows it 16-fold, so that the last one finds a smooth maximum to rounding.
+_GRID_POINTS = 1024
+_LEAST_POINTS_PER_PIECE = 8
+_ZOOMS = 8
+_ZOOM_POINTS = 33
 
 
 class Window(NamedTuple):
@@ -29,7 +51,15 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class RateReport:
-    """The answer of `check_rates`. `minimum_rate` is infinite if a weight falls to zero."""
+    """The answer of `check_rates`.
+
+    Attributes:
+        rate: The λ that was checked.
+        minimum_rate: The least λ for which no rate is negative. It is infinite if a weight falls to
+            zero.
+        windows: The intervals (start, end, node) in which a node's rate is negative.
+        duration: The schedule's duration.
+    """
 
     rate: float
     minimum_rate: float
@@ -64,7 +94,14 @@ class RateReport:
 def check_rates(schedule: Schedule, rate: float, *, problem: Problem | None = None) -> RateReport:
     """Check that the paper's rates ẇ_j + λw_j stay non-negative, with |w|/Σ|w| as w.
 
-    Give `problem` if its Hamiltonians are split into groups: the report is then about its nodes.
+    Args:
+        schedule: The schedule to check.
+        rate: λ, per unit of time.
+        problem: Give it if its Hamiltonians are split into groups. The report is then about its
+            nodes.
+
+    Returns:
+        A report of where the rates are negative, and of the least λ that avoids that.
 
     >>> report = aqc.check_rates(aqc.schedules.linear(10), rate=4)
     >>> report.ok, report.minimum_rate, round(report.windows[0].start, 12)
@@ -72,24 +109,30 @@ def check_rates(schedule: Schedule, rate: float, *, problem: Problem | None = No
     """
     rate = _checks.non_negative("rate", rate)
     weights = NodeWeights(schedule) if problem is None else node_weights(problem, schedule)
-    scale = weights.duration
-    windows = [Window(a * scale, b * scale, n) for a, b, n in find_windows(weights, rate * scale)]
-    return RateReport(rate, least_rate(weights) / scale, windows, scale)
+    duration = weights.duration
+    windows = [
+        Window(start * duration, end * duration, node)
+        for start, end, node in find_windows(weights, rate * duration)
+    ]
+    return RateReport(rate, least_rate(weights) / duration, windows, duration)
 
 
 def rate_curve(weights: NodeWeights, rate: float) -> PPoly:
-    """a = p′ + rate · p. Here and below, rates are per unit of x = t/duration."""
+    """Return the rates a = p′ + rate · p, as piecewise polynomials in x."""
     powers = rate * weights.curve.c
     powers[1:] += weights.curve.derivative().c
     return PPoly(powers, weights.curve.x)
 
 
 def find_windows(weights: NodeWeights, rate: float) -> list[Window]:
-    """The windows in x, by start. They lie between roots of polynomials, so none is too narrow."""
+    """Return the windows in x for this rate per unit of x, in the order that they start.
+
+    Their ends are roots of polynomials, so no window is too narrow to be found.
+    """
     curve = rate_curve(weights, rate)
     corners = np.concatenate([[0.0], weights.kinks, [1.0]])
     # Where a weight vanishes flatly its polynomial is only noise, so close in on those points.
-    vanishing = corners[(weights.occupation(corners) < 1e-12).any(axis=1)]
+    vanishing = corners[(weights.occupation(corners) < _VANISHED).any(axis=1)]
     approach = (vanishing[:, None] - 8.0 ** -np.arange(1, 15)).ravel()
     windows = []
     for node in range(weights.n_nodes):
@@ -102,52 +145,61 @@ def find_windows(weights: NodeWeights, rate: float) -> list[Window]:
 def _node_windows(
     weights: NodeWeights, rate: float, node: int, edges: Array, corners: Array
 ) -> list[Window]:
+    """One node's windows, given `edges` between which its rate keeps one sign.
+
+    The `corners` are 0, 1 and the kinks. A rate may jump there, and elsewhere it is continuous.
+    """
     middle = (edges[:-1] + edges[1:]) / 2
     p = weights.occupation(middle)[:, node]
     drift = weights.drift(middle)[:, node]
     piece_width = np.diff(weights.curve.x)[np.searchsorted(weights.curve.x, middle) - 1]
-    noise = 1e-14 * (np.abs(drift) + rate * p) + weights.sizes.noise * (rate + 20 / piece_width)
+    error = _ROUNDING * (np.abs(drift) + rate * p)
+    error += weights.sizes.noise * (rate + _SLOPE_ERROR_GAIN / piece_width)
     if weights.steady_total is None:
-        noise += 1e-14 * p / piece_width
-    negative, positive = drift + rate * p < -noise, drift + rate * p > noise
-    nearest = corners[np.searchsorted(corners, edges - 1e-13)]
-    at_corner = np.abs(edges - nearest) < 1e-13
+        error += _ROUNDING * p / piece_width
+    negative = drift + rate * p < -error
+    positive = drift + rate * p > error
+    next_corner = corners[np.searchsorted(corners, edges - _SAME_POINT)]
+    at_corner = np.abs(edges - next_corner) < _SAME_POINT
     # A window goes on through a stretch where the weight is lost in rounding.
-    for k in np.flatnonzero(~negative & ~positive & (p < 1e-9) & ~at_corner[:-1]):
+    for k in np.flatnonzero(~negative & ~positive & (p < _FAINT) & ~at_corner[:-1]):
         negative[k] = negative[k - 1]
+
+    # The edges at which a window opens or closes. Those that are not at a corner are refined on
+    # the schedule itself, which is more accurate than its fit.
     changes = np.flatnonzero(np.diff(negative, prepend=False, append=False))
-    bounds = np.where(at_corner, nearest, edges)[changes]
+    ends = np.where(at_corner, next_corner, edges)[changes]
     smooth = ~at_corner[changes]
-    k = changes[smooth]
+    after = changes[smooth]
 
     def is_past(x: Array) -> Array:
-        return ((weights.drift(x) + rate * weights.occupation(x))[:, node] < 0) == negative[k]
+        return ((weights.drift(x) + rate * weights.occupation(x))[:, node] < 0) == negative[after]
 
-    bounds[smooth] = fitting.bisect(is_past, middle[k - 1], middle[k])
-    return [
-        Window(start, end, node) for start, end in bounds.reshape(-1, 2).tolist() if start < end
-    ]
+    ends[smooth] = fitting.bisect(is_past, middle[after - 1], middle[after])
+    return [Window(start, end, node) for start, end in ends.reshape(-1, 2).tolist() if start < end]
 
 
 def least_rate(weights: NodeWeights) -> float:
-    """sup(−p′/p) over nodes and times."""
+    """Return the least rate per unit of x that leaves no window: sup(−p′/p) over nodes and x."""
     points = fitting.extreme_points(weights.curve)
     p = weights.occupation(points)
-    earlier = np.maximum.accumulate(p, axis=0)
+    highest_so_far = np.maximum.accumulate(p, axis=0)
+    # A weight that reaches zero halves in the last instant. One that decays exponentially does not.
     just_before = weights.occupation(np.maximum(points - 1e-9, 0))
-    if ((earlier > 1e-12) & (p < 1e-15) & (p <= just_before / 2)).any():
+    if ((highest_so_far > _VANISHED) & (p < _ZERO) & (p <= just_before / 2)).any():
         return math.inf
 
-    def hazard(x: Array) -> Array:
+    def decay_rate(x: Array) -> Array:
         p = weights.occupation(x)
         return np.divide(-weights.drift(x), p, out=np.zeros_like(p), where=p > 0).max(axis=1)
 
-    grid = fitting.subdivide(points, np.maximum(8, np.ceil(1024 * np.diff(points))).astype(int))
-    grid = np.union1d(grid, np.maximum(weights.kinks - 1e-15, 0))
-    best = 0.0
-    for _ in range(8):
-        values = hazard(grid)
-        k = int(values.argmax())
-        best = max(best, float(values[k]))
-        grid = np.linspace(grid[max(k - 1, 0)], grid[min(k + 1, grid.size - 1)], 33)
-    return best
+    counts = np.maximum(_LEAST_POINTS_PER_PIECE, np.ceil(_GRID_POINTS * np.diff(points)))
+    grid = fitting.subdivide(points, counts.astype(int))
+    grid = np.union1d(grid, np.maximum(weights.kinks - 1e-15, 0))  # The left side of each kink.
+    largest = 0.0
+    for _ in range(_ZOOMS):
+        values = decay_rate(grid)
+        peak = int(values.argmax())
+        largest = max(largest, float(values[peak]))
+        grid = np.linspace(grid[max(peak - 1, 0)], grid[min(peak + 1, grid.size - 1)], _ZOOM_POINTS)
+    return largest

@@ -1,9 +1,13 @@
-"""A compiler that gives the same segments, whatever the schedule."""
+"""Running a finished trajectory through code that expects a problem, a schedule and a compiler.
+
+`Replay` is a compiler that gives the same segments whatever the schedule. It lets `simulate`,
+`sample` and `cost` take a `Trajectory`, and lets durations found for one problem run on another.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +24,13 @@ from ctmc_aqc.schedules.schedule import Schedule
 
 @dataclass(frozen=True, repr=False)
 class Replay(BuiltIn):
-    """These segments, on any problem with `n_nodes` nodes."""
+    """A compiler that gives fixed segments, on any problem with the right number of nodes.
+
+    Attributes:
+        nodes: The node of each segment.
+        durations: The τ of each segment.
+        n_nodes: The number of nodes that the problem must have.
+    """
 
     nodes: tuple[int, ...]
     durations: tuple[float, ...]
@@ -29,9 +39,8 @@ class Replay(BuiltIn):
     def __post_init__(self) -> None:
         self._check("n_nodes", _checks.integer)
         known = all(type(node) is int and 0 <= node < self.n_nodes for node in self.nodes)
-        if not (
-            known and np.isfinite(self.durations).sum() == len(self.durations) == len(self.nodes)
-        ):
+        finite = np.isfinite(self.durations).all()
+        if not (known and finite and len(self.durations) == len(self.nodes)):
             raise ValueError(f"segments need nodes below {self.n_nodes}, and finite durations")
 
     def _sampler(self, weights: NodeWeights) -> Sampler:
@@ -40,7 +49,7 @@ class Replay(BuiltIn):
                 f"these segments are for a problem with {self.n_nodes} nodes, and this one has "
                 f"{weights.n_nodes}; run them on their result's own problem"
             )
-        return _Fixed(
+        return _ReplaySampler(
             weights, merge(np.array(self.nodes, dtype=np.int64), np.array(self.durations))
         )
 
@@ -48,7 +57,9 @@ class Replay(BuiltIn):
         return f"<{len(self.nodes):,} fixed segments>"
 
 
-class _Fixed(Sampler):
+class _ReplaySampler(Sampler):
+    """The sampler of `Replay`."""
+
     follows_schedule = False
     random = False
 
@@ -57,33 +68,52 @@ class _Fixed(Sampler):
         self._segments = segments
 
     def draw(self, rng: np.random.Generator) -> Segments:
+        """Return the fixed segments."""
         return self._segments
 
     def timed(self, rng: np.random.Generator) -> TimedSegments:
+        """Return the fixed segments, each of which spans |τ| on the clock."""
         nodes, durations = self._segments
         return TimedSegments(nodes, durations, np.abs(durations))
 
     def count_visits(self) -> Array:
-        return 1.0 * np.bincount(self._segments[0], minlength=self.weights.n_nodes)
+        """Return the number of segments on each node."""
+        nodes, _ = self._segments
+        return np.bincount(nodes, minlength=self.weights.n_nodes).astype(float)
 
     def count_draws(self) -> float:
-        return self._segments[0].size
+        """Return the number of segments."""
+        nodes, _ = self._segments
+        return nodes.size
 
 
 def replayed(trajectory: Trajectory) -> tuple[Problem, Schedule, Compiler]:
-    """The schedule only marks time, Σ|τ|, with all its weight on the last Hamiltonian."""
+    """Return a problem, a schedule and a compiler that give this trajectory.
+
+    The schedule only marks time. It has all its weight on the last Hamiltonian, and lasts until the
+    clock ∫Λ dt reads Σ|τ|.
+    """
     problem = trajectory.problem
     mixing = model_of(problem).nodes.mixing
     weights = np.eye(len(definition_of(problem).operators))[-1]
-    length = np.abs(trajectory.durations).sum() / mixing[-1].sum()
-    segments = tuple(trajectory.nodes.tolist()), tuple(trajectory.durations.tolist())
-    return problem, constant(weights.tolist(), length or 1.0), Replay(*segments, mixing.shape[1])
+    duration = np.abs(trajectory.durations).sum() / mixing[-1].sum()
+    if duration == 0:  # A schedule must have some duration.
+        duration = 1.0
+    compiler = Replay(
+        tuple(trajectory.nodes.tolist()), tuple(trajectory.durations.tolist()), mixing.shape[1]
+    )
+    return problem, constant(weights.tolist(), duration), compiler
 
 
-def as_anneal(problem: Any, schedule: Any, compiler: Any) -> tuple[Problem, Schedule, Compiler]:
-    """A trajectory may stand for all three."""
+def as_anneal(
+    problem: Problem | Trajectory, schedule: Schedule | None, compiler: Compiler | None
+) -> tuple[Problem, Schedule, Compiler]:
+    """Return (problem, schedule, compiler), for a function in which a trajectory may be all three.
+
+    Other arguments pass through as they are, for `make_sampler` to check.
+    """
     if not isinstance(problem, Trajectory):
-        return problem, schedule, compiler
+        return problem, cast(Schedule, schedule), cast(Compiler, compiler)
     if schedule is not None or compiler is not None:
         raise TypeError("a trajectory is already compiled, so takes no schedule or compiler")
     return replayed(problem)

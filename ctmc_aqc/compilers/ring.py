@@ -1,8 +1,17 @@
-"""The ring chain: every node is K stages on a one-way ring."""
+"""The ring chain: a Markov chain that visits the nodes in turn, for nearly fixed times.
+
+The ring is a one-way cycle of *slots*, each of which applies one node. At order 1 there is a slot
+for each node. At order 2 the slots go through the nodes there and back. Each slot is a row of K
+*stages* that share its occupation equally, so a stay in it has an Erlang distribution, whose
+variance falls as 1/K. As K → ∞ the ring becomes a product formula.
+
+With p_m the occupation of stage m and F_m = −Σ_{l≤m} ṗ_l, the probability flux from stage m to the
+next is J_m = ν + F_m − min F. It is never below the frequency ν, and J_{m−1} − J_m = ṗ_m, so the
+occupation follows the weights exactly. docs/method.md has the derivation.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,20 +21,29 @@ from scipy.interpolate import PPoly
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._progress import checkpoint
-from ctmc_aqc.compilers.chain import Chain, window_breaks
-from ctmc_aqc.compilers.ctmc import piece_of
-from ctmc_aqc.compilers.walks.easing import Easing
+from ctmc_aqc.compilers.chain import Chain, merged_breaks
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
-from ctmc_aqc.compilers.weights import NodeWeights, kernel_layout
+from ctmc_aqc.compilers.walks.easing import Easing
+from ctmc_aqc.compilers.walks.polynomials import kernel_layout
+from ctmc_aqc.compilers.walks.ring_walk import EMPTY_OCCUPATION, walk_ring
+from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
+# A stay then varies by 3 parts in 10⁵, and more stages would only slow the sampling.
 MOST_STAGES = 2**30
+# Solving the forward equation inverts matrices of this size, at a cost that is cubic in it.
 MOST_INTEGRATED_STATES = 256
-_EMPTY = 1e-12  # A node with less occupation than this is passed at once.
-_PHASES = 12  # Starting points on the ring that its deterministic error is averaged over.
-_BLOCKS_PER_CALL = 200_000
+# The error of the limit K → ∞ is averaged over this many starting points on the ring. Each costs a
+# simulation, and the mean serves only as an estimate.
+_PHASES = 12
+# That limit is interpolated on a grid, with this many points for each smooth piece and each turn.
+_POINTS_PER_PIECE = 32
+_POINTS_PER_TURN = 16
+# The flux's kinks are found from the roots for every pair of slots. Past this many pairs, which is
+# 20 slots, that search is skipped for the sake of time.
+_MOST_SLOT_PAIRS = 200
+_LEAST_SLOPE = 1e-9  # dx/du is zero at an eased end, where it must still divide a rate.
 
 
 @dataclass(frozen=True)
@@ -66,220 +84,169 @@ class Ring(BuiltIn):
         return RingChain(weights, turns, self.stages, self.order)
 
     def __repr__(self) -> str:
-        order = f", order={self.order}" * (self.order != 1)
+        order = "" if self.order == 1 else f", order={self.order}"
         return f"Ring(frequency={self.frequency}, stages={self.stages}{order})"
 
 
 class RingChain(Chain):
-    """Its own methods work on slots, and in the time u of its `Easing`."""
+    """The sampler of `Ring`.
+
+    Its private methods work on slots, and in the time u of its `Easing`, in which the ring makes
+    `turns` turns. The methods of `Chain` and `Sampler` take x = t/duration, as everywhere.
+    """
 
     settings = "the frequency"
     steadied_by = "stages"
 
     def __init__(self, weights: NodeWeights, turns: float, stages: int, order: int) -> None:
         super().__init__(weights)
-        there = np.arange(weights.n_nodes)
-        self.slots = np.append(there, there[-2:0:-1]) if order == 2 else there
-        shared = (weights.occupation(np.array([0.0, 1.0])) > _EMPTY).sum(axis=1) > 1
-        self._easing = easing = Easing(turns, *(shared & (order == 2)).tolist())
-        self.turns, self.stages = easing.turns, stages
+        nodes = np.arange(weights.n_nodes)
+        self.slots = np.append(nodes, nodes[-2:0:-1]) if order == 2 else nodes
+        self.stages = stages
+
+        # An end needs easing only if several nodes have weight there.
+        occupied = weights.occupation(np.array([0.0, 1.0])) > EMPTY_OCCUPATION
+        mixed_start, mixed_end = (occupied.sum(axis=1) > 1).tolist()
+        easing = Easing(
+            turns, ramp_up=order == 2 and mixed_start, ramp_down=order == 2 and mixed_end
+        )
+        self._easing = easing
+        self.turns = easing.turns
+
         curve = weights.curve
         if easing.ramps:
             seeds = np.append(easing.u(curve.x), easing.corners)
             curve = fitting.fit(lambda u: weights.occupation(easing.x(u)), seeds, least_jump=np.inf)
-        self._curve = curve = PPoly(self.by_slot(curve.c), curve.x)
-        bend = np.abs(curve.derivative(2).c).sum(axis=2)
-        # Σ|p″| on each piece is at most this.
-        curvature = (bend[::-1] * np.diff(curve.x) ** np.arange(len(bend))[:, None]).sum(axis=0)
-        self._tables = np.array(curve.x), kernel_layout(curve), curvature
-        self._first = self._shares(np.zeros(1))[0].cumsum()
+        self._curve = PPoly(self.by_slot(curve.c), curve.x)  # The slots' occupation, in u.
+        self._kernel_tables = (
+            np.array(self._curve.x),
+            kernel_layout(self._curve),
+            _curvature_bounds(self._curve),
+        )
+        self._cumulative_start = self._slot_occupation(np.zeros(1))[0].cumsum()
 
     def draw(self, rng: np.random.Generator) -> Segments:
-        slot = int(np.searchsorted(self._first[:-1], rng.random(), side="right"))
+        """Walk the ring once from a random stage, and return its segments."""
+        slot = int(np.searchsorted(self._cumulative_start[:-1], rng.random(), side="right"))
         stage = int(rng.integers(self.stages))
         u = 0.0
         slots, ends = [], []
         while u < 1:
             checkpoint()
-            left, at, place = _walk(rng, self.turns, self.stages, *self._tables, u, slot, stage)
-            u, slot, stage = place
-            slots.append(left)
-            ends.append(at)
-        return self._merged(np.concatenate(slots), np.concatenate(ends))
+            visited, left_at, (u, slot, stage) = walk_ring(
+                rng, self.turns, self.stages, *self._kernel_tables, u, slot, stage
+            )
+            slots.append(visited)
+            ends.append(left_at)
+        return self._walk_segments(np.concatenate(slots), np.concatenate(ends))
 
-    def _merged(self, slots: Array, ends: Array) -> Segments:
+    def _walk_segments(self, slots: Array, ends: Array) -> Segments:
+        """The merged segments of a walk that leaves `slots[k]` at u = `ends[k]`."""
         return merge(*self.segments(self.slots[slots], self._easing.x(ends)))
 
-    def _shares(self, u: Array) -> Array:
+    def _slot_occupation(self, u: Array) -> Array:
         return self.by_slot(self.weights.occupation(self._easing.x(u)))
 
     def _drift(self, u: Array) -> Array:
+        """The derivative of the occupation by u, as [u, slot]."""
         return self.by_slot(self.weights.drift(self._easing.x(u))) * self._easing.slope(u)
 
     def _inflow(self, u: Array) -> Array:
-        """The flux into each slot's first stage."""
+        """The flux into each slot's first stage, as [u, slot]."""
         drift = self._drift(u)
         before = drift.cumsum(axis=1) - drift
         return self.turns + before.max(axis=1, keepdims=True) - before
 
     def noise(self, x: Array) -> Array:
+        """Return the c_i of `Sampler.noise`, which come from the variance of the stays."""
         u = self._easing.u(x)
-        wait = (
-            self.weights.duration * self._easing.slope(u) / (self._inflow(u) - self._drift(u) / 2)
-        )
-        return self.by_node(self.by_slot(self.weights.values(x)) ** 2 * wait / self.stages)
+        mean_flux = self._inflow(u) - self._drift(u) / 2
+        turn_time = self.weights.duration * self._easing.slope(u) / mean_flux
+        return self.by_node(self.by_slot(self.weights.values(x)) ** 2 * turn_time / self.stages)
 
     def limits(self) -> Iterator[Segments]:
+        """Yield the trajectories of K → ∞, from evenly spaced starting points on the ring."""
         self.check_size()
         return (self.limit((k + 0.5) / _PHASES) for k in range(_PHASES))
 
     def limit(self, phase: float) -> Segments:
-        """The trajectory as K → ∞, from `phase` in [0, 1) on the ring. On a grid, for estimates.
+        """Return the trajectory of K → ∞ that starts at `phase`, in [0, 1), on the ring.
 
-        A point then runs round the ring at the speed ν − min F, past the slots' moving edges.
+        Picture the ring as a circle of length 1, on which each slot is an arc as long as its
+        occupation. A point runs round it at the speed ν − min F, past the arcs' moving ends. The
+        crossings are interpolated on a grid, so the result serves for estimates only.
         """
-        u, behind = self._progress
-        slots, ends = [], []
-        for slot, lead in enumerate(phase + behind.T):
-            laps = np.arange(np.floor(lead[0]) + 1, np.ceil(lead[-1]) + 1)
-            ends.append(np.interp(laps, lead, u))
-            slots.append(laps * self.slots.size + slot)
-        order = np.argsort(np.concatenate(slots))
-        visited = np.concatenate(slots)[order].astype(int) % self.slots.size
-        return self._merged(visited, np.concatenate(ends)[order])
+        u, distances = self._limit_progress
+        places, ends = [], []  # A place counts the slots passed, over all laps.
+        for slot, distance in enumerate(phase + distances.T):
+            laps = np.arange(np.floor(distance[0]) + 1, np.ceil(distance[-1]) + 1)
+            ends.append(np.interp(laps, distance, u))
+            places.append(laps * self.slots.size + slot)
+        order = np.argsort(np.concatenate(places))
+        visited = np.concatenate(places)[order].astype(int) % self.slots.size
+        return self._walk_segments(visited, np.concatenate(ends)[order])
 
     @cached_property
-    def _progress(self) -> tuple[Array, Array]:
-        """A grid, and how far past each slot's far edge the point has come there."""
-        edges = self._breaks
-        u = fitting.subdivide(edges, (32 + 16 * self.turns * np.diff(edges)).astype(int))
+    def _limit_progress(self) -> tuple[Array, Array]:
+        """A grid in u, and how far the point of `limit` is past each arc's end, as [u, slot]."""
+        edges = self._breaks_in_u
+        counts = _POINTS_PER_PIECE + _POINTS_PER_TURN * self.turns * np.diff(edges)
+        u = fitting.subdivide(edges, counts.astype(int))
         speed = self._inflow((u[1:] + u[:-1]) / 2)[:, 0]
         position = np.append(0, (speed * np.diff(u)).cumsum())
-        return u, position[:, None] - self._shares(u).cumsum(axis=1)
+        return u, position[:, None] - self._slot_occupation(u).cumsum(axis=1)
 
     def rates(self, x: Array) -> Array:
+        """Return the rates between all stages, as [x, i, j]. Each leads only to the next."""
         u = self._easing.u(x)
         passed = np.arange(1, self.stages + 1) / self.stages
         flux = self._inflow(u)[:, :, None] - self._drift(u)[:, :, None] * passed
-        each = np.maximum(self._shares(u), _EMPTY / 10)[:, :, None] / self.stages
-        leaving = (flux / each).reshape(x.size, -1) / np.maximum(self._easing.slope(u), 1e-9)
+        of_slots = np.maximum(self._slot_occupation(u), EMPTY_OCCUPATION / 10)
+        of_stages = of_slots[:, :, None] / self.stages
+        slope = np.maximum(self._easing.slope(u), _LEAST_SLOPE)
+        leaving = (flux / of_stages).reshape(x.size, -1) / slope
         return leaving[:, :, None] * np.roll(np.eye(leaving.shape[1]), 1, axis=1)
 
     def breaks(self) -> Array:
-        return self._easing.x(self._breaks)
+        """Return the points x between which the flux is smooth."""
+        return self._easing.x(self._breaks_in_u)
 
     @cached_property
-    def _breaks(self) -> Array:
-        """Also where min F passes from one slot's edge to another's."""
+    def _breaks_in_u(self) -> Array:
+        """The ends of the occupation's pieces, and where min F may move to another slot."""
         slope = self._curve.derivative()
-        edges = slope.c.cumsum(axis=2) - slope.c
+        slopes_before = slope.c.cumsum(axis=2) - slope.c  # −F at the start of each slot.
         first, second = np.triu_indices(self.slots.size, 1)
-        if not 0 < first.size <= 200:
+        if not 0 < first.size <= _MOST_SLOT_PAIRS:
             return slope.x
-        crossings = fitting.roots(PPoly(edges[:, :, first] - edges[:, :, second], slope.x))
-        return window_breaks(slope.x, crossings)
+        differences = PPoly(slopes_before[:, :, first] - slopes_before[:, :, second], slope.x)
+        return merged_breaks(slope.x, fitting.roots(differences))
 
     def occupation(self, x: Array) -> Array:
+        """Return p as [x, node], from the forward equation if the ring is small enough."""
         if self.stages * self.slots.size > MOST_INTEGRATED_STATES:
             return self.weights.occupation(x)  # The forward equation's solution in closed form.
         return super().occupation(x)
 
     def count_visits(self) -> Array:
-        u, du = fitting.quadrature(self._breaks)
-        live = self._shares(u) > _EMPTY
-        # A segment begins where the last slot that is not empty was another node's.
-        latest = np.maximum.accumulate(np.tile(live, 2) * np.arange(2 * self.slots.size), axis=1)
-        previous = self.slots[latest[:, self.slots.size - 1 : -1] % self.slots.size]
-        entered = live & (previous != self.slots)
-        return self.by_node(np.diff(self._first, prepend=0) + du @ (self._inflow(u) * entered))
+        """Return each node's initial probability plus the integrated flux from other nodes."""
+        u, du = fitting.quadrature(self._breaks_in_u)
+        n_slots = self.slots.size
+        occupied = self._slot_occupation(u) > EMPTY_OCCUPATION
+        # A segment begins where the last occupied slot was another node's. Going round twice finds
+        # that slot for the first ones too.
+        indices = np.where(np.tile(occupied, 2), np.arange(2 * n_slots), 0)
+        last_occupied = np.maximum.accumulate(indices, axis=1)[:, n_slots - 1 : -1]
+        begins_segment = occupied & (self.slots[last_occupied % n_slots] != self.slots)
+        entries = du @ np.where(begins_segment, self._inflow(u), 0.0)
+        return self.by_node(np.diff(self._cumulative_start, prepend=0) + entries)
 
     def count_draws(self) -> float:
+        """Return about how many slots a walk passes."""
         return self.turns * self.slots.size
 
 
-@inlined
-def _local(p: Array, piece: int, node: int, offset: float) -> tuple[float, float, float]:
-    """The node's occupation, its slope, and the flux into the node beyond ν."""
-    own = own_slope = before = running = highest = 0.0
-    for j in range(p.shape[2]):
-        value = p[piece, 0, j]
-        slope = 0.0
-        for k in range(1, p.shape[1]):
-            slope = slope * offset + value
-            value = value * offset + p[piece, k, j]
-        if j == node:
-            own, own_slope, before = value, slope, running
-        highest = max(highest, running)
-        running += slope
-    return own, own_slope, highest - before
-
-
-@kernel
-def _walk(
-    rng: np.random.Generator,
-    turns: float,
-    stages: int,
-    edges: Array,
-    p: Array,
-    curvature: Array,
-    x: float,
-    node: int,
-    stage: int,
-) -> tuple[Array, Array, tuple[float, int, int]]:
-    """Walk on from (x, node, stage): the nodes left, the x at which, and where the walk is now.
-
-    Exact thinning, about √K stages to a block. Within a block and a short time, every stage's
-    rate lies in [low, high]. Ticks at rate `low` are all accepted, so they are only counted;
-    just the few at rate high − low are tested against the true rate.
-    """
-    nodes, ends = [node], [x]
-    piece = 0
-    for _ in range(_BLOCKS_PER_CALL):
-        if x >= 1.0:
-            break
-        piece = piece_of(edges, x, piece)
-        weight, slope, surplus = _local(p, piece, node, x - edges[piece])
-        last = min(stages, stage + int(2 * math.sqrt(stages)))
-        flux_first = turns + surplus - slope * (stage + 1) / stages
-        flux_last = turns + surplus - slope * last / stages
-        span = 0.0
-        if weight > _EMPTY:
-            wanted = last - stage + 2 * math.sqrt(last - stage)
-            span = min(wanted * weight / (stages * max(flux_first, turns)), edges[piece + 1] - x)
-            span = min(span, weight / (4 * abs(slope)), math.sqrt(weight / (2 * curvature[piece])))
-        horizon = edges[piece + 1] if span == edges[piece + 1] - x else x + span
-        if horizon == x:
-            stage = last if weight > _EMPTY else stages
-        else:
-            span = horizon - x
-            spread = (abs(slope) + curvature[piece] * span / 2) * span + 1e-14
-            spread = min(spread, 0.99 * weight)  # Binds only if rounding x lengthened the span.
-            sway = curvature[piece] * span + 1e-12 * (turns + surplus + abs(slope))
-            low = stages * max(min(flux_first, flux_last) - sway, 0.0) / (weight + spread)
-            high = stages * (max(flux_first, flux_last) + sway) / (weight - spread)
-            while stage < last and x < horizon:
-                until = min(x + rng.standard_exponential() / (high - low), horizon)
-                sure = rng.poisson(low * (until - x))
-                needed = last - stage
-                if sure >= needed:
-                    x += (until - x) * rng.beta(needed, sure - needed + 1)
-                    stage = last
-                    break
-                x = until
-                stage = stage + sure
-                if x < horizon:
-                    weight, slope, surplus = _local(p, piece, node, x - edges[piece])
-                    rate = (stages * (turns + surplus) - slope * (stage + 1)) / weight
-                    if not low * (1 - 1e-9) <= rate <= high * (1 + 1e-9):
-                        raise RuntimeError("a rate of the ring chain lies outside its envelope")
-                    stage += rng.random() * (high - low) < rate - low
-        ends[-1] = x
-        if stage == stages:
-            node = (node + 1) % p.shape[2]
-            stage = 0
-            if len(nodes) > 1 and ends[-2] == x:
-                nodes[-1] = node
-            else:
-                nodes.append(node)
-                ends.append(x)
-    return np.array(nodes), np.array(ends), (x, node, stage)
+def _curvature_bounds(curve: PPoly) -> Array:
+    """For each piece of `curve`, a bound on the sum of |p″| over its components."""
+    sizes = np.abs(curve.derivative(2).c).sum(axis=2)
+    return (sizes[::-1] * np.diff(curve.x) ** np.arange(len(sizes))[:, None]).sum(axis=0)

@@ -1,4 +1,9 @@
-"""A compiler bound to one problem and schedule: what it draws, and what it knows about that."""
+"""Samplers: compilers bound to one problem and one schedule.
+
+A sampler draws trajectories, and knows their statistics without drawing. A trajectory is a list of
+segments (node, τ), each of which stands for exp(−iτ H_node). With H(t) = Σ_n W_n(t) H_n and
+Λ = Σ|W|, the anneal's *clock* is ∫Λ dt. It tells how far into a circuit a time t lies.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +21,17 @@ from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 
-Segments = tuple[Array, Array]  # Nodes and durations.
+Segments = tuple[Array, Array]  # The node of each segment, and its duration τ.
+
+# Segments before merging are held only briefly, so they may pass the limit by this factor.
+_UNMERGED_ALLOWANCE = 10
 
 
 class TimedSegments(NamedTuple):
-    """Segments, with the span that each takes on the anneal's clock ∫Λ dt."""
+    """Segments, with the span that each takes on the anneal's clock ∫Λ dt.
+
+    Where no weight is negative, the spans are the durations.
+    """
 
     nodes: Array
     durations: Array
@@ -28,12 +39,19 @@ class TimedSegments(NamedTuple):
 
 
 class Sampler(ABC):
-    """Making one is cheap at any size."""
+    """The base class of samplers. Making one is cheap, however long its trajectories are.
+
+    Attributes:
+        weights: The nodes' weights over the anneal.
+        settings: What to lower for fewer segments, in the words of an error message.
+        steadied_by: The name of a parameter of the compiler that costs no gates, and that `noise`
+            is inversely proportional to, if there is one.
+        follows_schedule: Whether the circuits approximate the schedule's ideal anneal. If not, the
+            circuit itself is the reference for the fidelity.
+    """
 
     settings: ClassVar[str] = "the compiler's settings"
-    # A parameter of the compiler that `noise` is inverse to, and that costs no gates.
     steadied_by: ClassVar[str | None] = None
-    # If not, there is no ideal anneal to compare with, and the circuit itself stands in for it.
     follows_schedule: ClassVar[bool] = True
 
     def __init__(self, weights: NodeWeights) -> None:
@@ -41,94 +59,111 @@ class Sampler(ABC):
 
     @property
     def remedy(self) -> str:
-        """How to get fewer segments."""
+        """Advice on how to get fewer segments, for an error message."""
         return f"Lower {self.settings} or the duration, {_messages.normalize()}"
 
     @property
     def random(self) -> bool:
+        """Whether two draws can differ."""
         return True
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Segments:
-        """One trajectory, with no empty segment and no two neighbours on one node."""
+        """Return one trajectory, with no empty segment and no two neighbours on one node."""
 
     @abstractmethod
     def count_visits(self) -> Array:
-        """The expected number of segments on each node."""
+        """Compute the expected number of segments on each node. `visits` caches this."""
 
     @abstractmethod
     def count_draws(self) -> float:
-        """About how many segments are drawn before neighbours are merged."""
+        """Return about how many segments are drawn before neighbours are merged."""
 
     @cached_property
     def visits(self) -> Array:
+        """The expected number of segments that `draw` returns on each node."""
         return self.count_visits()
 
     def visits_error(self, prices: Array) -> float:
-        """The standard error of `visits @ prices`."""
+        """Return the standard error of `visits @ prices`, which is 0 unless visits are sampled."""
         return 0.0
 
     def noise(self, x: Array) -> Array | None:
-        """c_i at each x, where randomness costs the infidelity ∫ Σ c_i Var(H_i − H/Λ) dt."""
+        """Return coefficients c_i as [x, node], or None if the sampler has no such formula.
+
+        To first order, the randomness of the draws adds ∫ Σ_i c_i Var(H_i − H/Λ) dt to the
+        infidelity. The variance is taken in the ideal state, and x = t/duration.
+        """
         return None
 
     def limits(self) -> Iterable[Segments]:
-        """Equally likely trajectories that the draws become without `noise`, unless the ideal."""
+        """Return the equally likely trajectories that the draws tend to as `noise` vanishes.
+
+        There are none if the draws tend to the ideal anneal itself.
+        """
         return ()
 
     def check_size(self) -> None:
+        """Raise a `LimitError` if a trajectory is expected to have too many segments."""
         _limits.check_count("SEGMENTS", self.visits.sum(), "a trajectory", self.remedy)
-        if self.count_draws() > 10 * _limits.limit("SEGMENTS"):
+        if self.count_draws() > _UNMERGED_ALLOWANCE * _limits.limit("SEGMENTS"):
             what = "before merging, a trajectory"
             _limits.check_count("SEGMENTS", self.count_draws(), what, self.remedy)
 
     def trajectory(self, seed: int, index: int) -> Segments:
+        """Return the segments of trajectory number `index` for this seed."""
         return self.draw(generator(seed, index))
 
     def timed(self, rng: np.random.Generator) -> TimedSegments:
-        """The circuit of `draw`, to be read along the way."""
+        """Return the evolution that `draw` gives for this `rng`, with its spans on the clock.
+
+        This serves to measure the state along the way. With signed weights, the segments may be
+        split more finely than those of `draw`.
+        """
         nodes, durations = self.draw(rng)
-        return TimedSegments(
-            nodes, durations, np.abs(durations) if self.weights.signed else durations
-        )
+        spans = np.abs(durations) if self.weights.signed else durations
+        return TimedSegments(nodes, durations, spans)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
+    """Return the random generator of `seed` and `key`. Different keys give independent streams."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 class Stepped(Sampler):
-    """Its steps are drawn independently of each other."""
+    """A sampler whose trajectory is `steps` steps, each drawn independently of the others."""
 
     settings = "the steps"
     steps: int
 
     @abstractmethod
     def branches(self) -> Iterator[list[tuple[float, TimedSegments]]]:
-        """For each step, the ways it can go and their chances."""
+        """Yield for each step the ways that it can go, as pairs (probability, segments)."""
 
 
 class BuiltIn(Compiler):
     """A compiler with a `Sampler` of its own, which draws quickly and counts exactly."""
 
     @abstractmethod
-    def _sampler(self, weights: NodeWeights) -> Sampler: ...
+    def _sampler(self, weights: NodeWeights) -> Sampler:
+        """Return this compiler's sampler for these weights."""
 
     def draw(
         self, problem: Problem, schedule: Schedule, rng: np.random.Generator
     ) -> Iterable[tuple[int, float]]:
-        """One trajectory's segments (node, τ), for a `schedule` with one weight per node."""
+        """Return one trajectory's segments (node, τ), for a `schedule` with one weight per node."""
         sampler = self._sampler(NodeWeights(schedule))
         sampler.check_size()
         nodes, durations = sampler.draw(rng)
         return zip(nodes.tolist(), durations.tolist(), strict=True)
 
     def _check(self, name: str, check: Callable[..., object]) -> None:
+        """Replace the frozen field `name` by what `check(name, value)` returns."""
         object.__setattr__(self, name, check(name, getattr(self, name)))
 
 
 def merge(nodes: Array, durations: Array) -> Segments:
-    """Drop empty segments, and join neighbours on one node."""
+    """Return the segments with the empty ones dropped, and neighbours on one node joined."""
     kept = durations != 0
     nodes = nodes[kept]
     durations = durations[kept]

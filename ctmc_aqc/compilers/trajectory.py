@@ -1,10 +1,12 @@
-"""The trajectory: all that the circuit builder and the simulator read."""
+"""The trajectory: a compiled anneal, as a list of exponentials of the problem's nodes.
+
+Every compiler produces one, and it is all that the circuit builder and the simulators read.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,16 @@ class Trajectory(Storable):
     """Segments (node, τ) in the order they act, each meaning exp(−iτ H_node).
 
     H_node is `problem.node_hamiltonians[node]`. For an Ising or Grover problem, node 0 is the
-    driver and node 1 the target. The keyword fields record how the trajectory was drawn.
+    driver and node 1 the target.
+
+    Attributes:
+        problem: The problem whose nodes the segments refer to.
+        nodes: The node of each segment, as a read-only array.
+        durations: The τ of each segment, as a read-only array.
+        schedule: The schedule that it was drawn for, if any.
+        compiler: The compiler that drew it, if any.
+        seed: The seed that it was drawn with, if any.
+        index: Its number among the trajectories of that seed.
 
     >>> list(aqc.Trajectory(aqc.problems.grover(2, 3), [0, 1], [0.5, 0.25]))
     [(0, 0.5), (1, 0.25)]
@@ -70,7 +81,7 @@ class Trajectory(Storable):
             and np.array_equal(self.durations, other.durations)
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self.nodes.flags.writeable = self.durations.flags.writeable = False
 
@@ -88,6 +99,16 @@ def sample_trajectory(
     index: int = 0,
 ) -> Trajectory:
     """Compile the anneal once. This is trajectory `index` of `simulate` with the same seed.
+
+    Args:
+        problem: The problem, of any size.
+        schedule: The anneal's schedule.
+        compiler: The method of compiling, such as `aqc.Trotter(20)`.
+        seed: The seed of a random compiler. By default a fresh one, which the trajectory records.
+        index: Which of the seed's independent trajectories to draw.
+
+    Returns:
+        The trajectory, for `to_circuit`, `simulate`, `sample` or `cost`.
 
     >>> problem, schedule = aqc.problems.grover(3, 5), aqc.schedules.linear(10)
     >>> trajectory = aqc.sample_trajectory(problem, schedule, aqc.Ctmc(rate=5), seed=1)

@@ -1,4 +1,14 @@
-"""A schedule as the nodes see it. Everything here is in x = t/duration."""
+"""The weights of a problem's nodes over an anneal.
+
+A schedule weights the problem's Hamiltonians, and each Hamiltonian is a sum of nodes H_n. So
+H(t) = Σ_n W_n(t) H_n, where W is the schedule's weights times a *mixing* matrix. From W follow
+
+- the *total* Λ = Σ_n |W_n|;
+- the *occupation* p = |W|/Λ, which is the probability that a Markov chain should be on each node;
+- the *clock* ∫Λ dt. A chain's segment lasts as long as the clock advances, with its weight's sign.
+
+Methods take a one-dimensional array of points x = t/duration, and return one row for each point.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +26,28 @@ from ctmc_aqc.schedules.mixed import Mixed
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.shape import Shape
 
+# Where all weights vanish for an instant, the occupation is read this far to one side: near enough
+# to give its limit, and far enough for the weights to stand clear of rounding.
 _NUDGE = 1e-9
+# A smaller jump in the occupation is taken for noise, which dividing by a small Λ magnifies.
+_LEAST_OCCUPATION_JUMP = 1e-6
 
 
 class NodeWeights:
-    """H(t) = Σ_n W_n(t) H_n over the nodes.
+    """The weights W of the nodes, and what compilers derive from them.
 
-    With Λ = Σ|W|, a chain's occupation is p = |W|/Λ, and a segment takes its weight's sign.
-    Only `values`, `areas`, `signs` and `durations` have signs. The rest is about |W|.
+    Without a problem, each of the schedule's weights is taken as one node's.
+
+    Attributes:
+        schedule: The schedule, with one weight for each Hamiltonian.
+        shape: The same schedule, as a function of x.
+        duration: The schedule's duration.
+        mixing: The matrix [Hamiltonian, node] that turns the schedule's weights into W.
+        n_nodes: The number of nodes.
+        sizes: Non-negative weights as a function of x, which give |W|.
+        size_mixing: The matrix that turns the weights of `sizes` into |W|.
+        raw_curve: |W| as piecewise polynomials.
+        kinks: The points x at which the slope of |W| jumps.
     """
 
     def __init__(self, schedule: Schedule, problem: Problem | None = None) -> None:
@@ -43,74 +67,87 @@ class NodeWeights:
                 f"{schedule.n_weights} weights; {remedy}"
             )
         self.n_nodes = self.mixing.shape[1]
-        self._split = Magnitudes(Mixed(schedule, self.mixing)) if self.shape.signed else None
-        # |W| is the weights of `sizes` times `size_mixing`.
-        self.sizes = Shape(self._split or schedule)
-        self.size_mixing = np.eye(self.n_nodes) if self._split else self.mixing
+        self._sign_split: Magnitudes | None = None  # W as sizes and signs, if any is negative.
+        unsigned = schedule
+        self.size_mixing = self.mixing
+        if self.shape.signed:
+            unsigned = self._sign_split = Magnitudes(Mixed(schedule, self.mixing))
+            self.size_mixing = np.eye(self.n_nodes)
+        self.sizes = Shape(unsigned)
         curve = self.sizes.curve
         self.raw_curve = PPoly(curve.c @ self.size_mixing, curve.x)
-        self.kinks = np.array((self._split or schedule).kinks) / self.duration
+        self.kinks = np.array(unsigned.kinks) / self.duration
 
     @property
     def signed(self) -> bool:
-        return self._split is not None
+        """Whether any weight is ever negative."""
+        return self._sign_split is not None
 
     @property
     def changes_sign(self) -> bool:
-        return self._split is not None and len(self._split.signs) > 1
+        """Whether any node's weight is positive at one time and negative at another."""
+        return self._sign_split is not None and len(self._sign_split.signs) > 1
 
     def signs(self, x: Array) -> Array:
-        """Of W, just after each x."""
-        split = self._split
-        return np.ones((x.size, self.n_nodes)) if split is None else split.signs[split.piece(x)]
+        """Return the sign of each W just after each x, as ±1."""
+        if self._sign_split is None:
+            return np.ones((x.size, self.n_nodes))
+        return self._sign_split.signs[self._sign_split.piece(x)]
 
     def magnitudes(self, x: Array) -> Array:
-        """|W|."""
+        """Return |W| as [x, node]."""
         return self.sizes.values(x) @ self.size_mixing
 
     @property
     def mean_magnitudes(self) -> Array:
-        """|W|, in the mean over the anneal."""
+        """Each node's |W|, averaged over the anneal."""
         return self.sizes.areas(np.ones(1))[0] @ self.size_mixing
 
     def durations(self, nodes: Array, ends: Array) -> Array:
-        """∫ sign(W_node) Λ dt over segments that follow one another, and end at `ends`."""
+        """Return τ = ∫ sign(W_node) Λ dt for each stay of a walk that starts at x = 0.
+
+        The walk leaves `nodes[k]` at x = `ends[k]`.
+        """
         clock = self.clock(ends)
-        if self._split is None:
+        if self._sign_split is None:
             spans = clock.copy()
             spans[1:] -= clock[:-1]
             return spans
-        signs, marks = self._split.signs, self.clock(self._split.edges)
-        gained = signs * np.diff(marks)[:, None]
-        offsets = gained.cumsum(axis=0) - gained - signs * marks[:-1, None]
-        last = self._split.piece(ends)
-        first, start = np.append(0, last[:-1]), np.append(0.0, clock[:-1])
-        within = signs[last, nodes] * clock - signs[first, nodes] * start
-        return within + (offsets[last, nodes] - offsets[first, nodes])
+        # On a piece where the signs are fixed, the integral from 0 is sign · clock + offset.
+        signs = self._sign_split.signs
+        clock_at_edges = self.clock(self._sign_split.edges)
+        gained = signs * np.diff(clock_at_edges)[:, None]
+        offsets = gained.cumsum(axis=0) - gained - signs * clock_at_edges[:-1, None]
+        end_piece = self._sign_split.piece(ends)
+        start_piece = np.append(0, end_piece[:-1])
+        start_clock = np.append(0.0, clock[:-1])
+        within = signs[end_piece, nodes] * clock - signs[start_piece, nodes] * start_clock
+        return within + (offsets[end_piece, nodes] - offsets[start_piece, nodes])
 
     def values(self, x: Array) -> Array:
-        """W."""
+        """Return W, with its signs, as [x, node]."""
         return self.shape.values(x) @ self.mixing
 
     def total(self, x: Array) -> Array:
-        """Λ."""
+        """Return Λ = Σ|W| at each x."""
         return self.sizes.values(x) @ self.size_mixing.sum(axis=1)
 
     def areas(self, x: Array) -> Array:
-        """∫₀ᵗ W dt′."""
+        """Return ∫₀ᵗ W dt′, with its signs, as [x, node]."""
         return self.shape.areas(x) @ (self.mixing * self.duration)
 
     def clock(self, x: Array) -> Array:
-        """∫₀ᵗ Λ dt′. A segment's |τ| is its span on this clock."""
+        """Return ∫₀ᵗ Λ dt′ at each x."""
         if self.steady_total is not None:
             return x * (self.steady_total * self.duration)
         return self.sizes.areas(x) @ (self.size_mixing.sum(axis=1) * self.duration)
 
     @cached_property
     def steady_total(self) -> float | None:
-        """Λ, if it is constant."""
+        """Λ if it is constant, to the accuracy of the fit, and otherwise None."""
         powers = self.raw_curve.c.sum(axis=2)
         level = float(powers[-1, 0])
+        # The most that each power of x adds to Λ across each piece.
         changes = powers[-2::-1] * np.diff(self.raw_curve.x) ** np.arange(1, len(powers))[:, None]
         spread = np.abs(changes).sum(axis=0) + np.abs(powers[-1] - level)
         if spread.max() > 10 * fitting.TOLERANCE * level:
@@ -118,13 +155,13 @@ class NodeWeights:
         return 1.0 if abs(level - 1) < 1e-15 else level
 
     def occupation(self, x: Array) -> Array:
-        """p."""
-        values = self._alive(x)[1]
+        """Return p = |W|/Λ as [x, node]."""
+        _, values = self._nonzero_magnitudes(x)
         return values / values.sum(axis=1, keepdims=True)
 
     def drift(self, x: Array) -> Array:
-        """dp/dx."""
-        x, values = self._alive(x)
+        """Return dp/dx as [x, node]."""
+        x, values = self._nonzero_magnitudes(x)
         with np.errstate(invalid="ignore"):
             slopes = self.sizes.slopes(x) @ self.size_mixing
         if not np.isfinite(slopes).all():  # As for sqrt(x) at 0.
@@ -136,26 +173,26 @@ class NodeWeights:
 
     @cached_property
     def curve(self) -> PPoly:
-        """p as piecewise polynomials."""
+        """The occupation p as piecewise polynomials in x."""
         if self.steady_total is not None:
             return PPoly(self.raw_curve.c / self.steady_total, self.raw_curve.x)
         try:
-            return fitting.fit(self.occupation, self.raw_curve.x, least_jump=1e-6)
+            return fitting.fit(self.occupation, self.raw_curve.x, least_jump=_LEAST_OCCUPATION_JUMP)
         except fitting.JumpError as jump:
-            raise self._no_node(jump.x) from None
+            raise self._vanishing_error(jump.x) from None
 
-    def _alive(self, x: Array) -> tuple[Array, Array]:
-        """|W| at x, or just beside x where all weights vanish for an instant."""
+    def _nonzero_magnitudes(self, x: Array) -> tuple[Array, Array]:
+        """The points x, nudged off any instant where all weights vanish, and |W| there."""
         values = self.magnitudes(x)
-        dead = ~values.any(axis=1)
-        if dead.any():
-            x = np.where(dead, x + np.where(x < 0.5, _NUDGE, -_NUDGE), x)
+        vanished = ~values.any(axis=1)
+        if vanished.any():
+            x = np.where(vanished, x + np.where(x < 0.5, _NUDGE, -_NUDGE), x)
             values = self.magnitudes(x)
             if not values.any(axis=1).all():
-                raise self._no_node(x[values.any(axis=1).argmin()])
+                raise self._vanishing_error(x[values.any(axis=1).argmin()])
         return x, values
 
-    def _no_node(self, x: float) -> ValueError:
+    def _vanishing_error(self, x: float) -> ValueError:
         return ValueError(
             f"all weights vanish at t = {x * self.duration:.6g}, where a Markov chain has no node "
             f"to be in; keep one weight away from 0, or use {_messages.compiler('Trotter')} or "
@@ -164,10 +201,6 @@ class NodeWeights:
 
 
 def node_weights(problem: Problem, schedule: Schedule) -> NodeWeights:
+    """Check that `problem` is a problem, and return its nodes' weights under `schedule`."""
     check_problem(problem)
     return NodeWeights(schedule, problem)
-
-
-def kernel_layout(curve: PPoly) -> Array:
-    """Coefficients as [piece, power (highest first), node], contiguous."""
-    return np.array(curve.c.transpose(1, 0, 2), order="C")

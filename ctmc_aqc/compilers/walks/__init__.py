@@ -1,0 +1,1 @@
+"""The random walks that sample `Ctmc` and `Ring`: compiled inner loops, and their helpers."""
