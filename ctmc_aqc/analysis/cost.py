@@ -1,13 +1,17 @@
-"""What a circuit costs, without building it."""
+"""`cost`: the expected size of a circuit, without building it.
+
+Every visit to a node takes the same gates, whatever its duration. So each figure is the sum over
+the nodes of the compiler's expected visits, times that node's count.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ctmc_aqc.circuits.preparation import preparation_gates
+from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
@@ -19,10 +23,15 @@ from ctmc_aqc.schedules.schedule import Schedule
 
 @dataclass(frozen=True)
 class Cost:
-    """Means over trajectories, without state preparation, measurement or the global phase.
+    """The mean size of a compiler's circuits, without state preparation or measurement.
 
-    `rotations` are the gates that take an angle, and `depth` is the number of Moments.
-    `preparation` is the CZ gates that the initial state takes besides.
+    Attributes:
+        segments: The exponentials exp(−iτH) in the trajectory.
+        rotations: The gates that take an angle.
+        two_qubit_gates: The gates on two qubits.
+        operations: All gates.
+        depth: The number of Moments.
+        preparation: The two-qubit gates that the initial state takes besides, when lowered.
     """
 
     segments: float
@@ -33,14 +42,16 @@ class Cost:
     preparation = 0  # No field, so that a Cost still unpacks to five numbers.
 
     def __repr__(self) -> str:
-        return f"Cost({', '.join(f'{name}={value:.6g}' for name, value in vars(self).items())})"
+        figures = ", ".join(f"{name}={value:.6g}" for name, value in vars(self).items())
+        return f"Cost({figures})"
 
 
 @dataclass(frozen=True, repr=False)
 class SampledCost(Cost):
-    """For a random compiler of your own: means over 32 draws.
+    """A `Cost` for a random compiler of your own, whose figures are means over 32 draws.
 
-    `relative_error` is the largest of their relative standard errors.
+    Attributes:
+        relative_error: The largest of the figures' relative standard errors.
     """
 
     relative_error: float
@@ -55,11 +66,20 @@ def cost(
     compiler: Compiler | None = None,
     *,
     gateset: str | None = "cz",
-    device: Any = None,
+    device: DeviceLike | None = None,
 ) -> Cost:
-    """The expected size of `to_circuit` with these options, for a problem of any size.
+    """Count the gates that `to_circuit` would emit with these options, for a problem of any size.
 
-    One `Trajectory` may stand for all three arguments.
+    Args:
+        problem: The Hamiltonians and the initial state. Or one `Trajectory`, with no schedule or
+            compiler.
+        schedule: Their weights.
+        compiler: What draws the circuits.
+        gateset, device: As in `to_circuit`, but lowered to CZ by default.
+
+    Returns:
+        The means over the compiler's trajectories. They are exact, unless they come as a
+        `SampledCost`.
 
     >>> problem, schedule = aqc.problems.grover(4, 0), aqc.schedules.linear(10)
     >>> aqc.cost(problem, schedule, aqc.Trotter(10)).two_qubit_gates
@@ -69,23 +89,30 @@ def cost(
     sampler = make_sampler(problem, schedule, compiler)
     lower = is_lowered(gateset)
     if device is None:
-        sizes = np.array([recipe.size for recipe in recipes(problem, lower)])
-        prepared = preparation_gates(problem)
+        node_counts = [subcircuit.counts for subcircuit in recipes(problem, lower)]
+        preparation = preparation_gates(problem)
     else:
-        from ctmc_aqc.circuits.routed import routed_sizes
+        # Routing imports Cirq and NetworkX, which take seconds and which no other cost needs.
+        from ctmc_aqc.circuits.routed import routed_counts
 
-        with_first = routed_sizes(problem, device)
-        sizes, prepared = with_first[:-1], int(with_first[-1, 1])
-    prices = np.column_stack([np.ones(len(sizes)), sizes])
-    means = (sampler.visits @ prices).tolist()
-    errors = [
-        sampler.visits_error(p) / mean for p, mean in zip(prices.T, means, strict=True) if mean
+        node_counts, preparation_counts = routed_counts(problem, device)
+        preparation = preparation_counts.two_qubit_gates
+    # A row for each node, and a column for each field of `Cost`. A visit is one segment.
+    per_visit = np.array([(1.0, *counts) for counts in node_counts])
+    means = (sampler.visits @ per_visit).tolist()
+    relative_errors = [
+        sampler.visits_error(column) / mean
+        for column, mean in zip(per_visit.T, means, strict=True)
+        if mean != 0
     ]
-    found = SampledCost(*[*means, max(errors)]) if any(errors) else Cost(*means)
-    return with_preparation(found, prepared)
+    if any(relative_errors):
+        means.append(max(relative_errors))
+        return with_preparation(SampledCost(*means), preparation)
+    return with_preparation(Cost(*means), preparation)
 
 
 def with_preparation(size: Cost, gates: int) -> Cost:
+    """Record in `size` that the initial state takes `gates` two-qubit gates, and return it."""
     if gates:
         vars(size)["preparation"] = gates
     return size

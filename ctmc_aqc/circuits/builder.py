@@ -1,34 +1,45 @@
-"""From a trajectory to Cirq Moments."""
+"""`to_circuit` and `segment_moments`: from a trajectory to Cirq Moments.
+
+A trajectory is a list of segments exp(−iτH), each with a duration τ and the Hamiltonian H of one
+node. Every node has a template, which is filled in with τ for each of its segments. Circuits for a
+device are built in `routed`.
+"""
 
 from __future__ import annotations
 
 import cmath
-import importlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import cirq
 import numpy as np
 
-from ctmc_aqc import _checks, _limits, _messages
+from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.circuits.preparation import preparation
+from ctmc_aqc.circuits.assembly import MEASUREMENT_KEY as MEASUREMENT_KEY
+from ctmc_aqc.circuits.assembly import check_operation_count, measurement
+from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
+from ctmc_aqc.circuits.routed import routed_circuit
+from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 
-MEASUREMENT_KEY = "result"
-
 
 def segment_moments(
     trajectory: Trajectory, *, gateset: str | None = None
 ) -> Iterator[tuple[cirq.Moment, ...]]:
-    """Lazily, the Moments of each segment: exactly exp(−iτH_node), global phase included.
+    """Build the Moments of one segment at a time, so that a circuit of any length fits in memory.
 
-    `gateset` is as in `to_circuit`.
+    Args:
+        trajectory: The segments.
+        gateset: As in `to_circuit`.
+
+    Returns:
+        An iterator over each segment's Moments. Their product is exactly exp(−iτH) for that
+        segment's node, with its global phase unless they are lowered.
 
     >>> trajectory = aqc.Trajectory(aqc.problems.ising([], {(0, 1): 1.0}), [0, 1], [0.5, 0.25])
     >>> [len(moments) for moments in aqc.segment_moments(trajectory)]
@@ -38,10 +49,13 @@ def segment_moments(
     lower = is_lowered(gateset)
     templates = _templates(trajectory.problem, lower)
 
-    def moments(template: Template, tau: float) -> tuple[cirq.Moment, ...]:
-        return tuple(_with_phase(template.moments(tau), 0 if lower else template.constant * tau))
+    def moments_of(template: Template, tau: float) -> tuple[cirq.Moment, ...]:
+        moments = template.moments(tau)
+        if not lower:
+            moments = _with_phase(moments, template.constant * tau)
+        return tuple(moments)
 
-    return (moments(templates[node], tau) for node, tau in trajectory)
+    return (moments_of(templates[node], tau) for node, tau in trajectory)
 
 
 def to_circuit(
@@ -50,9 +64,9 @@ def to_circuit(
     prepare: bool = True,
     measure: bool = False,
     gateset: str | None = None,
-    device: Any = None,
+    device: DeviceLike | None = None,
 ) -> cirq.Circuit:
-    """The trajectory as one circuit of standard Cirq gates, global phase included.
+    """Build the trajectory as one circuit of standard Cirq gates.
 
     Args:
         trajectory: The segments.
@@ -63,6 +77,9 @@ def to_circuit(
             of one of cirq-google's virtual machines. The circuit is placed, routed and lowered for
             it. Qubits move on the way, and the measurement lists where they end.
 
+    Returns:
+        The circuit. Without `gateset` or `device` it has the segments' global phase too.
+
     >>> trajectory = aqc.Trajectory(aqc.problems.ising([], {(0, 1): 1.0}), [0, 1], [0.5, 0.25])
     >>> len(aqc.to_circuit(trajectory))
     3
@@ -71,53 +88,62 @@ def to_circuit(
     problem = trajectory.problem
     lower = is_lowered(gateset)
     if device is not None:
-        # Routing belongs to the room above, and is built on this one.
-        building = importlib.import_module("ctmc_aqc.circuits.routed")
-        return building.routed_circuit(trajectory, device, prepare=prepare, measure=measure)
+        return routed_circuit(trajectory, device, prepare=prepare, measure=measure)
     visits = np.bincount(trajectory.nodes, minlength=len(model_of(problem).nodes.terms))
     check_operations(problem, visits, gateset)
     templates = _templates(problem, lower)
-    parts = [recipe for recipe, n in zip(recipes(problem, lower), visits, strict=True) if n]
     constants = np.array([template.constant for template in templates])
-    angle = float(constants[trajectory.nodes] @ trajectory.durations)
+    phase_angle = float(constants[trajectory.nodes] @ trajectory.durations)
     moments: list[cirq.Moment] = []
-    given = problem.initial_state
-    if prepare and isinstance(given, cirq.FrozenCircuit) and not lower:
-        moments += given.moments
-    elif prepare:
-        parts.append(preparation(problem, lower))
-        moments += Template(parts[-1], problem.qubits).moments(1.0)
-        angle += parts[-1].constant
+    if prepare:
+        moments, preparation_angle = _preparation_moments(problem, lower)
+        phase_angle += preparation_angle
     # Simulators drop a qubit that no operation touches.
-    touched = {q for part in parts for layer in part.layers for step in layer for q in step.qubits}
-    used = {qubit for moment in moments for qubit in moment.qubits}
-    idle = [cirq.I(q) for k, q in enumerate(problem.qubits) if k not in touched and q not in used]
+    identities = [cirq.I(qubit) for qubit in _idle_qubits(problem, lower, visits, moments)]
     with progress_bar(len(trajectory), "building the circuit") as bar:
         for node, tau in trajectory:
             moments += templates[node].moments(tau)
             bar.update()
-    if idle:
-        moments[:1] = [cirq.Moment(*moments[:1], *idle)]
-    moments = _with_phase(moments, 0 if lower else angle)
+    if identities:
+        moments[:1] = [cirq.Moment(*moments[:1], *identities)]
+    if not lower:
+        moments = _with_phase(moments, phase_angle)
     if measure:
-        moments.append(cirq.Moment(cirq.measure(*problem.qubits, key=MEASUREMENT_KEY)))
+        moments.append(measurement(problem.qubits))
     return cirq.Circuit.from_moments(*moments)
 
 
 def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:
-    lower = is_lowered(gateset)
-    check_operation_count(visits @ [float(recipe.count()) for recipe in recipes(problem, lower)])
-
-
-def check_operation_count(count: Any) -> None:
-    stream = _messages.either(", stream it with segment_moments", "")
-    remedy = f"Use fewer segments, as {_messages.compiler('Trotter')} needs, {_messages.normalize()}{stream}"
-    _limits.check_count("OPERATIONS", count, "the circuit", remedy)
+    """Raise `LimitError` if a circuit with `visits[k]` segments of node k is too large to build."""
+    subcircuits = recipes(problem, is_lowered(gateset))
+    operations = [float(subcircuit.operations) for subcircuit in subcircuits]
+    check_operation_count(float(visits @ operations))
 
 
 @cache_per_problem
 def _templates(problem: Problem, lower: bool) -> list[Template]:
-    return [Template(recipe, problem.qubits) for recipe in recipes(problem, lower)]
+    return [Template(subcircuit, problem.qubits) for subcircuit in recipes(problem, lower)]
+
+
+def _preparation_moments(problem: Problem, lower: bool) -> tuple[list[cirq.Moment], float]:
+    """Return Moments, and the angle for which exp(−i · angle) times them prepares the state."""
+    given = problem.initial_state
+    if isinstance(given, cirq.FrozenCircuit) and not lower:
+        return list(given.moments), 0.0
+    template = Template(preparation(problem, lower), problem.qubits)
+    return template.moments(PREPARATION_DURATION), template.constant
+
+
+def _idle_qubits(
+    problem: Problem, lower: bool, visits: Array, prepared: Iterable[cirq.Moment]
+) -> list[cirq.Qid]:
+    """Return the qubits on which neither the `prepared` Moments nor any visited node acts."""
+    active = {qubit for moment in prepared for qubit in moment.qubits}
+    qubits = problem.qubits
+    for subcircuit, count in zip(recipes(problem, lower), visits, strict=True):
+        if count > 0:
+            active.update(qubits[k] for gate in subcircuit.gates for k in gate.qubits)
+    return [qubit for qubit in qubits if qubit not in active]
 
 
 def _with_phase(moments: list[cirq.Moment], angle: float) -> list[cirq.Moment]:
@@ -128,5 +154,5 @@ def _with_phase(moments: list[cirq.Moment], angle: float) -> list[cirq.Moment]:
     return moments
 
 
-def _check_trajectory(trajectory: Trajectory) -> None:
+def _check_trajectory(trajectory: object) -> None:
     _checks.instance("trajectory", trajectory, Trajectory, "aqc.sample_trajectory(...)")

@@ -1,26 +1,33 @@
-"""Circuits as files."""
+"""`write_circuit`: a trajectory's circuit as a file of Cirq JSON or OpenQASM 2."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import cirq
 
 from ctmc_aqc import _files
 from ctmc_aqc.circuits.builder import to_circuit
+from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.compilers.trajectory import Trajectory
+
+_QASM_DIGITS = 17  # Enough to give back any double exactly.
 
 
 def gateset_for(path: str | os.PathLike[str], gateset: str | None) -> str | None:
-    """Check the output path. QASM is always lowered: Cirq's own export spends more gates."""
+    """Check that a circuit can be written to `path`, and return the gateset to build it in.
+
+    OpenQASM is always lowered to CZ here, because Cirq's own export would spend more gates.
+    """
     suffix = Path(path).suffix.lower()
     if suffix not in (".json", ".qasm"):
         raise ValueError(f"the output must end in .qasm or .json, got {os.fspath(path)!r}")
     _files.check_writable(path)
-    return gateset or ("cz" if suffix == ".qasm" else None)
+    if gateset:
+        return gateset
+    return "cz" if suffix == ".qasm" else None
 
 
 def write_circuit(
@@ -30,47 +37,74 @@ def write_circuit(
     prepare: bool = True,
     measure: bool = False,
     gateset: str | None = None,
-    device: Any = None,
+    device: DeviceLike | None = None,
 ) -> cirq.Circuit:
-    """Write `to_circuit`'s circuit, whole or not at all, and return it.
+    """Write the circuit of `to_circuit` to a file, whole or not at all.
 
-    A path ending in .json gets Cirq JSON. One ending in .qasm gets OpenQASM 2, lowered to CZ,
-    in which q[k] is the problem's k-th qubit, or on a device the k-th of those used, in sorted
-    order.
+    Args:
+        trajectory: The segments.
+        path: One that ends in .json gets Cirq JSON. One that ends in .qasm gets OpenQASM 2, lowered
+            to CZ, in which q[k] is the problem's k-th qubit, or on a device the k-th of those used,
+            in sorted order.
+        prepare, measure, gateset, device: As in `to_circuit`.
+
+    Returns:
+        The circuit that was written.
     """
-    lowering = gateset_for(path, gateset)
+    gateset = gateset_for(path, gateset)
     circuit = to_circuit(
-        trajectory, prepare=prepare, measure=measure, gateset=lowering, device=device
+        trajectory, prepare=prepare, measure=measure, gateset=gateset, device=device
     )
     qubits = trajectory.problem.qubits if device is None else sorted(circuit.all_qubits())
     with _files.replacing(path) as scratch:
         if scratch.suffix.lower() == ".json":
             cirq.to_json(circuit, scratch, indent=None, separators=(",", ":"))
         else:
-            scratch.write_text(_qasm(circuit, qubits), encoding="utf-8")
+            scratch.write_text(_to_qasm(circuit, qubits), encoding="utf-8")
     return circuit
 
 
-def _qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
+def _to_qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
+    """Return the text that `circuit.to_qasm` would, sooner.
+
+    Cirq writes the declarations and the measurement, and the gates are put in between.
+    """
     if not all(str(qubit).isprintable() for qubit in qubits):
         # Cirq lists the names in a comment, which a line break would turn into code.
         line = cirq.LineQubit.range(len(qubits))
-        return _qasm(circuit.transform_qubits(dict(zip(qubits, line, strict=True))), line)
+        return _to_qasm(circuit.transform_qubits(dict(zip(qubits, line, strict=True))), line)
+    moments = list(circuit.moments)
+    measurements = []
+    if moments and cirq.is_measurement(moments[-1]):
+        measurements.append(moments.pop())
+    lines = _gate_lines(moments, qubits)
+    if lines is None:
+        return circuit.to_qasm(precision=_QASM_DIGITS, qubit_order=qubits)
+    if measurements:
+        lines.append("\n")
+    outline = cirq.Circuit(measurements).to_qasm(precision=_QASM_DIGITS, qubit_order=qubits)
+    last_register = max(outline.rfind("\nqreg "), outline.rfind("\ncreg "))
+    split = outline.index("\n", last_register + 1)
+    return "".join([outline[:split], "\n\n\n", *lines, outline[split:].lstrip("\n")])
+
+
+def _gate_lines(moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid]) -> list[str] | None:
+    """Return a line of OpenQASM for each operation, or None if a device's own gate needs more.
+
+    Cirq's writer spends most of its time on gates that it has seen before. Templates share their
+    gate objects, so here each is spelled once.
+    """
     names = {qubit: f"q[{k}]" for k, qubit in enumerate(qubits)}
-    arguments = cirq.QasmArgs(precision=17, qubit_id_map=names)
-    measured = bool(circuit) and cirq.is_measurement(circuit[-1])
-    frame = cirq.Circuit(circuit[-1:] if measured else []).to_qasm(precision=17, qubit_order=qubits)
-    # Cirq's writer spends most of its time on gates that it has seen before.
+    arguments = cirq.QasmArgs(precision=_QASM_DIGITS, qubit_id_map=names)
     spellings: dict[int, str] = {}
     lines = []
-    for moment in circuit.moments[: len(circuit) - measured]:
+    for moment in moments:
         for op in moment.operations:
             targets = ",".join([names[qubit] for qubit in op.qubits]) + ";\n"
             if id(op.gate) not in spellings:
                 text = cirq.qasm(op, args=arguments, default="")
-                if text.count("\n") != 1 or not text.endswith(targets):  # A device's own gate.
-                    return circuit.to_qasm(precision=17, qubit_order=qubits)
+                if text.count("\n") != 1 or not text.endswith(targets):
+                    return None
                 spellings[id(op.gate)] = text.removesuffix(targets)
             lines.append(spellings[id(op.gate)] + targets)
-    end = frame.index("\n", max(frame.rfind("\nqreg "), frame.rfind("\ncreg ")) + 1)
-    return "".join([frame[:end], "\n\n\n", *lines, "\n" * measured, frame[end:].lstrip("\n")])
+    return lines

@@ -1,4 +1,9 @@
-"""Gates for Grover's projectors, and the many-qubit controlled phase without an ancilla."""
+"""Gates for Grover's Hamiltonians I − P, where P projects on marked items or the uniform state.
+
+exp(iτP) is a many-qubit controlled phase for each item, between X gates that turn the item into
+1…1. The uniform state is the item 0…0 between Hadamard gates. The controlled phase is lowered
+without an ancilla: by a Gray code parity network for few controls, and by halving them for more.
+"""
 
 from __future__ import annotations
 
@@ -6,60 +11,74 @@ import math
 from collections.abc import Sequence
 
 from ctmc_aqc import _limits
-from ctmc_aqc.circuits.paulis import gray_code, parity_walk
-from ctmc_aqc.circuits.steps import Step, undo
+from ctmc_aqc.circuits.paulis import gray_code, parity_network
+from ctmc_aqc.circuits.steps import Gate, inverse_of
 from ctmc_aqc.operators.projector import Projector
 
 _MOST_GRAY_CONTROLS = 4  # From five controls on, halving them is cheaper than all 2^k parities.
 
 
-def projector_steps(
+def projector_gates(
     projector: Projector, n_qubits: int, *, lower: bool
-) -> tuple[list[Step], float]:
-    """exp(+iτP), where the projector's Hamiltonian is I − P. Lowered, up to a global phase."""
-    if lower:
-        # The lowered controlled phase has about 2n³ gates.
-        size = 2 * n_qubits**3 * len(projector.marked or [0])
-        _limits.check_count("OPERATIONS", size, "one lowered segment", "Use fewer qubits or items")
+) -> tuple[list[Gate], float]:
+    """Return the gates for exp(+iτP), and the constant of I − P, as `term_gates` does."""
+    items = projector.marked or [0]
     qubits = tuple(range(n_qubits))
-    core = _controlled_phase(qubits) if lower else [Step("phase", qubits, 1.0)]
-    outer = [Step("H", (q,)) for q in qubits] if projector.marked is None else []
-    steps = list(outer)
-    for item in projector.marked or [0]:
-        flips = [Step("X", (q,)) for q in qubits if not item >> (n_qubits - 1 - q) & 1]
-        steps += [*flips, *core, *flips]
-    return steps + outer, projector.constant
+    if lower:
+        size = 2 * n_qubits**3 * len(items)  # The lowered controlled phase has about 2n³ gates.
+        _limits.check_count("OPERATIONS", size, "one lowered segment", "Use fewer qubits or items")
+        controlled_phase = _controlled_phase(qubits)
+    else:
+        controlled_phase = [Gate("phase", qubits, slope=1.0)]
+    gates = []
+    for item in items:
+        flips = [Gate("X", (q,)) for q in qubits if (item >> (n_qubits - 1 - q)) & 1 == 0]
+        gates += [*flips, *controlled_phase, *flips]
+    if projector.marked is None:
+        hadamards = [Gate("H", (qubit,)) for qubit in qubits]
+        gates = [*hadamards, *gates, *hadamards]
+    return gates, projector.constant
 
 
-def _controlled_phase(qubits: Sequence[int]) -> list[Step]:
-    """exp(iτ|1…1⟩⟨1…1|): a controlled Z rotation of the last qubit, then τ/2 on the rest."""
-    steps = []
+def _controlled_phase(qubits: Sequence[int]) -> list[Gate]:
+    """Return gates for exp(iτ|1…1⟩⟨1…1|), up to a global phase.
+
+    That is a controlled Z rotation of the last qubit, and then the same gate for τ/2 on the rest.
+    """
+    gates = []
     for k in reversed(range(len(qubits))):
-        steps += _controlled_rotation(qubits[:k], qubits[k], 0.5 ** (len(qubits) - k))
-    return steps
+        gates += _controlled_rz(qubits[:k], qubits[k], 0.5 ** (len(qubits) - k))
+    return gates
 
 
-def _controlled_rotation(controls: Sequence[int], target: int, slope: float) -> list[Step]:
-    """exp(−iτ · slope · Z) on `target` where all `controls` are 1."""
+def _controlled_rz(controls: Sequence[int], target: int, slope: float) -> list[Gate]:
+    """Return gates that apply exp(−iτ · slope · Z) to `target` where all `controls` are 1."""
     if len(controls) <= _MOST_GRAY_CONTROLS:
+        # Expand the projector Π(1 − Z)/2 into a signed sum over the subsets of the controls.
         share = slope / 2 ** len(controls)
-        return parity_walk(target, [(s, share * (-1) ** len(s)) for _, s in gray_code(controls)])
+        parities = [(subset, share * (-1) ** len(subset)) for _, subset in gray_code(controls)]
+        return parity_network(target, parities)
     # With R a quarter of the rotation, R X₁ R† X₂ R X₁ R† X₂ is all of it if both halves of the
     # controls flip the target, and the identity otherwise.
     half = len(controls) // 2
-    first, second = _flip(controls[:half], target), _flip(controls[half:], target)
-    turn = Step("rz", (target,), slope / 4)
-    back = turn.inverse()
-    return [turn, *first, back, *second, turn, *undo(first), back, *undo(second)]
-
-
-def _flip(controls: Sequence[int], target: int) -> list[Step]:
-    """−iX on `target` where all `controls` are 1. The −i cancels when it is undone."""
-    turn = Step("H", (target,))
-    steps = _controlled_rotation(controls, target, 1.0)
-    # Here τ is π/2, for this level's rotations only.
+    first_flip = _controlled_x(controls[:half], target)
+    second_flip = _controlled_x(controls[half:], target)
+    quarter = Gate("rz", (target,), slope=slope / 4)
     return [
-        turn,
-        *(s._replace(slope=0.0, fixed=s.fixed + s.slope * math.pi / 2) for s in steps),
-        turn,
+        *(quarter, *first_flip, quarter.inverse(), *second_flip),
+        *(quarter, *inverse_of(first_flip), quarter.inverse(), *inverse_of(second_flip)),
     ]
+
+
+def _controlled_x(controls: Sequence[int], target: int) -> list[Gate]:
+    """Return gates that apply −iX to `target` where all `controls` are 1.
+
+    The factor −i cancels when the caller undoes these gates.
+    """
+    # −iZ is the rotation at τ = π/2. Those of deeper levels are already fixed, and stay so.
+    controlled_z = [
+        gate._replace(slope=0.0, fixed=gate.fixed + gate.slope * math.pi / 2)
+        for gate in _controlled_rz(controls, target, 1.0)
+    ]
+    hadamard = Gate("H", (target,))
+    return [hadamard, *controlled_z, hadamard]

@@ -1,88 +1,115 @@
-"""Gates for the exponential of a commuting group of Pauli strings."""
+"""Gates for the exponential of a sum of commuting Pauli strings.
+
+One Clifford basis change turns all the strings into products of Z (simultaneous diagonalisation).
+A product of Z is the parity of its qubits, so its exponential is CNOTs that gather that parity on a
+*target* qubit, a Z rotation of the target, and the CNOTs again. Strings with the same target form a
+*parity network*, in which only the qubits where one string differs from the next cost a CNOT.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from ctmc_aqc.circuits.steps import Step, undo
+from ctmc_aqc.circuits.steps import Gate, inverse_of
 from ctmc_aqc.operators.colouring import colour_edges
 from ctmc_aqc.operators.commuting import diagonalize
 from ctmc_aqc.operators.paulis import Paulis
 
-_MOST_SORTED = 512  # Finding the nearest string next takes quadratic time.
+# Ordering strings by nearest neighbour takes quadratic time. Longer lists keep their Gray code
+# order, which is nearly as good when most parities are present. The exact value matters little.
+_MOST_STRINGS_TO_REORDER = 512
 
 
-def pauli_steps(group: Paulis) -> list[Step]:
-    """exp(−iτ · group), less its constant: one basis change, Z rotations, and the change undone."""
+def pauli_gates(group: Paulis) -> list[Gate]:
+    """Return gates for exp(−iτ · group), leaving out the group's constant."""
     if all(len(string) == 1 for string, _ in group.terms):
-        return [Step(f"r{p.lower()}", (q,), c) for ((q, p),), c in group.terms]
-    gates, strings = diagonalize(group.terms)
-    change = [Step(gate[0], gate[1:]) for gate in gates]
-    return [*change, *diagonal_steps(strings), *undo(change)]
+        return [
+            Gate(f"r{letter.lower()}", (qubit,), slope=coefficient)
+            for ((qubit, letter),), coefficient in group.terms
+        ]
+    cliffords, z_strings = diagonalize(group.terms)
+    basis_change = [Gate(clifford[0], clifford[1:]) for clifford in cliffords]
+    return [*basis_change, *_diagonal_gates(z_strings), *inverse_of(basis_change)]
 
 
-def diagonal_steps(strings: Sequence[tuple[tuple[int, ...], float]]) -> list[Step]:
-    """exp(−iτ Σ c · Z…Z) from (qubits, c)."""
-    # Long strings are gathered on the qubit that most of them share. Shorter ones ride along.
-    walks: dict[int, dict[frozenset[int], float]] = defaultdict(dict)
-    uses: dict[int, int] = defaultdict(int)
-    for qubits, _ in strings:
-        for q in qubits if len(qubits) > 2 else ():
-            uses[q] += 1
-    steps, pairs = [], []
-    for qubits, c in sorted(strings, key=lambda string: -len(string[0])):
-        target = max(qubits, key=lambda q: (uses[q], q))
-        rest = frozenset(qubits) - {target}
-        if len(qubits) == 1:
-            steps.append(Step("rz", qubits, c))
-        elif len(qubits) > 2 or any(rest < other for other in walks.get(target, ())):
-            walks[target][rest] = c
-        else:
-            pairs.append(Step("zz", qubits, c))
-    colours = colour_edges([(step.qubits[0], step.qubits[1]) for step in pairs])
-    steps += [pairs[k] for k in sorted(range(len(pairs)), key=colours.__getitem__)]
-    for target, parities in walks.items():
-        steps += parity_walk(target, [(rest, parities[rest]) for rest in _nearest_first(parities)])
-    return steps
+def _diagonal_gates(z_strings: Sequence[tuple[tuple[int, ...], float]]) -> list[Gate]:
+    """Return gates for exp(−iτ Σ c · Z…Z), from each string's qubits and coefficient c.
 
-
-def parity_walk(
-    target: int, parities: Sequence[tuple[frozenset[int], float]], rotation: str = "rz"
-) -> list[Step]:
-    """A rotation of `target` for each (other qubits, c), its sign set by their parity.
-
-    Only the qubits in which one string differs from the next cost a CNOT.
+    A string on three or more qubits joins the parity network of the qubit that most such strings
+    share. A pair joins a network only if it is part of a longer string there.
     """
-    steps: list[Step] = []
-    held: frozenset[int] = frozenset()
-    for others, c in [*parities, (held, 0.0)]:
-        steps += [Step("CX", (q, target)) for q in sorted(held ^ others)]
-        steps += [Step(rotation, (target,), c)] * (c != 0)
-        held = others
-    return steps
+    long_strings_on = Counter(q for qubits, _ in z_strings if len(qubits) > 2 for q in qubits)
+    # For each target, the coefficient of each set of other qubits.
+    networks: dict[int, dict[frozenset[int], float]] = defaultdict(dict)
+    gates, pairs = [], []
+    for qubits, coefficient in sorted(z_strings, key=lambda string: -len(string[0])):
+        target = max(qubits, key=lambda qubit: (long_strings_on[qubit], qubit))
+        controls = frozenset(qubits) - {target}
+        if len(qubits) == 1:
+            gates.append(Gate("rz", qubits, slope=coefficient))
+        elif len(qubits) > 2 or any(controls < other for other in networks.get(target, ())):
+            networks[target][controls] = coefficient
+        else:
+            pairs.append(Gate("zz", qubits, slope=coefficient))
+    # Pairs of one colour share no qubit, so they fit in one layer.
+    colours = colour_edges([(pair.qubits[0], pair.qubits[1]) for pair in pairs])
+    gates += [pairs[k] for k in sorted(range(len(pairs)), key=colours.__getitem__)]
+    for target, coefficients in networks.items():
+        order = _nearest_neighbour_order(list(coefficients))
+        gates += parity_network(target, [(controls, coefficients[controls]) for controls in order])
+    return gates
+
+
+def parity_network(
+    target: int, parities: Sequence[tuple[frozenset[int], float]], rotation: str = "rz"
+) -> list[Gate]:
+    """Return gates that rotate `target` once for each (controls, slope) in `parities`.
+
+    Each rotation is by τ · slope, and is reversed where an odd number of its controls are 1. The
+    `rotation` is "rz" or "ry".
+    """
+    gates: list[Gate] = []
+    gathered: frozenset[int] = frozenset()
+    for controls, slope in parities:
+        gates += [Gate("CX", (qubit, target)) for qubit in sorted(gathered ^ controls)]
+        gathered = controls
+        if slope != 0:
+            gates.append(Gate(rotation, (target,), slope=slope))
+    return gates + [Gate("CX", (qubit, target)) for qubit in sorted(gathered)]
 
 
 def gray_code(qubits: Sequence[int]) -> list[tuple[int, frozenset[int]]]:
-    """Every subset of `qubits`, each one qubit from the last, with its mask (first on top)."""
+    """Return every subset of `qubits`, in an order in which each differs from the last by one.
+
+    Each comes as (bit mask, subset), with the first of `qubits` as the mask's highest bit.
+    """
     n = len(qubits)
-    codes = (k ^ k >> 1 for k in range(2**n))
-    return [(m, frozenset(q for j, q in enumerate(qubits) if m >> (n - 1 - j) & 1)) for m in codes]
+    subsets = []
+    for rank in range(2**n):
+        mask = rank ^ (rank >> 1)
+        members = (qubit for k, qubit in enumerate(qubits) if (mask >> (n - 1 - k)) & 1)
+        subsets.append((mask, frozenset(members)))
+    return subsets
 
 
-def _nearest_first(parities: dict[frozenset[int], float]) -> list[frozenset[int]]:
-    left = sorted(parities, key=_gray_rank)
-    if len(left) > _MOST_SORTED:
-        return left
-    order: list[frozenset[int]] = [frozenset()]
-    while left:
-        order.append(min(left, key=lambda others: len(others ^ order[-1])))
-        left.remove(order[-1])
-    return order[1:]
+def _nearest_neighbour_order(subsets: list[frozenset[int]]) -> list[frozenset[int]]:
+    """Order the subsets greedily, so that each differs from the last in few qubits."""
+    remaining = sorted(subsets, key=_gray_code_rank)
+    if len(remaining) > _MOST_STRINGS_TO_REORDER:
+        return remaining
+    order: list[frozenset[int]] = []
+    last: frozenset[int] = frozenset()
+    while remaining:
+        differences = [len(subset ^ last) for subset in remaining]
+        last = remaining.pop(differences.index(min(differences)))
+        order.append(last)
+    return order
 
 
-def _gray_rank(others: frozenset[int]) -> int:
+def _gray_code_rank(subset: frozenset[int]) -> int:
+    """Return the subset's position in the Gray code in which qubit q is bit q."""
     rank = 0
-    for q in others:
-        rank ^= (2 << q) - 1
+    for qubit in subset:
+        rank ^= (2 << qubit) - 1
     return rank

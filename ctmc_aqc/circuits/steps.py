@@ -1,10 +1,23 @@
-"""Gates on numbered qubits, with angles that are linear in τ, and their layers."""
+"""A light circuit representation: gates on numbered qubits, with angles that are linear in τ.
+
+τ is the duration of a segment. Leaving it open lets one `Subcircuit` serve every visit to a node,
+so gates are simplified, routed and counted once, and without importing Cirq. To "lower" a circuit
+is to rewrite it in one-qubit gates and CZ.
+
+    Name              Gate
+    rx, ry, rz, zz    exp(−iθP) for P = X, Y, Z or ZZ; θ is half the angle that Cirq would take
+    phase             exp(iθ|1…1⟩⟨1…1|), on any number of qubits
+    H, X, S, S†       the usual Clifford gates
+    V, V†             exp(∓iπX/4), the square root of X
+    CX, CZ            with the control first
+    fused             a run of one-qubit gates, as one gate
+"""
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -14,159 +27,235 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators.strings import MATRICES
 
-# A rotation by θ is exp(−iθP), and "phase" is exp(iθ|1…1⟩⟨1…1|). The other steps are Clifford
-# gates.
-ROTATIONS = frozenset({"rx", "ry", "rz", "zz", "phase"})
+_ROTATIONS = frozenset({"rx", "ry", "rz", "zz", "phase"})
 _INVERSES = {"V": "V†", "V†": "V", "S": "S†", "S†": "S"}
+# Clifford gates that are rotations, up to a phase: the rotation, and its θ in units of π/4.
+_AS_ROTATIONS = {"V": ("rx", 1), "V†": ("rx", -1), "S": ("rz", 1), "S†": ("rz", -1), "X": ("rx", 2)}
+_ROUNDING = 1e-15  # An entry or angle below this is a few roundings of a number of size 1.
 
 
-class Step(NamedTuple):
-    """A gate on qubit indices. A rotation's angle is `fixed` + τ · `slope`.
+class Gate(NamedTuple):
+    """One gate on numbered qubits.
 
-    A step named "fused" is the one-qubit `parts`, in order, as one gate.
+    Attributes:
+        name: One of the names in this module's table.
+        qubits: The qubits that it acts on.
+        slope: A rotation's angle is θ = `fixed` + τ · `slope`.
+        fixed: The part of θ that does not depend on τ.
+        parts: The one-qubit gates that a fused gate stands for, in the order that they act.
     """
 
     name: str
     qubits: tuple[int, ...]
     slope: float = 0.0
     fixed: float = 0.0
-    parts: tuple[Step, ...] = ()
+    parts: tuple[Gate, ...] = ()
 
-    def inverse(self) -> Step:
+    @property
+    def unfused(self) -> tuple[Gate, ...]:
+        """The parts of a fused gate, or else the gate alone."""
+        return self.parts or (self,)
+
+    @property
+    def is_rotation(self) -> bool:
+        """Whether the gate, or any of its parts, takes an angle."""
+        return any(part.name in _ROTATIONS for part in self.unfused)
+
+    @property
+    def depends_on_duration(self) -> bool:
+        """Whether the gate changes with τ."""
+        return any(part.slope != 0 for part in self.unfused)
+
+    def inverse(self) -> Gate:
+        """Return the gate that undoes this one, at the same τ."""
         name = _INVERSES.get(self.name, self.name)
-        return Step(name, self.qubits, -self.slope, -self.fixed, tuple(undo(self.parts)))
+        return Gate(name, self.qubits, -self.slope, -self.fixed, tuple(inverse_of(self.parts)))
 
-    def moved(self, places: Sequence[int]) -> Step:
-        """With qubit k at `places[k]`."""
-        qubits = tuple(places[q] for q in self.qubits)
-        return self._replace(qubits=qubits, parts=tuple(part.moved(places) for part in self.parts))
+    def relabelled(self, places: Sequence[int]) -> Gate:
+        """Return the same gate with each qubit k renamed to `places[k]`."""
+        qubits = tuple(places[qubit] for qubit in self.qubits)
+        parts = tuple(part.relabelled(places) for part in self.parts)
+        return self._replace(qubits=qubits, parts=parts)
 
-    def backwards(self) -> Step:
-        """The inverse of this step at −τ."""
-        parts = tuple(part.backwards() for part in reversed(self.parts))
+    def mirrored(self) -> Gate:
+        """Return the inverse of this gate at −τ.
+
+        Since U(−τ)† = U(τ) for U(τ) = exp(−iτH), the mirrored gates in reverse order are another
+        circuit for the same segment, whose swaps run backwards.
+        """
+        parts = tuple(part.mirrored() for part in reversed(self.parts))
         return self.inverse()._replace(slope=self.slope, parts=parts)
 
 
-def undo(steps: Sequence[Step]) -> list[Step]:
-    return [step.inverse() for step in reversed(steps)]
+def inverse_of(gates: Sequence[Gate]) -> list[Gate]:
+    """Return the gates that undo these."""
+    return [gate.inverse() for gate in reversed(gates)]
+
+
+class GateCounts(NamedTuple):
+    """The size of a circuit, in the order of the fields of `Cost`."""
+
+    rotations: int
+    two_qubit_gates: int
+    operations: int
+    depth: int
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """exp(−iτH) = exp(−iτ · constant) × the steps in `layers`."""
+class Subcircuit:
+    """The circuit for one node's exp(−iτH), or for the initial state.
 
-    layers: list[list[Step]]
+    Attributes:
+        layers: The gates. Those of one layer act on different qubits, and become one Moment.
+        constant: The unitary is exp(−iτ · constant) times the product of the gates.
+    """
+
+    layers: list[list[Gate]]
     constant: float = 0.0
 
     @property
-    def steps(self) -> list[Step]:
-        return [step for layer in self.layers for step in layer]
+    def gates(self) -> list[Gate]:
+        """All the gates, in an order in which they can act."""
+        return [gate for layer in self.layers for gate in layer]
 
-    def count(self, chosen: Callable[[Step], bool] = lambda _: True) -> int:
-        return sum(chosen(step) for layer in self.layers for step in layer)
+    @property
+    def steps(self) -> list[Gate]:
+        """The same as `gates`."""
+        return self.gates
+
+    @property
+    def operations(self) -> int:
+        """The number of gates."""
+        return sum(len(layer) for layer in self.layers)
 
     @property
     def two_qubit_gates(self) -> int:
-        return self.count(lambda step: len(step.qubits) == 2)
+        """The number of gates on exactly two qubits."""
+        return sum(1 for gate in self.gates if len(gate.qubits) == 2)
 
     @property
-    def size(self) -> tuple[int, int, int, int]:
-        """Rotations, two-qubit gates, all gates, and depth."""
-        return self.rotations, self.two_qubit_gates, self.count(), len(self.layers)
+    def counts(self) -> GateCounts:
+        """The numbers of gates of each kind, and the depth."""
+        rotations = sum(1 for gate in self.gates if gate.is_rotation)
+        return GateCounts(rotations, self.two_qubit_gates, self.operations, len(self.layers))
 
-    @property
-    def rotations(self) -> int:
-        return self.count(lambda step: any(s.name in ROTATIONS for s in step.parts or [step]))
+    def mirrored(self) -> Subcircuit:
+        """Return the circuit run backwards, as `Gate.mirrored` explains, without the constant."""
+        return Subcircuit([[gate.mirrored() for gate in layer] for layer in reversed(self.layers)])
 
 
-def schedule_steps(steps: Iterable[Step], constant: float = 0.0, *, lower: bool) -> Recipe:
-    """Cancel adjacent inverses, and put every step in its earliest layer."""
-    kept: list[Step | None] = []
-    history: dict[int, list[int]] = {}
-    for step in (part for whole in steps for part in (_lowered(whole) if lower else [whole])):
-        stacks = [history.setdefault(q, []) for q in step.qubits]
-        last = {stack[-1] if stack else -1 for stack in stacks}
-        previous = last.pop() if len(last) == 1 else -1
-        if previous >= 0 and kept[previous] == step.inverse():
-            kept[previous] = None
+def make_subcircuit(gates: Iterable[Gate], constant: float = 0.0, *, lower: bool) -> Subcircuit:
+    """Lower the gates if asked, cancel adjacent inverses, and return the rest in layers."""
+    if lower:
+        gates = [part for gate in gates for part in _lowered(gate)]
+    return Subcircuit(_earliest_layers(_without_inverse_pairs(gates)), constant)
+
+
+def fuse_one_qubit_gates(subcircuit: Subcircuit) -> Subcircuit:
+    """Return the circuit with each run of one-qubit gates made into one fused gate."""
+    open_runs: dict[int, list[Gate]] = {}
+    gates: list[Gate] = []
+
+    def close_runs(qubits: Iterable[int]) -> None:
+        for qubit in qubits:
+            if qubit in open_runs:
+                gates.append(Gate("fused", (qubit,), parts=tuple(open_runs.pop(qubit))))
+
+    for gate in subcircuit.gates:
+        if len(gate.qubits) == 1:
+            open_runs.setdefault(gate.qubits[0], []).append(gate)
+        else:
+            close_runs(gate.qubits)
+            gates.append(gate)
+    close_runs(list(open_runs))
+    return Subcircuit(_earliest_layers(gates), subcircuit.constant)
+
+
+def _without_inverse_pairs(gates: Iterable[Gate]) -> list[Gate]:
+    """Drop each gate that directly follows its inverse on all its qubits, and that inverse."""
+    kept: dict[int, Gate] = {}  # By position in `gates`.
+    positions_on: dict[int, list[int]] = {}  # For each qubit, those of its kept gates.
+    for position, gate in enumerate(gates):
+        stacks = [positions_on.setdefault(qubit, []) for qubit in gate.qubits]
+        follows_one_gate = all(stacks) and len({stack[-1] for stack in stacks}) == 1
+        if follows_one_gate and kept[stacks[0][-1]] == gate.inverse():
+            del kept[stacks[0][-1]]
             for stack in stacks:
                 stack.pop()
         else:
+            kept[position] = gate
             for stack in stacks:
-                stack.append(len(kept))
-            kept.append(step)
-    return Recipe(_layered(filter(None, kept)), constant)
+                stack.append(position)
+    return list(kept.values())
 
 
-def fuse(recipe: Recipe) -> Recipe:
-    """Make each run of one-qubit steps one step."""
-    runs: dict[int, list[Step]] = {}
-    steps: list[Step] = []
-
-    def close(qubits: Iterable[int]) -> None:
-        steps.extend(Step("fused", (q,), parts=tuple(runs.pop(q))) for q in qubits if q in runs)
-
-    for step in recipe.steps:
-        if len(step.qubits) == 1:
-            runs.setdefault(step.qubits[0], []).append(step)
-        else:
-            close(step.qubits)
-            steps.append(step)
-    close(list(runs))
-    return Recipe(_layered(steps), recipe.constant)
-
-
-def _layered(steps: Iterable[Step]) -> list[list[Step]]:
-    layers: list[list[Step]] = []
-    free: dict[int, int] = {}
-    for step in steps:
-        depth = max(free.get(q, 0) for q in step.qubits)
+def _earliest_layers(gates: Iterable[Gate]) -> list[list[Gate]]:
+    """Put each gate in the first layer after the earlier gates on its qubits."""
+    layers: list[list[Gate]] = []
+    first_free: dict[int, int] = {}
+    for gate in gates:
+        depth = max(first_free.get(qubit, 0) for qubit in gate.qubits)
         if depth == len(layers):
             layers.append([])
-        layers[depth].append(step)
-        free.update(dict.fromkeys(step.qubits, depth + 1))
+        layers[depth].append(gate)
+        first_free.update(dict.fromkeys(gate.qubits, depth + 1))
     return layers
 
 
-def _lowered(step: Step) -> list[Step]:
-    """The step in one-qubit gates and CZ."""
-    turn = Step("H", step.qubits[-1:])
-    if step.name == "CX":
-        return [turn, Step("CZ", step.qubits), turn]
-    if step.name == "zz":
-        link = Step("CZ", step.qubits)
-        return [turn, link, step._replace(name="rx", qubits=turn.qubits), link, turn]
-    return [step]
+def _lowered(gate: Gate) -> list[Gate]:
+    """Rewrite CX and zz in one-qubit gates and CZ. Other gates are returned as they are."""
+    target = gate.qubits[-1:]
+    hadamard, cz = Gate("H", target), Gate("CZ", gate.qubits)
+    if gate.name == "CX":
+        return [hadamard, cz, hadamard]
+    if gate.name == "zz":
+        return [hadamard, cz, gate._replace(name="rx", qubits=target), cz, hadamard]
+    return [gate]
 
 
-_QUARTERS = {"V": ("rx", 1), "V†": ("rx", -1), "S": ("rz", 1), "S†": ("rz", -1), "X": ("rx", 2)}
-
-
-def one_qubit_matrix(step: Step, tau: float) -> Array:
-    """Up to a global phase."""
-    if step.parts:
-        return reduce(np.matmul, (one_qubit_matrix(part, tau) for part in reversed(step.parts)))
-    if step.name == "H":
+def one_qubit_matrix(gate: Gate, tau: float) -> Array:
+    """Return the 2 × 2 unitary of a one-qubit gate at the duration τ, up to a global phase."""
+    if gate.parts:
+        return reduce(np.matmul, (one_qubit_matrix(part, tau) for part in reversed(gate.parts)))
+    if gate.name == "H":
         return np.array([[1, 1], [1, -1]], dtype=complex) * 0.5**0.5
-    name, quarters = _QUARTERS.get(step.name, (step.name, 0))
-    angle = step.fixed + tau * step.slope + quarters * math.pi / 4
-    return math.cos(angle) * np.eye(2) - 1j * math.sin(angle) * MATRICES[name[1].upper()]
+    rotation, quarters = _AS_ROTATIONS.get(gate.name, (gate.name, 0))
+    pauli = MATRICES[rotation.removeprefix("r").upper()]
+    angle = gate.fixed + tau * gate.slope + quarters * math.pi / 4
+    return math.cos(angle) * np.eye(2) - 1j * math.sin(angle) * pauli
 
 
-def euler_angles(unitary: Array) -> tuple[float, float, float, float]:
-    """The angles of rz, ry and rz, in turn, and the φ for which the gate is exp(iφ) times them."""
+class EulerAngles(NamedTuple):
+    """A one-qubit unitary as rz, ry and rz in turn, times exp(i · phase)."""
+
+    first_z: float
+    y: float
+    last_z: float
+    phase: float
+
+
+def euler_angles(unitary: Array) -> EulerAngles:
+    """Return the ZYZ Euler decomposition of a 2 × 2 unitary."""
     (a, b), (c, d) = unitary.tolist()
     phase = cmath.phase(a * d - b * c) / 2
+    # The first column, once the determinant is 1. Its phases are the sum and difference of the
+    # two Z angles.
     top, bottom = a * cmath.exp(-1j * phase), c * cmath.exp(-1j * phase)
     total, difference = -cmath.phase(top), cmath.phase(bottom)
-    if min(abs(top), abs(bottom)) < 1e-15:  # One rotation about Z is then enough.
-        total = difference = total if abs(top) > abs(bottom) else difference
-    tilt = math.atan2(abs(bottom), abs(top))
-    return (total - difference) / 2, tilt, (total + difference) / 2, phase
+    # An entry of zero has any phase. Choose the one that saves the first rotation.
+    if abs(bottom) < _ROUNDING:
+        difference = total
+    elif abs(top) < _ROUNDING:
+        total = difference
+    y = math.atan2(abs(bottom), abs(top))
+    return EulerAngles((total - difference) / 2, y, (total + difference) / 2, phase)
 
 
-def euler_steps(unitary: Array, qubit: int) -> tuple[list[Step], float]:
-    """Fixed rotations, and the φ for which a one-qubit gate is exp(iφ) times them."""
-    *angles, phase = euler_angles(unitary)
-    turns = zip(("rz", "ry", "rz"), angles, strict=True)
-    return [Step(name, (qubit,), 0.0, angle) for name, angle in turns if abs(angle) > 1e-15], phase
+def euler_gates(unitary: Array, qubit: int) -> tuple[list[Gate], float]:
+    """Return up to three rotations of `qubit`, and the φ that makes `unitary` exp(iφ) × them."""
+    angles = euler_angles(unitary)
+    rotations = [("rz", angles.first_z), ("ry", angles.y), ("rz", angles.last_z)]
+    gates = [
+        Gate(name, (qubit,), fixed=angle) for name, angle in rotations if abs(angle) > _ROUNDING
+    ]
+    return gates, angles.phase

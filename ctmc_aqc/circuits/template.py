@@ -1,15 +1,21 @@
-"""A node's gates, laid out in Moments once, with the angles left to fill in."""
+"""A subcircuit as Cirq Moments, with the angles that depend on the duration τ left to fill in.
+
+Creating Cirq's objects is most of the time that a long circuit takes to build. So a template builds
+the gates that do not depend on τ once, and for each segment only one copy of each distinct other.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import cirq
 
-from ctmc_aqc.circuits.steps import Recipe, Step, euler_angles, one_qubit_matrix
+from ctmc_aqc._checks import Array
+from ctmc_aqc.circuits.steps import Gate, Subcircuit, euler_angles, one_qubit_matrix
 
-_FIXED: dict[str, cirq.Gate] = {
+_CLIFFORD_GATES: dict[str, cirq.Gate] = {
     "H": cirq.H,
     "X": cirq.X,
     "V": cirq.rx(math.pi / 2),
@@ -19,7 +25,7 @@ _FIXED: dict[str, cirq.Gate] = {
     "CX": cirq.CNOT,
     "CZ": cirq.CZ,
 }
-# (θ, number of qubits) to the gate, global phase included.
+# From θ and the number of qubits to the gate, global phase included.
 _ROTATIONS: dict[str, Callable[[float, int], cirq.Gate]] = {
     "rx": lambda theta, _: cirq.Rx(rads=2 * theta),
     "ry": lambda theta, _: cirq.Ry(rads=2 * theta),
@@ -29,41 +35,63 @@ _ROTATIONS: dict[str, Callable[[float, int], cirq.Gate]] = {
 }
 
 
-class Template:
-    """A recipe on Cirq qubits. What does not depend on τ is built once and shared."""
+class _Layer(NamedTuple):
+    """One Moment of a template."""
 
-    def __init__(self, recipe: Recipe, qubits: Sequence[cirq.Qid]) -> None:
-        self.constant = recipe.constant
-        self._gates: dict[Step, int] = {}  # On the first qubits, so that like gates are one.
-        self._layers: list[tuple[cirq.Moment, list[tuple[int, tuple[cirq.Qid, ...]]]]] = []
-        origin = [0] * len(qubits)
-        for layer in recipe.layers:
-            ready, slots = [], []
-            for step in layer:
-                targets = tuple(qubits[q] for q in step.qubits)
-                if step.slope or any(part.slope for part in step.parts):
-                    gate = self._gates.setdefault(step.moved(origin), len(self._gates))
-                    slots.append((gate, targets))
+    finished: cirq.Moment  # Its operations that do not depend on τ.
+    slots: list[tuple[int, tuple[cirq.Qid, ...]]]  # The others: which varying gate, on what qubits.
+
+
+class Template:
+    """A subcircuit whose qubit k is the Cirq qubit `qubits[k]`.
+
+    Attributes:
+        constant: The Moments leave out the global phase exp(−iτ · constant).
+    """
+
+    def __init__(self, subcircuit: Subcircuit, qubits: Sequence[cirq.Qid]) -> None:
+        self.constant = subcircuit.constant
+        # Numbered as they are met. All are moved to qubit 0, so that like gates are one entry.
+        self._varying_gates: dict[Gate, int] = {}
+        self._layers: list[_Layer] = []
+        all_on_zero = [0] * len(qubits)
+        for layer in subcircuit.layers:
+            finished, slots = [], []
+            for gate in layer:
+                targets = tuple(qubits[qubit] for qubit in gate.qubits)
+                if gate.depends_on_duration:
+                    key = gate.relabelled(all_on_zero)
+                    index = self._varying_gates.setdefault(key, len(self._varying_gates))
+                    slots.append((index, targets))
                 else:
-                    ready.append(_gate(step, 0.0).on(*targets))
-            self._layers.append((cirq.Moment.from_ops(*ready), slots))
+                    finished.append(_cirq_gate(gate, 0.0).on(*targets))
+            self._layers.append(_Layer(cirq.Moment.from_ops(*finished), slots))
 
     def moments(self, tau: float) -> list[cirq.Moment]:
-        gates = [_gate(step, tau) for step in self._gates]
-        return [
-            cirq.Moment.from_ops(*ready.operations, *[gates[k].on(*on) for k, on in slots])
-            if slots
-            else ready
-            for ready, slots in self._layers
-        ]
+        """Return the Moments for a segment of duration τ."""
+        gates = [_cirq_gate(gate, tau) for gate in self._varying_gates]
+        moments = []
+        for finished, slots in self._layers:
+            if slots:
+                filled = [gates[index].on(*targets) for index, targets in slots]
+                moments.append(cirq.Moment.from_ops(*finished.operations, *filled))
+            else:
+                moments.append(finished)
+        return moments
 
 
-def _gate(step: Step, tau: float) -> cirq.Gate:
-    if step.name in _ROTATIONS:
-        return _ROTATIONS[step.name](step.fixed + tau * step.slope, len(step.qubits))
-    if not step.parts:
-        return _FIXED[step.name]
-    first, tilt, last = (2 * a / math.pi for a in euler_angles(one_qubit_matrix(step, tau))[:3])
+def phased_xz(unitary: Array) -> cirq.PhasedXZGate:
+    """Return the `PhasedXZGate` that equals a 2 × 2 unitary, up to a global phase."""
+    angles = euler_angles(unitary)
+    first_z, y, last_z = (2 * a / math.pi for a in (angles.first_z, angles.y, angles.last_z))
     return cirq.PhasedXZGate(
-        x_exponent=tilt, z_exponent=first + last, axis_phase_exponent=0.5 - first
+        x_exponent=y, z_exponent=first_z + last_z, axis_phase_exponent=0.5 - first_z
     )
+
+
+def _cirq_gate(gate: Gate, tau: float) -> cirq.Gate:
+    if gate.name in _ROTATIONS:
+        return _ROTATIONS[gate.name](gate.fixed + tau * gate.slope, len(gate.qubits))
+    if gate.parts:
+        return phased_xz(one_qubit_matrix(gate, tau))
+    return _CLIFFORD_GATES[gate.name]

@@ -1,13 +1,17 @@
-"""The gates for each kind of term."""
+"""Each node's subcircuit for exp(−iτH), built by the method that suits its kind of term.
+
+Any term can be compiled from its Pauli strings. Grover's projectors and layers of bonds have
+shorter circuits of their own, which are registered here.
+"""
 
 from __future__ import annotations
 
 from functools import singledispatch
 
-from ctmc_aqc.circuits.bonds import bond_steps
-from ctmc_aqc.circuits.grover import projector_steps
-from ctmc_aqc.circuits.paulis import pauli_steps
-from ctmc_aqc.circuits.steps import Recipe, Step, schedule_steps
+from ctmc_aqc.circuits.bonds import bond_gates
+from ctmc_aqc.circuits.grover import projector_gates
+from ctmc_aqc.circuits.paulis import pauli_gates
+from ctmc_aqc.circuits.steps import Gate, Subcircuit, make_subcircuit
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.projector import Projector
@@ -16,26 +20,31 @@ from ctmc_aqc.problems.problem import Problem, model_of
 
 
 @singledispatch
-def term_steps(term: Operator, n_qubits: int, *, lower: bool) -> tuple[list[Step], float]:
-    """Steps, and the c for which exp(−iτ · term) is exp(−iτc) times them."""
+def term_gates(term: Operator, n_qubits: int, *, lower: bool) -> tuple[list[Gate], float]:
+    """Return gates, and the constant c for which exp(−iτ · term) is exp(−iτc) times them.
+
+    With `lower`, no gate acts on more than two qubits, and the global phase may be lost.
+    """
     paulis = term.to_paulis(n_qubits)
-    return pauli_steps(paulis), paulis.constant
+    return pauli_gates(paulis), paulis.constant
 
 
-term_steps.register(Projector, projector_steps)
-term_steps.register(Bonds, bond_steps)
+term_gates.register(Projector, projector_gates)
+term_gates.register(Bonds, bond_gates)
 
 
 @cache_per_problem
-def recipes(problem: Problem, lower: bool) -> list[Recipe]:
-    """Each node's gates."""
-    return [
-        schedule_steps(*term_steps(term, problem.n_qubits, lower=lower), lower=lower)
-        for term in model_of(problem).nodes.terms
-    ]
+def recipes(problem: Problem, lower: bool) -> list[Subcircuit]:
+    """Return each node's subcircuit. With `lower`, it has only one-qubit gates and CZ."""
+    subcircuits = []
+    for term in model_of(problem).nodes.terms:
+        gates, constant = term_gates(term, problem.n_qubits, lower=lower)
+        subcircuits.append(make_subcircuit(gates, constant, lower=lower))
+    return subcircuits
 
 
 def is_lowered(gateset: str | None) -> bool:
+    """Check a user's `gateset`, and return whether it asks for one-qubit gates and CZ."""
     if gateset not in (None, "cz"):
         raise ValueError(f"gateset must be None or 'cz', got {gateset!r}")
     return gateset == "cz"

@@ -76,7 +76,7 @@ def test_an_error_moves_to_the_end_exactly(trajectory, device, seed):
     state, operations = engine.start(), []
     for k, index in enumerate([-1, *chosen]):
         tau = trajectory.durations[k - 1] if k else 1.0
-        recipe = plan.recipes[index] if k else plan.preparation
+        recipe = plan.subcircuits[index] if k else plan.preparation
         engine.run(state, trajectory.nodes[:k][-1:], trajectory.durations[:k][-1:])
         errors, seen = [], [0, 0]
         for step in recipe.steps:

@@ -1,82 +1,116 @@
-"""Steps on a region's sites, with the layout as the swaps leave it."""
+"""A route: gates on a region's sites, and the layout as their swaps change it.
+
+Gates arrive on logical qubits, and are recorded on the sites that hold those qubits at the time.
+Spare sites hold stand-in qubits, numbered after the problem's, so a layout is always a permutation.
+
+Gates that must keep their order are routed greedily, with the lookahead of SABRE (Li, Ding and Xie
+2019): of the swaps that help the present gate, take the one that best suits the next few.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import networkx as nx
 
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.circuits.routing.region import Region
-from ctmc_aqc.circuits.steps import Step
+from ctmc_aqc.circuits.steps import Gate
 
-_LOOKAHEAD = 16
-_DISCOUNT = 0.8  # For each later gate.
+# Each later gate counts for this much less, since other swaps will have come before it.
+_LOOKAHEAD_DECAY = 0.8
+_LOOKAHEAD_GATES = 16  # By then the weight is under 3%, so looking further would change little.
 
 
-class Track:
-    """Qubit k is on site `layout[k]`, and site k holds the qubit `holders[k]`."""
+class Route:
+    """A routed circuit under construction.
+
+    Attributes:
+        region: The sites and couplers that it may use.
+        layout: Logical qubit k is now on site `layout[k]`.
+        physical_to_logical: The inverse of `layout`: the qubit that each site now holds.
+        gates: The gates so far, on sites.
+    """
 
     def __init__(self, region: Region, layout: Sequence[int]) -> None:
         self.region = region
         self.layout = list(layout)
-        self.holders = sorted(range(region.size), key=self.layout.__getitem__)
-        self.steps: list[Step] = []
-        self._home = list(self.holders)
+        self.physical_to_logical = sorted(range(region.size), key=self.layout.__getitem__)
+        self.gates: list[Gate] = []
+        self._initial_qubits = list(self.physical_to_logical)
         self._swaps: list[tuple[int, int]] = []
 
     def distance(self, a: int, b: int) -> int:
+        """Return the number of couplers between two logical qubits, which is 1 for neighbours."""
         return int(self.region.distances[self.layout[a], self.layout[b]])
 
-    def add(self, steps: Iterable[Step]) -> None:
-        self.steps += (step.moved(self.layout) for step in steps)
+    def add(self, gates: Iterable[Gate]) -> None:
+        """Append gates on logical qubits, which must need no swap."""
+        self.gates += [gate.relabelled(self.layout) for gate in gates]
 
     def exchange(self, a: int, b: int) -> None:
-        """Note that two sites have changed qubits."""
-        self.holders[a], self.holders[b] = self.holders[b], self.holders[a]
-        self.layout[self.holders[a]], self.layout[self.holders[b]] = a, b
+        """Record that sites a and b have exchanged their qubits, without adding a gate."""
+        qubit_at = self.physical_to_logical
+        qubit_at[a], qubit_at[b] = qubit_at[b], qubit_at[a]
+        self.layout[qubit_at[a]], self.layout[qubit_at[b]] = a, b
 
-    def swap(self, a: int, b: int, rotation: Step | None = None) -> None:
-        """Swap two neighbouring sites, and apply a ZZ `rotation` to them on the way."""
-        if self.steps and self.steps[-1] == Step("CX", (b, a)):  # Then two CNOTs cancel.
+    def swap(self, a: int, b: int, rotation: Gate | None = None) -> None:
+        """Swap two neighbouring sites by three CNOTs, with a zz `rotation` of them at no more."""
+        if self.gates and self.gates[-1] == Gate("CX", (b, a)):  # Then two CNOTs will cancel.
             a, b = b, a
-        inside = [rotation._replace(name="rz", qubits=(b,))] if rotation else []
-        self.steps += [Step("CX", (a, b)), *inside, Step("CX", (b, a)), Step("CX", (a, b))]
+        self.gates.append(Gate("CX", (a, b)))
+        if rotation is not None:  # Site b holds the pair's parity just now.
+            self.gates.append(rotation._replace(name="rz", qubits=(b,)))
+        self.gates += [Gate("CX", (b, a)), Gate("CX", (a, b))]
         self._swaps.append((a, b))
         self.exchange(a, b)
 
-    def in_order(self, steps: Sequence[Step]) -> None:
-        """Any steps. Of the swaps that bring a pair closer, take the best for the next pairs."""
-        pairs = [step.qubits for step in steps if len(step.qubits) == 2]
-        done = 0
+    def add_with_lookahead(self, gates: Sequence[Gate]) -> None:
+        """Append gates on any one or two logical qubits, in order, swapping where they need it."""
+        pairs = [gate.qubits for gate in gates if len(gate.qubits) == 2]
+        pairs_seen = 0
+        for gate in gates:
+            if len(gate.qubits) == 2:
+                pairs_seen += 1
+                upcoming = pairs[pairs_seen : pairs_seen + _LOOKAHEAD_GATES]
+                self._bring_together(gate.qubits[0], gate.qubits[1], upcoming)
+            self.add([gate])
 
-        def prospect(swap: tuple[int, int]) -> float:
-            self.exchange(*swap)
-            ahead = enumerate(pairs[done : done + _LOOKAHEAD])
-            total = sum(_DISCOUNT**k * self.distance(*pair) for k, pair in ahead)
-            self.exchange(*swap)
-            return total
+    def _bring_together(self, a: int, b: int, upcoming: Sequence[tuple[int, ...]]) -> None:
+        """Swap until logical qubits a and b are neighbours, each time by one step of either."""
+        while self.distance(a, b) > 1:
+            checkpoint()
+            ends = self.layout[a], self.layout[b]
+            candidates = [
+                (site, neighbour)
+                for site, goal in (ends, ends[::-1])
+                for neighbour in self.region.neighbours_towards(site, goal)
+            ]
+            self.swap(*min(candidates, key=partial(self._lookahead_cost, upcoming)))
 
-        for step in steps:
-            done += len(step.qubits) == 2
-            while len(step.qubits) == 2 and self.distance(*step.qubits) > 1:
-                checkpoint()
-                ends = [self.layout[qubit] for qubit in step.qubits]
-                swaps = [(a, k) for a, b in (ends, ends[::-1]) for k in self.region.closer(a, b)]
-                self.swap(*min(swaps, key=prospect))
-            self.add([step])
+    def _lookahead_cost(self, upcoming: Sequence[tuple[int, ...]], swap: tuple[int, int]) -> float:
+        """Return the decaying sum of the upcoming pairs' distances, were this swap made."""
+        self.exchange(*swap)
+        cost = sum(_LOOKAHEAD_DECAY**k * self.distance(*pair) for k, pair in enumerate(upcoming))
+        self.exchange(*swap)
+        return cost
 
-    def go_home(self) -> None:
-        """Back to the first layout: by the same swaps, or by filling sites from the outside in."""
-        if self.holders == self._home:
+    def restore_layout(self) -> None:
+        """Swap back to the initial layout, by the shorter of two ways.
+
+        One undoes the swaps so far. The other is token swapping on a spanning tree: bring each
+        site its qubit, from the leaves inwards, and leave that site alone from then on.
+        """
+        if self.physical_to_logical == self._initial_qubits:
             return
-        rehearsal = Track(self.region, self.layout)
-        graph = self.region.graph.copy()
+        trial = Route(self.region, self.layout)
+        unsettled = self.region.graph.copy()
         centre = int(self.region.distances.max(axis=1).argmin())
-        for site in reversed(list(nx.bfs_tree(graph, centre))):
-            path = nx.shortest_path(graph, rehearsal.layout[self._home[site]], site)
+        for site in reversed(list(nx.bfs_tree(unsettled, centre))):
+            path = nx.shortest_path(unsettled, trial.layout[self._initial_qubits[site]], site)
             for a, b in nx.utils.pairwise(path):
-                rehearsal.swap(a, b)
-            graph.remove_node(site)
-        for a, b in min(self._swaps[::-1], rehearsal._swaps, key=len):
+                trial.swap(a, b)
+            unsettled.remove_node(site)
+        for a, b in min(self._swaps[::-1], trial._swaps, key=len):
             self.swap(a, b)

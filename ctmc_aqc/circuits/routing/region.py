@@ -1,4 +1,7 @@
-"""The part of a device that a problem runs on."""
+"""The part of a device that a problem runs on, and searches of the coupler graph that choose it.
+
+A region numbers its physical qubits from 0, as *sites*. Distances are counted in couplers.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +15,21 @@ from scipy.sparse import csgraph
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.routing.device import Device
 
-_PATH_STEPS = 50_000
+# Finding a long path is NP-hard, so the search gives up after this many moves, shared among its
+# starts. Giving up loses only one candidate placement, so the exact value matters little.
+_PATH_SEARCH_MOVES = 50_000
+_CORNERS = 4  # The far-apart qubits from which a device's centre is found: those of a square grid.
 
 
 class Region:
-    """Site k is the device's qubit `members[k]`."""
+    """Some of a device's qubits, with the couplers among them.
+
+    Attributes:
+        members: Site k is the device's qubit number `members[k]`.
+        size: The number of sites.
+        graph: The sites and their couplers.
+        edges: The couplers, as an array with a row for each pair of sites.
+    """
 
     def __init__(self, device: Device, members: Sequence[int]) -> None:
         self.members = list(members)
@@ -27,72 +40,101 @@ class Region:
 
     @cached_property
     def distances(self) -> Array:
-        found = csgraph.shortest_path(self._adjacency, unweighted=True)
-        return np.minimum(found, self.size).astype(np.int32)
+        """The distance between every two sites, within the region. It is `size` if none."""
+        lengths = csgraph.shortest_path(self._adjacency, unweighted=True)
+        return np.minimum(lengths, self.size).astype(np.int32)
 
-    def closer(self, site: int, goal: int) -> list[int]:
+    def neighbours_towards(self, site: int, goal: int) -> list[int]:
+        """Return the neighbours of `site` that are nearer to `goal` than it is."""
         return [k for k in self.graph[site] if self.distances[k, goal] < self.distances[site, goal]]
 
 
-def compact(device: Device, size: int, start: Sequence[int] = ()) -> list[int]:
-    """Qubits that lie close together: each new one is the neighbour nearest to all before it."""
+def compact_members(device: Device, size: int, start: Sequence[int] = ()) -> list[int]:
+    """Return `size` of the device's qubits that lie close together.
 
-    def distances(source: int) -> Array:
-        return csgraph.shortest_path(device.adjacency, unweighted=True, indices=source)
-
-    members = list(start)
-    if not members:  # Between the ends of two long diagonals.
-        far = [distances(0)]
-        for _ in range(4):
-            far.append(distances(int(np.min(far[1:] or far, axis=0).argmax())))
-        members = [int(np.square(far[1:]).sum(axis=0).argmin())]
-    totals = np.zeros(len(device.qubits))
-    beside = np.zeros(len(device.qubits), dtype=bool)
-    for k in range(size if len(members) < size else 0):
+    They grow from `start`, or else from the device's centre. Each new one is the neighbour with the
+    least sum of squared distances to those before it.
+    """
+    members = list(start) or [_centre(device)]
+    if len(members) >= size:
+        return members
+    squared_distances = np.zeros(len(device.qubits))
+    is_neighbour = np.zeros(len(device.qubits), dtype=bool)
+    for k in range(size):
         if k == len(members):
-            beside[members] = False
-            members.append(int(np.where(beside, totals, np.inf).argmin()))
-        away = distances(members[k])
-        totals += away**2
-        beside |= away == 1
+            is_neighbour[members] = False
+            members.append(int(np.where(is_neighbour, squared_distances, np.inf).argmin()))
+        distances = _distances_from(device, members[k])
+        squared_distances += distances**2
+        is_neighbour |= distances == 1
     return members
 
 
-def joined(device: Device, members: Sequence[int]) -> list[int]:
-    """These qubits, and after them those on short paths that join their pieces."""
-    found = list(members)
+def _centre(device: Device) -> int:
+    """Return the qubit nearest to a few corners, which farthest-point sampling finds."""
+    from_corners: list[Array] = []
+    to_nearest_corner = _distances_from(device, 0)
+    for _ in range(_CORNERS):
+        from_corners.append(_distances_from(device, int(to_nearest_corner.argmax())))
+        to_nearest_corner = np.min(from_corners, axis=0)
+    return int(np.square(from_corners).sum(axis=0).argmin())
+
+
+def _distances_from(device: Device, qubit: int) -> Array:
+    return csgraph.shortest_path(device.adjacency, unweighted=True, indices=qubit)
+
+
+def connected_members(device: Device, required: Sequence[int]) -> list[int]:
+    """Return the `required` qubits, followed by those on short paths that join them up.
+
+    This is the shortest-path heuristic for a Steiner tree: join the first piece to the nearest
+    other one, until only one is left.
+    """
+    members = list(required)
     while True:
-        count, piece = csgraph.connected_components(device.adjacency[found][:, found])
-        if count == 1:
-            return found
-        inside, outside = (np.array(found)[chosen] for chosen in (piece == 0, piece != 0))
-        away, before, _ = csgraph.dijkstra(
-            device.adjacency, indices=inside, return_predecessors=True, min_only=True
+        n_pieces, piece_of = csgraph.connected_components(device.adjacency[members][:, members])
+        if n_pieces == 1:
+            return members
+        first_piece, others = np.array(members)[piece_of == 0], np.array(members)[piece_of != 0]
+        distances, predecessors, _ = csgraph.dijkstra(
+            device.adjacency, indices=first_piece, return_predecessors=True, min_only=True
         )
-        qubit = before[outside[away[outside].argmin()]]
-        while away[qubit] > 0:
-            found.append(int(qubit))
-            qubit = before[qubit]
+        qubit = predecessors[others[distances[others].argmin()]]
+        while distances[qubit] > 0:
+            members.append(int(qubit))
+            qubit = predecessors[qubit]
 
 
-def long_path(graph: nx.Graph, size: int, starts: Sequence[int]) -> list[int] | None:
-    """A path of `size` nodes, if a short search finds one. It hugs what it has used."""
+def find_path(graph: nx.Graph, size: int, starts: Sequence[int]) -> list[int] | None:
+    """Return a path of `size` vertices from one of `starts`, or None if a short search fails."""
     for start in starts:
-        path, used = [start], {start}
-        choices: list[list[int]] = []
-        for _ in range(_PATH_STEPS // len(starts) + size):
-            if len(path) == size:
-                return path
-            if len(choices) < len(path):
-                free = [node for node in graph[path[-1]] if node not in used]
-                exits = {node: sum(k not in used for k in graph[node]) or size for node in free}
-                choices.append(sorted(free, key=exits.__getitem__, reverse=True))
-            if choices[-1]:
-                path.append(choices[-1].pop())
-                used.add(path[-1])
-            elif len(path) == 1:
-                break
-            else:
-                choices.pop()
-                used.remove(path.pop())
+        path = _path_from(graph, size, start, _PATH_SEARCH_MOVES // len(starts) + size)
+        if path is not None:
+            return path
+    return None
+
+
+def _path_from(graph: nx.Graph, size: int, start: int, most_moves: int) -> list[int] | None:
+    """Search depth first, by Warnsdorff's rule: go first where the fewest ways lead on."""
+    path, used = [start], {start}
+    untried: list[list[int]] = []  # For each vertex of the path, its next steps, best last.
+
+    def ways_on(vertex: int) -> int:
+        count = sum(1 for neighbour in graph[vertex] if neighbour not in used)
+        return count if count > 0 else size  # A dead end is tried last.
+
+    for _ in range(most_moves):
+        if len(path) == size:
+            return path
+        if len(untried) < len(path):
+            free = [vertex for vertex in graph[path[-1]] if vertex not in used]
+            untried.append(sorted(free, key=ways_on, reverse=True))
+        if untried[-1]:
+            path.append(untried[-1].pop())
+            used.add(path[-1])
+        elif len(path) == 1:
+            break
+        else:
+            untried.pop()
+            used.remove(path.pop())
     return None

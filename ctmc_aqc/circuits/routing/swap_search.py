@@ -1,214 +1,208 @@
-"""Routing a layer of ZZ rotations, which may come in any order."""
+"""A randomised greedy search for swaps that bring together every pair of a commuting layer.
+
+A pair is *pending* until its two qubits have been neighbours, and till then pays a penalty that
+grows with their distance. The search takes the swap that lowers the total penalty most. Where none
+lowers it, one qubit of the nearest pending pair walks to the other, which ensures that it ends.
+
+The kernels hold the pairs as the `starts` and `partners` of `Neighbours`. Each pair has two
+*entries* there, one at each of its qubits, and `pending` and `mergeable` hold a flag for each.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc.circuits.routing.layout import Track
-from ctmc_aqc.circuits.routing.placement import neighbours
-from ctmc_aqc.circuits.routing.region import Region
-from ctmc_aqc.circuits.steps import Step
+from ctmc_aqc.circuits.routing.placement import Neighbours, Placement
+
+# The router runs many searches and keeps the best. Each draws its two parameters from these ranges,
+# and perturbs its gains, since no one setting suits every graph.
+_EXPONENT_RANGE = (0.3, 1.2)  # A pending pair's penalty is (distance − 1) to this power.
+_MERGE_BONUS_RANGE = (1, 3)  # A swap that merges is up to three times as good, at a third the cost.
+_GAIN_JITTER = 0.1
+_LEAST_GAIN = 1e-9  # A smaller gain is only rounding error.
+
+_CZ_PER_SWAP = 3
+_CZ_PER_MERGED_SWAP = 1  # Beyond the two that its ZZ rotation would take anyway.
+_NONE = -1  # In place of the number of a qubit, entry or coupler.
 
 
-class Layer(NamedTuple):
-    """One-qubit steps, then the `pairs`, then one-qubit steps."""
+class SwapSequence(NamedTuple):
+    """The outcome of one search.
 
-    before: list[Step]
-    pairs: dict[frozenset[int], Step]
-    after: list[Step]
-    links: tuple[Array, Array, Array]
-
-
-def as_layer(steps: Sequence[Step], n_sites: int) -> Layer | None:
-    before: list[Step] = []
-    after: list[Step] = []
-    pairs: dict[frozenset[int], Step] = {}
-    entered: set[int] = set()
-    left: set[int] = set()
-    for step in steps:
-        if len(step.qubits) == 1:
-            if step.qubits[0] in entered and step.name != "rz":
-                left.update(step.qubits)
-            (after if step.qubits[0] in entered else before).append(step)
-        elif step.name != "zz" or left & set(step.qubits) or frozenset(step.qubits) in pairs:
-            return None
-        else:
-            pairs[frozenset(step.qubits)] = step
-            entered.update(step.qubits)
-    graph = nx.empty_graph(n_sites)
-    graph.add_edges_from(step.qubits for step in pairs.values())
-    return Layer(before, pairs, after, neighbours(graph))
-
-
-def find_swaps(
-    layer: Layer, region: Region, layout: Sequence[int], rng: np.random.Generator
-) -> tuple[Array, int, list[int]]:
-    """Swaps, as pairs of sites, that bring every pair together; their CZ; and the last layout."""
-    places = np.array(layout, dtype=np.int64)
-    lengths = np.maximum(np.arange(region.size + 1.0) - 1, 0) ** rng.uniform(0.3, 1.2)
-    swaps, price = _swaps(
-        rng, places, *layer.links[:2], region.edges, region.distances, lengths, rng.uniform(1, 3)
-    )
-    return swaps, price, places.tolist()
-
-
-def with_swaps(layer: Layer, track: Track, swaps: Array) -> None:
-    """A rotation on a pair that is swapped at some time goes inside that swap, for one more CZ."""
-    rehearsal = Track(track.region, track.layout)
-    inside = {}
-    for k, (a, b) in enumerate(swaps.tolist()):
-        inside[frozenset((rehearsal.holders[a], rehearsal.holders[b]))] = k
-        rehearsal.exchange(a, b)
-    hosted = {k: layer.pairs[pair] for pair, k in inside.items() if pair in layer.pairs}
-    waiting = {pair: step for pair, step in layer.pairs.items() if pair not in inside}
-    of_qubit = defaultdict(list)
-    for pair in waiting:
-        for qubit in pair:
-            of_qubit[qubit].append(pair)
-
-    def run_those_together(pairs: list[frozenset[int]]) -> None:
-        for pair in pairs:
-            if pair in waiting and track.distance(*pair) == 1:
-                track.add([waiting.pop(pair)])
-
-    track.add(layer.before)
-    run_those_together(list(waiting))
-    for k, (a, b) in enumerate(swaps.tolist()):
-        track.swap(a, b, hosted.get(k))
-        run_those_together(of_qubit[track.holders[a]] + of_qubit[track.holders[b]])
-    assert not waiting
-    track.add(layer.after)
-
-
-def by_parities(layer: Layer, track: Track) -> None:
-    """Any layer on a path of sites, in n² − 1 CNOTs (Klaver et al., arXiv:2408.10907).
-
-    Two CNOTs take neighbouring parities (x, y) to (x ⊕ y, x). Passes of that, each one site shorter
-    than the last, show every pair's parity once, and leave the qubits reversed.
+    Attributes:
+        swaps: A row for each swap, in order, with its two sites.
+        extra_gates: The CZ gates that the swaps add to the layer.
+        final_layout: Where they leave the qubits.
     """
-    n = track.region.size
-    track.add(layer.before)
-    held = [frozenset([qubit]) for qubit in track.holders]
-    for last in range(n - 1, 0, -1):
-        for site in range(last):
-            held[site], held[site + 1] = held[site] ^ held[site + 1], held[site]
-            track.steps.append(Step("CX", (site + 1, site)))
-            if held[site] in layer.pairs:
-                track.steps.append(layer.pairs[held[site]]._replace(name="rz", qubits=(site,)))
-            track.steps.append(Step("CX", (site, site + 1)))
-    track.steps += [Step("CX", (site, site - 1)) for site in range(n - 1, 0, -1)]
-    for site in range(n // 2):
-        track.exchange(site, n - 1 - site)
-    track.add(layer.after)
+
+    swaps: Array
+    extra_gates: int
+    final_layout: list[int]
+
+
+def find_swaps(pairs: Neighbours, start: Placement, rng: np.random.Generator) -> SwapSequence:
+    """Search once for swaps that make each of the `pairs` of logical qubits neighbours in turn."""
+    region = start.region
+    layout = np.array(start.layout, dtype=np.int64)
+    penalties = np.maximum(np.arange(region.size + 1.0) - 1, 0) ** rng.uniform(*_EXPONENT_RANGE)
+    bonus = rng.uniform(*_MERGE_BONUS_RANGE)
+    couplers, extra_gates = _greedy_swaps(
+        rng, layout, pairs.starts, pairs.partners, region.edges, region.distances, penalties, bonus
+    )
+    return SwapSequence(region.edges[couplers], extra_gates, layout.tolist())
 
 
 @inlined
-def _settle(
-    qubit: int, layout: Array, starts: Array, others: Array, distances: Array, pending: Array
+def _entry(a: int, b: int, starts: Array, partners: Array) -> int:
+    """Return the entry at qubit a for its pair with b, or `_NONE` if they are no pair."""
+    for k in range(starts[a], starts[a + 1]):
+        if partners[k] == b:
+            return k
+    return _NONE
+
+
+@inlined
+def _settle_pairs(
+    qubit: int, layout: Array, starts: Array, partners: Array, distances: Array, pending: Array
 ) -> int:
-    """Strike out the qubit's pairs that are together, at both their ends, and count them."""
+    """Clear the qubit's pending pairs that are now neighbours, and return how many there were."""
     count = 0
     for k in range(starts[qubit], starts[qubit + 1]):
-        if pending[k] and distances[layout[qubit], layout[others[k]]] == 1:
-            pending[k] = pending[_link(others[k], qubit, starts, others)] = False
+        if pending[k] and distances[layout[qubit], layout[partners[k]]] == 1:
+            pending[k] = False
+            pending[_entry(partners[k], qubit, starts, partners)] = False
             count += 1
     return count
 
 
 @inlined
-def _link(a: int, b: int, starts: Array, others: Array) -> int:
-    for k in range(starts[a], starts[a + 1]):
-        if others[k] == b:
-            return k
-    return -1
+def _swap_gain(
+    a: int,
+    b: int,
+    layout: Array,
+    starts: Array,
+    partners: Array,
+    distances: Array,
+    penalties: Array,
+    pending: Array,
+) -> float:
+    """Return how far the total penalty would fall if logical qubits a and b changed places."""
+    gain = 0.0
+    for moved, other in ((a, b), (b, a)):
+        here, there = layout[moved], layout[other]
+        for k in range(starts[moved], starts[moved + 1]):
+            if pending[k]:
+                to_partner = distances[layout[partners[k]]]
+                gain += penalties[to_partner[here]] - penalties[to_partner[there]]
+    return gain
+
+
+@inlined
+def _nearest_pending_pair(
+    layout: Array, starts: Array, partners: Array, distances: Array, pending: Array
+) -> tuple[int, int]:
+    nearest, first, second = layout.size + 1, _NONE, _NONE
+    for qubit in range(layout.size):
+        for k in range(starts[qubit], starts[qubit + 1]):
+            distance = distances[layout[qubit], layout[partners[k]]]
+            if pending[k] and distance < nearest:
+                nearest, first, second = distance, qubit, partners[k]
+    return first, second
+
+
+@inlined
+def _coupler_towards(site: int, goal: int, couplers: Array, distances: Array) -> int:
+    """Return a coupler that leads from `site` one step nearer to the site `goal`."""
+    found = _NONE
+    for coupler in range(len(couplers)):
+        first, second = couplers[coupler, 0], couplers[coupler, 1]
+        other_end = second if site == first else first
+        if site in (first, second) and distances[goal, other_end] < distances[goal, site]:
+            found = coupler
+    return found
+
+
+@inlined
+def _best_coupler(gains: Array) -> int:
+    """Return the coupler whose swap gains most, or `_NONE` if none gains."""
+    best, largest = _NONE, _LEAST_GAIN
+    for coupler in range(gains.size):
+        if gains[coupler] > largest:
+            best, largest = coupler, gains[coupler]
+    return best
+
+
+@inlined
+def _pay_for_swap(a: int, b: int, starts: Array, partners: Array, mergeable: Array) -> int:
+    """Return the CZ gates that swapping qubits a and b adds. Their rotation merges only once."""
+    entry = _entry(a, b, starts, partners)
+    if entry == _NONE or not mergeable[entry]:
+        return _CZ_PER_SWAP
+    mergeable[entry] = False
+    mergeable[_entry(b, a, starts, partners)] = False
+    return _CZ_PER_MERGED_SWAP
+
+
+@inlined
+def _mark_stale(qubit: int, layout: Array, starts: Array, partners: Array, stale: Array) -> None:
+    """Mark the sites whose couplers' gains change when `qubit` moves: its own and its partners'."""
+    stale[layout[qubit]] = True
+    for k in range(starts[qubit], starts[qubit + 1]):
+        stale[layout[partners[k]]] = True
 
 
 @kernel
-def _swaps(
+def _greedy_swaps(
     rng: np.random.Generator,
     layout: Array,
     starts: Array,
-    others: Array,
+    partners: Array,
     couplers: Array,
     distances: Array,
-    lengths: Array,
-    bargain: float,
+    penalties: Array,
+    merge_bonus: float,
 ) -> tuple[Array, int]:
-    """Take the swap that most shortens the pending pairs. Where none does, walk the nearest in.
-
-    A swap that can hold a rotation is cheap, and its gain counts `bargain` times.
-    """
-    holders = np.empty_like(layout)
+    """Return the couplers to swap, and the CZ gates that they add. `layout` is updated in place."""
+    qubit_at = np.empty_like(layout)
+    pending = np.ones(partners.size, dtype=np.bool_)
+    mergeable = np.ones(partners.size, dtype=np.bool_)
+    n_pending = partners.size // 2
     for qubit in range(layout.size):
-        holders[layout[qubit]] = qubit
-    pending = np.ones(others.size, dtype=np.bool_)
-    unhosted = np.ones(others.size, dtype=np.bool_)
-    left = others.size // 2
-    for qubit in range(layout.size):
-        left -= _settle(qubit, layout, starts, others, distances, pending)
-    chosen = [0][:0]
-    price = 0
-    walker = goal = -1
+        qubit_at[layout[qubit]] = qubit
+        n_pending -= _settle_pairs(qubit, layout, starts, partners, distances, pending)
+    chosen = []
+    extra_gates = 0
+    walker = goal = _NONE
     gains = np.empty(len(couplers))
-    stale = np.ones(layout.size, dtype=np.bool_)  # The sites whose couplers' gains have changed.
-    while left:
-        best, most = -1, 1e-9
-        for c in range(len(couplers)):
-            first, second = couplers[c, 0], couplers[c, 1]
+    stale = np.ones(layout.size, dtype=np.bool_)
+    while n_pending > 0:
+        for coupler in range(len(couplers)):
+            first, second = couplers[coupler, 0], couplers[coupler, 1]
             if stale[first] or stale[second]:
-                gain = 0.0
-                for here, there in ((first, second), (second, first)):
-                    for k in range(starts[holders[here]], starts[holders[here] + 1]):
-                        if pending[k]:
-                            away = distances[layout[others[k]]]
-                            gain += lengths[away[here]] - lengths[away[there]]
-                link = _link(holders[first], holders[second], starts, others)
-                gain *= bargain if link >= 0 and unhosted[link] else 1.0
-                gains[c] = gain * (1 + 0.1 * rng.random())
-            if gains[c] > most:
-                best, most = c, gains[c]
+                a, b = qubit_at[first], qubit_at[second]
+                gain = _swap_gain(a, b, layout, starts, partners, distances, penalties, pending)
+                entry = _entry(a, b, starts, partners)
+                gain *= merge_bonus if entry != _NONE and mergeable[entry] else 1.0
+                gains[coupler] = gain * (1 + _GAIN_JITTER * rng.random())
         stale[:] = False
-        if best < 0 and walker < 0:
-            nearest = layout.size + 1
-            for qubit in range(layout.size):
-                for k in range(starts[qubit], starts[qubit + 1]):
-                    if pending[k] and distances[layout[qubit], layout[others[k]]] < nearest:
-                        nearest, walker, goal = (
-                            distances[layout[qubit], layout[others[k]]],
-                            qubit,
-                            others[k],
-                        )
-        if walker >= 0:
-            here, away = layout[walker], distances[layout[goal]]
-            for c in range(len(couplers)):
-                first, second = couplers[c, 0], couplers[c, 1]
-                if here in (first, second) and away[first + second - here] < away[here]:
-                    best = c
-            if away[here] == 2:
-                walker = -1
-        first, second = couplers[best, 0], couplers[best, 1]
-        a, b = holders[first], holders[second]
-        link = _link(a, b, starts, others)
-        if link >= 0 and unhosted[link]:
-            unhosted[link] = unhosted[_link(b, a, starts, others)] = False
-            price += 1
-        else:
-            price += 3
+        best = _best_coupler(gains)
+        if best == _NONE and walker == _NONE:
+            walker, goal = _nearest_pending_pair(layout, starts, partners, distances, pending)
+        if walker != _NONE:
+            best = _coupler_towards(layout[walker], layout[goal], couplers, distances)
+            if distances[layout[goal], layout[walker]] == 2:  # This swap is its last.
+                walker = _NONE
         chosen.append(best)
-        holders[first], holders[second], layout[a], layout[b] = b, a, second, first
+        first, second = couplers[best, 0], couplers[best, 1]
+        a, b = qubit_at[first], qubit_at[second]
+        extra_gates += _pay_for_swap(a, b, starts, partners, mergeable)
+        qubit_at[first], qubit_at[second] = b, a
+        layout[a], layout[b] = second, first
         for qubit in (a, b):
-            left -= _settle(qubit, layout, starts, others, distances, pending)
-            stale[layout[qubit]] = True
-            for k in range(starts[qubit], starts[qubit + 1]):
-                stale[layout[others[k]]] = True
-    swaps = np.empty((len(chosen), 2), dtype=np.int64)
-    for k, c in enumerate(chosen):
-        swaps[k, 0], swaps[k, 1] = couplers[c, 0], couplers[c, 1]
-    return swaps, price
+            n_pending -= _settle_pairs(qubit, layout, starts, partners, distances, pending)
+            _mark_stale(qubit, layout, starts, partners, stale)
+    return np.array(chosen, dtype=np.int64), extra_gates

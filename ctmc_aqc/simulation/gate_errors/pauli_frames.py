@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.steps import Recipe, Step
+from ctmc_aqc.circuits.steps import Gate, Subcircuit
 from ctmc_aqc.operators.algebra import power_of_i
 
 _String = tuple[int, int, int]  # (x, z, k): i^k times the string with these masks.
@@ -55,7 +55,7 @@ class Frame(NamedTuple):
         return x, z, np.append(turns, np.pi / 2)
 
 
-def frame_of(recipe: Recipe, layout: Sequence[int]) -> Frame:
+def frame_of(recipe: Subcircuit, layout: Sequence[int]) -> Frame:
     """For a lowered recipe that ends in `layout`."""
     n = len(layout)
     images = _Images(layout)
@@ -98,7 +98,7 @@ class _Images:
         bit = self._bits.get(site, 1 << self._n + site)
         return self._known.get((letter, site), (bit, 0, 0) if letter == "x" else (0, bit, 0))
 
-    def pass_back(self, gate: Step) -> None:
+    def pass_back(self, gate: Gate) -> None:
         """P before the gate G is G P G† after it."""
         a, b = gate.qubits[0], gate.qubits[-1]
         of = self.of

@@ -31,7 +31,7 @@ class Faults:
             plan = routing(problem, device).plan
         self.plan = plan
         self.chances = np.array([noise.two_qubit, noise.one_qubit, noise.readout])
-        self.frames = [frame_of(r, plan.layout_after(k)) for k, r in enumerate(plan.recipes)]
+        self.frames = [frame_of(r, plan.layout_after(k)) for k, r in enumerate(plan.subcircuits)]
         self.frames.append(frame_of(plan.preparation, plan.layouts[0]))
         self.counts = np.array([[len(s.later) for s in frame.sites] for frame in self.frames])
         self.n_qubits = problem.n_qubits
