@@ -131,18 +131,37 @@ def _connected_states(
     """Return the basis states that `blocks` reach from `initial`, or None if that is all."""
 
     def check(size: int) -> None:
-        # Each state has up to one matrix element per block, held twice with its indices.
         what = f"a connected space of at least {size:,} states of {n_qubits} qubits"
         if size > _MOST_SECTOR_STATES:
             raise _limits.LimitError(
                 f"the anneal has {what}, and the limit is 2**22. {too_large_remedy()}."
             )
-        _limits.check_memory(size * (64 + 16 * len(blocks)), what, too_large_remedy())
+        _limits.check_memory(size * bytes_per_state(len(blocks)), what, too_large_remedy())
 
     if isinstance(initial, str):
         check(2 ** (initial.count("+") + initial.count("-")))
-    states, _ = initial_states.support(initial)  # Kept sorted, for look-up.
-    found = states  # The same states, in the order found.
+    start, _ = initial_states.support(initial)
+    states = start
+    for states in grow_sector(blocks, start, n_qubits):
+        if states.size == 2**n_qubits:
+            return None
+        check(states.size)
+    return states
+
+
+def bytes_per_state(n_blocks: int) -> int:
+    """Return the memory that a sector's state takes: in vectors, and an element per block."""
+    return 64 + 16 * n_blocks
+
+
+def grow_sector(blocks: Sequence[Paulis], start: Array, n_qubits: int) -> Iterator[Array]:
+    """Search for the basis states that `blocks` connect to the ascending states `start`.
+
+    Yields:
+        All the states known so far, ascending, each time that more are found.
+    """
+    states = start  # Kept sorted, for look-up.
+    found = start  # The same states, in the order found.
     n_expanded = [0] * len(blocks)  # How many of `found` each block has been applied to.
     # Each block goes on from all that the others have found, so the set grows geometrically.
     while min(n_expanded, default=found.size) < found.size:
@@ -156,10 +175,7 @@ def _connected_states(
             if new.any():
                 states = np.insert(states, places[new], reached[new])
                 found = np.append(found, reached[new])
-                if states.size == 2**n_qubits:
-                    return None
-                check(states.size)
-    return states
+                yield states
 
 
 def _block_column(block: Paulis, basis: Array, n_qubits: int) -> tuple[int, Array]:
