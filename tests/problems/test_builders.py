@@ -1,3 +1,5 @@
+"""Each builder gives the objective that it promises, and refuses bad input."""
+
 import pickle
 
 import cirq

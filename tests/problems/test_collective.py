@@ -1,3 +1,5 @@
+"""Collective models, which are simulated in the permutation-symmetric states."""
+
 import itertools
 
 import cirq

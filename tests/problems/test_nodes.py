@@ -1,3 +1,5 @@
+"""The splitting of Hamiltonians into nodes, and the linear algebra on them."""
+
 import itertools
 
 import cirq
