@@ -6,7 +6,8 @@ the nodes of the compiler's expected visits, times that node's count.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -39,7 +40,17 @@ class Cost:
     two_qubit_gates: float
     operations: float
     depth: float
-    preparation = 0  # No field, so that a Cost still unpacks to five numbers.
+    _: KW_ONLY
+    # An InitVar is no field, so `astuple` gives five numbers, yet `replace` passes it on. Type
+    # checkers do not expect one to be read back, so they are shown a field.
+    if TYPE_CHECKING:
+        preparation: int = 0
+    else:
+        preparation: InitVar[int] = 0
+
+        def __post_init__(self, preparation: int) -> None:
+            if preparation:
+                object.__setattr__(self, "preparation", preparation)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name}={value:.6g}" for name, value in vars(self).items())
@@ -79,12 +90,14 @@ def cost(
 
     Returns:
         The means over the compiler's trajectories. They are exact, unless they come as a
-        `SampledCost`.
+        `SampledCost`. But where a device's gate is none of CZ, SYC and √iSWAP, counts can vary with
+        a segment's duration. They are then exact for a `Trajectory`, and otherwise typical.
 
     >>> problem, schedule = aqc.problems.grover(4, 0), aqc.schedules.linear(10)
     >>> aqc.cost(problem, schedule, aqc.Trotter(10)).two_qubit_gates
     294.0
     """
+    trajectory = problem if isinstance(problem, Trajectory) else None
     problem, schedule, compiler = as_anneal(problem, schedule, compiler)
     sampler = make_sampler(problem, schedule, compiler)
     lower = is_lowered(gateset)
@@ -95,7 +108,7 @@ def cost(
         # Routing imports Cirq and NetworkX, which take seconds and which no other cost needs.
         from ctmc_aqc.circuits.routed import routed_counts
 
-        node_counts, preparation_counts = routed_counts(problem, device)
+        node_counts, preparation_counts = routed_counts(problem, device, trajectory)
         preparation = preparation_counts.two_qubit_gates
     # A row for each node, and a column for each field of `Cost`. A visit is one segment.
     per_visit = np.array([(1.0, *counts) for counts in node_counts])
@@ -107,12 +120,10 @@ def cost(
     ]
     if any(relative_errors):
         means.append(max(relative_errors))
-        return with_preparation(SampledCost(*means), preparation)
-    return with_preparation(Cost(*means), preparation)
+        return SampledCost(*means, preparation=preparation)
+    return Cost(*means, preparation=preparation)
 
 
 def with_preparation(size: Cost, gates: int) -> Cost:
-    """Record in `size` that the initial state takes `gates` two-qubit gates, and return it."""
-    if gates:
-        vars(size)["preparation"] = gates
-    return size
+    """Return `size` with this many two-qubit gates for its initial state."""
+    return replace(size, preparation=gates)

@@ -17,7 +17,7 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.assembly import MEASUREMENT_KEY as MEASUREMENT_KEY
-from ctmc_aqc.circuits.assembly import check_operation_count, measurement
+from ctmc_aqc.circuits.assembly import check_operation_count, measurement, with_global_phase
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
 from ctmc_aqc.circuits.routed import routed_circuit
 from ctmc_aqc.circuits.routing.device import DeviceLike
@@ -45,14 +45,15 @@ def segment_moments(
     >>> [len(moments) for moments in aqc.segment_moments(trajectory)]
     [1, 1]
     """
-    _check_trajectory(trajectory)
+    check_trajectory(trajectory)
     lower = is_lowered(gateset)
     templates = _templates(trajectory.problem, lower)
+    first_qubit = trajectory.problem.qubits[0]
 
     def moments_of(template: Template, tau: float) -> tuple[cirq.Moment, ...]:
         moments = template.moments(tau)
         if not lower:
-            moments = _with_phase(moments, template.constant * tau)
+            moments = with_global_phase(moments, template.constant * tau, first_qubit)
         return tuple(moments)
 
     return (moments_of(templates[node], tau) for node, tau in trajectory)
@@ -84,7 +85,7 @@ def to_circuit(
     >>> len(aqc.to_circuit(trajectory))
     3
     """
-    _check_trajectory(trajectory)
+    check_trajectory(trajectory)
     problem = trajectory.problem
     lower = is_lowered(gateset)
     if device is not None:
@@ -98,16 +99,18 @@ def to_circuit(
     if prepare:
         moments, preparation_angle = _preparation_moments(problem, lower)
         phase_angle += preparation_angle
-    # Simulators drop a qubit that no operation touches.
-    identities = [cirq.I(qubit) for qubit in _idle_qubits(problem, lower, visits, moments)]
+    idle = _idle_qubits(problem, lower, visits, moments)
+    # A user's own gates are left as they are, so do not carry the phase.
+    first_own = len(moments) if isinstance(problem.initial_state, cirq.FrozenCircuit) else 0
     with progress_bar(len(trajectory), "building the circuit") as bar:
         for node, tau in trajectory:
             moments += templates[node].moments(tau)
             bar.update()
-    if identities:
-        moments[:1] = [cirq.Moment(*moments[:1], *identities)]
     if not lower:
-        moments = _with_phase(moments, phase_angle)
+        moments[first_own:] = with_global_phase(moments[first_own:], phase_angle, problem.qubits[0])
+    if idle:  # Simulators drop a qubit that no operation touches.
+        first = moments[0] if moments else cirq.Moment()
+        moments[:1] = [first.with_operations(cirq.I(q) for q in idle if q not in first.qubits)]
     if measure:
         moments.append(measurement(problem.qubits))
     return cirq.Circuit.from_moments(*moments)
@@ -129,9 +132,18 @@ def _preparation_moments(problem: Problem, lower: bool) -> tuple[list[cirq.Momen
     """Return Moments, and the angle for which exp(−i · angle) times them prepares the state."""
     given = problem.initial_state
     if isinstance(given, cirq.FrozenCircuit) and not lower:
-        return list(given.moments), 0.0
+        return _split_off_phases(given)
     template = Template(preparation(problem, lower), problem.qubits)
     return template.moments(PREPARATION_DURATION), template.constant
+
+
+def _split_off_phases(circuit: cirq.FrozenCircuit) -> tuple[list[cirq.Moment], float]:
+    """Return a user's Moments without operations on no qubit, and the angle that those held."""
+    phases = [cirq.unitary(op).item() for op in circuit.all_operations() if not op.qubits]
+    if not phases:
+        return list(circuit.moments), 0.0
+    moments = [cirq.Moment(op for op in moment if op.qubits) for moment in circuit]
+    return moments, -sum(cmath.phase(phase) for phase in phases)
 
 
 def _idle_qubits(
@@ -146,13 +158,6 @@ def _idle_qubits(
     return [qubit for qubit in qubits if qubit not in active]
 
 
-def _with_phase(moments: list[cirq.Moment], angle: float) -> list[cirq.Moment]:
-    """Put exp(−i · angle) into the first Moment."""
-    if angle:
-        phase = cirq.global_phase_operation(cmath.exp(-1j * angle))
-        moments[:1] = [cirq.Moment.from_ops(*(moments[0].operations if moments else ()), phase)]
-    return moments
-
-
-def _check_trajectory(trajectory: object) -> None:
+def check_trajectory(trajectory: object) -> None:
+    """Raise `TypeError` if a user's argument is no `Trajectory`."""
     _checks.instance("trajectory", trajectory, Trajectory, "aqc.sample_trajectory(...)")

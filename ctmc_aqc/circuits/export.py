@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import cirq
 
 from ctmc_aqc import _files
-from ctmc_aqc.circuits.builder import to_circuit
-from ctmc_aqc.circuits.routing.device import DeviceLike
+from ctmc_aqc.circuits.builder import check_trajectory, to_circuit
+from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
 from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc.problems.problem import Problem
 
 _QASM_DIGITS = 17  # Enough to give back any double exactly.
 
@@ -30,6 +32,19 @@ def gateset_for(path: str | os.PathLike[str], gateset: str | None) -> str | None
     return "cz" if suffix == ".qasm" else None
 
 
+def device_for(
+    path: str | os.PathLike[str], device: DeviceLike | None, problem: Problem
+) -> Device | None:
+    """Return the device to build a circuit for, if it is to be written to `path`.
+
+    OpenQASM 2 has neither SYC nor √iSWAP, so it keeps a device's couplers and has CZ on them.
+    """
+    if device is None:
+        return None
+    device = as_device(device, problem.n_qubits)
+    return replace(device, native=None) if Path(path).suffix.lower() == ".qasm" else device
+
+
 def write_circuit(
     trajectory: Trajectory,
     path: str | os.PathLike[str],
@@ -44,14 +59,16 @@ def write_circuit(
     Args:
         trajectory: The segments.
         path: One that ends in .json gets Cirq JSON. One that ends in .qasm gets OpenQASM 2, lowered
-            to CZ, in which q[k] is the problem's k-th qubit, or on a device the k-th of those used,
-            in sorted order.
+            to CZ whatever the device. There q[k] is the problem's k-th qubit, or on a device the
+            k-th of those used, in sorted order.
         prepare, measure, gateset, device: As in `to_circuit`.
 
     Returns:
         The circuit that was written.
     """
     gateset = gateset_for(path, gateset)
+    check_trajectory(trajectory)
+    device = device_for(path, device, trajectory.problem)
     circuit = to_circuit(
         trajectory, prepare=prepare, measure=measure, gateset=gateset, device=device
     )
@@ -78,8 +95,6 @@ def _to_qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
     if moments and cirq.is_measurement(moments[-1]):
         measurements.append(moments.pop())
     lines = _gate_lines(moments, qubits)
-    if lines is None:
-        return circuit.to_qasm(precision=_QASM_DIGITS, qubit_order=qubits)
     if measurements:
         lines.append("\n")
     outline = cirq.Circuit(measurements).to_qasm(precision=_QASM_DIGITS, qubit_order=qubits)
@@ -88,8 +103,8 @@ def _to_qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
     return "".join([outline[:split], "\n\n\n", *lines, outline[split:].lstrip("\n")])
 
 
-def _gate_lines(moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid]) -> list[str] | None:
-    """Return a line of OpenQASM for each operation, or None if a device's own gate needs more.
+def _gate_lines(moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid]) -> list[str]:
+    """Return a line of OpenQASM for each operation of a circuit that is lowered to CZ.
 
     Cirq's writer spends most of its time on gates that it has seen before. Templates share their
     gate objects, so here each is spelled once.
@@ -102,9 +117,6 @@ def _gate_lines(moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid]) -> l
         for op in moment.operations:
             targets = ",".join([names[qubit] for qubit in op.qubits]) + ";\n"
             if id(op.gate) not in spellings:
-                text = cirq.qasm(op, args=arguments, default="")
-                if text.count("\n") != 1 or not text.endswith(targets):
-                    return None
-                spellings[id(op.gate)] = text.removesuffix(targets)
+                spellings[id(op.gate)] = cirq.qasm(op, args=arguments).removesuffix(targets)
             lines.append(spellings[id(op.gate)] + targets)
     return lines

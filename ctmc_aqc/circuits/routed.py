@@ -1,16 +1,21 @@
 """Assembling a trajectory's circuit for a device, and counting its gates.
 
 `routing` has worked out every node's gates, swaps included, in CZ and one-qubit gates. Here they
-are filled in with each segment's duration τ, and converted if the device has no CZ.
+become templates in the device's own gates. The circuit, its cost and its gate noise are all read
+from those templates, so the three agree.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import cirq
 import numpy as np
 
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.assembly import check_operation_count, measurement
+from ctmc_aqc.circuits.native import NATIVE_GATESETS, ConvertedTemplate, NativeTemplate
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
 from ctmc_aqc.circuits.routing.device import Device, DeviceLike
 from ctmc_aqc.circuits.routing.router import routing
@@ -20,7 +25,24 @@ from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem
 
+DeviceTemplate: TypeAlias = Template | NativeTemplate | ConvertedTemplate
+
 _GENERIC_DURATION = 0.3183  # About 1/π, at which no gate is likely to be special.
+
+
+class DeviceTemplates(NamedTuple):
+    """A template in the device's gates for each subcircuit of a `CircuitPlan`."""
+
+    preparation: DeviceTemplate
+    subcircuits: list[DeviceTemplate]
+
+
+@cache_latest
+def device_templates(problem: Problem, device: Device) -> DeviceTemplates:
+    """Return the templates of the problem's routing on this device."""
+    plan, sites, _ = routing(problem, device)
+    subcircuits = [_template(subcircuit, sites, device) for subcircuit in plan.subcircuits]
+    return DeviceTemplates(_template(plan.preparation, sites, device), subcircuits)
 
 
 def routed_circuit(
@@ -31,50 +53,76 @@ def routed_circuit(
     chosen, final_layout = plan.choose(trajectory.nodes)
     operations = np.array([subcircuit.operations for subcircuit in plan.subcircuits])
     check_operation_count(operations[chosen].sum())
-    *templates, preparation = _templates(trajectory.problem, device)
+    templates = device_templates(trajectory.problem, device)
     moments: list[cirq.Moment] = []
     if prepare:
-        moments += _in_native_gates(preparation.moments(PREPARATION_DURATION), device)
+        moments += templates.preparation.moments(PREPARATION_DURATION)
     with progress_bar(len(trajectory), "building the circuit") as bar:
         for index, tau in zip(chosen.tolist(), trajectory.durations.tolist(), strict=True):
-            moments += _in_native_gates(templates[index].moments(tau), device)
+            moments += templates.subcircuits[index].moments(tau)
             bar.update()
-    final_qubits = [sites[site] for site in final_layout]
     # Simulators drop a qubit that no operation touches, and a device may not take `cirq.I`.
-    idle = set(final_qubits).difference(*(moment.qubits for moment in moments))
+    active = {qubit for moment in moments for qubit in moment.qubits}
+    idle = sorted(
+        (site for site in final_layout if sites[site] not in active), key=sites.__getitem__
+    )
     if idle:
-        identity = cirq.PhasedXZGate(x_exponent=0, z_exponent=0, axis_phase_exponent=0)
-        moments[:0] = _in_native_gates([cirq.Moment(identity.on_each(sorted(idle)))], device)
+        moments[:0] = _template(Subcircuit.identity(idle), sites, device).moments(0.0)
+    if device.one_way:
+        moments = list(_along_couplers(moments, device))
     if measure:
-        moments.append(measurement(final_qubits))
+        moments.append(measurement([sites[site] for site in final_layout]))
     return cirq.Circuit.from_moments(*moments)
 
 
-def routed_counts(problem: Problem, device: DeviceLike) -> tuple[list[GateCounts], GateCounts]:
-    """Return the counts for one visit to each node, and the preparation's, in a device's gates."""
-    plan, sites, device = routing(problem, device)
+def routed_counts(
+    problem: Problem, device: DeviceLike, trajectory: Trajectory | None = None
+) -> tuple[list[GateCounts], GateCounts]:
+    """Return the counts for one visit to each node, and the preparation's, in a device's gates.
 
-    def counts(subcircuit: Subcircuit, tau: float) -> GateCounts:
-        if device.native is None:
-            return subcircuit.counts
-        moments = _in_native_gates(Template(subcircuit, sites).moments(tau), device)
-        widths = [len(op.qubits) for moment in moments for op in moment]
-        return GateCounts(widths.count(1), widths.count(2), len(widths), len(moments))
-
+    Only with a `ConvertedTemplate` do they depend on the duration. A node then has the mean over
+    its segments in `trajectory`, or without one the counts at a general duration.
+    """
+    plan, _, device = routing(problem, device)
     # A node's two subcircuits are of one size, so the first stands for both.
-    nodes = [counts(subcircuit, _GENERIC_DURATION) for subcircuit in plan.subcircuits[::2]]
-    return nodes, counts(plan.preparation, PREPARATION_DURATION)
-
-
-@cache_latest
-def _templates(problem: Problem, device: Device) -> list[Template]:
-    """Return a template for each of the plan's subcircuits, and last the preparation's."""
-    plan, sites, _ = routing(problem, device)
-    return [Template(subcircuit, sites) for subcircuit in (*plan.subcircuits, plan.preparation)]
-
-
-def _in_native_gates(moments: list[cirq.Moment], device: Device) -> list[cirq.Moment]:
     if device.native is None:
-        return moments
-    circuit = cirq.Circuit.from_moments(*moments)
-    return list(cirq.optimize_for_target_gateset(circuit, gateset=device.native))
+        return [subcircuit.counts for subcircuit in plan.subcircuits[::2]], plan.preparation.counts
+    preparation, templates = device_templates(problem, device)
+    nodes = [template.counts(_GENERIC_DURATION) for template in templates[::2]]
+    if trajectory is not None and isinstance(preparation, ConvertedTemplate):
+        chosen, _ = plan.choose(trajectory.nodes)
+        segments = zip(chosen.tolist(), trajectory.durations.tolist(), strict=True)
+        counts = np.array([templates[index].counts(tau) for index, tau in segments])
+        for node in np.unique(trajectory.nodes):
+            nodes[node] = GateCounts(*counts[trajectory.nodes == node].mean(axis=0))
+    return nodes, preparation.counts(PREPARATION_DURATION)
+
+
+def _template(subcircuit: Subcircuit, sites: Sequence[cirq.Qid], device: Device) -> DeviceTemplate:
+    if device.native is None:
+        return Template(subcircuit, sites)
+    if not isinstance(device.native, str):
+        return ConvertedTemplate(subcircuit, sites, device.native)
+    if device.native not in NATIVE_GATESETS:
+        known = ", ".join(NATIVE_GATESETS)
+        raise ValueError(f"a device's native gateset must be one of {known}, got {device.native!r}")
+    return NativeTemplate(subcircuit, sites, device.native)
+
+
+def _along_couplers(moments: Sequence[cirq.Moment], device: Device) -> Iterator[cirq.Moment]:
+    """Yield the Moments with each gate's qubits in the order that a one-way coupler asks for."""
+    forbidden = {(device.qubits[b], device.qubits[a]) for a, b in device.one_way}
+
+    def oriented(op: cirq.Operation) -> cirq.Operation:
+        if op.qubits not in forbidden:
+            return op
+        turned = op.with_qubits(*reversed(op.qubits))
+        if turned != op:  # Cirq knows that CZ, SYC and √iSWAP are the same either way round.
+            raise ValueError(
+                f"the device's gateset gives {op}, against its coupler's direction; route to its "
+                "graph, device.metadata.nx_graph, and convert the gates yourself"
+            )
+        return turned
+
+    for moment in moments:
+        yield cirq.Moment.from_ops(*map(oriented, moment.operations))

@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -71,7 +71,7 @@ class Gate(NamedTuple):
         name = _INVERSES.get(self.name, self.name)
         return Gate(name, self.qubits, -self.slope, -self.fixed, tuple(inverse_of(self.parts)))
 
-    def relabelled(self, places: Sequence[int]) -> Gate:
+    def relabelled(self, places: Sequence[int] | Mapping[int, int]) -> Gate:
         """Return the same gate with each qubit k renamed to `places[k]`."""
         qubits = tuple(places[qubit] for qubit in self.qubits)
         parts = tuple(part.relabelled(places) for part in self.parts)
@@ -112,6 +112,11 @@ class Subcircuit:
 
     layers: list[list[Gate]]
     constant: float = 0.0
+
+    @classmethod
+    def identity(cls, qubits: Iterable[int]) -> Subcircuit:
+        """Return one layer with a fused gate that does nothing on each of these qubits."""
+        return cls([[Gate("fused", (qubit,), parts=(Gate("rz", (qubit,)),)) for qubit in qubits]])
 
     @property
     def gates(self) -> list[Gate]:

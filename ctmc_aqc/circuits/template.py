@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cirq
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.steps import Gate, Subcircuit, euler_angles, one_qubit_matrix
+from ctmc_aqc.circuits.steps import Gate, GateCounts, Subcircuit, euler_angles, one_qubit_matrix
 
 _CLIFFORD_GATES: dict[str, cirq.Gate] = {
     "H": cirq.H,
@@ -51,6 +51,7 @@ class Template:
 
     def __init__(self, subcircuit: Subcircuit, qubits: Sequence[cirq.Qid]) -> None:
         self.constant = subcircuit.constant
+        self._subcircuit = subcircuit
         # Numbered as they are met. All are moved to qubit 0, so that like gates are one entry.
         self._varying_gates: dict[Gate, int] = {}
         self._layers: list[_Layer] = []
@@ -78,6 +79,10 @@ class Template:
             else:
                 moments.append(finished)
         return moments
+
+    def counts(self, tau: float) -> GateCounts:
+        """Return the size of `moments(tau)`, which is the same for every τ."""
+        return self._subcircuit.counts
 
 
 def phased_xz(unitary: Array) -> cirq.PhasedXZGate:

@@ -144,3 +144,40 @@ def test_our_qasm_is_cirqs(four_spins, tmp_path, measure, device):
     trajectory = aqc.Trajectory(four_spins, [0, 1, 0], [0.3, 0.25, np.pi / 4])
     circuit = aqc.write_circuit(trajectory, tmp_path / "a.qasm", measure=measure, device=device)
     assert (tmp_path / "a.qasm").read_text() == circuit.to_qasm(precision=17)
+
+
+def own_phase():
+    a, b = cirq.LineQubit.range(2)
+    start = cirq.Circuit(cirq.H(a), cirq.CNOT(a, b), cirq.global_phase_operation(1j))
+    return aqc.Problem([cirq.X(a), cirq.Z(a) * cirq.Z(b) + 0.3], initial_state=start)
+
+
+@pytest.mark.parametrize(
+    "trajectory",
+    [
+        aqc.Trajectory(aqc.problems.maxcut(nx.path_graph(3)), [0, 1, 0, 1], [0.3, 0.4, 0.1, 1e-12]),
+        aqc.Trajectory(aqc.problems.maxcut(nx.path_graph(3)), [1], [1e4]),
+        aqc.Trajectory(aqc.problems.grover(4, 15).with_initial_state("0000"), [1], [0.4]),
+        aqc.Trajectory(own_phase(), [0, 1], [0.3, 0.4]),
+        aqc.Trajectory(own_phase(), [], []),
+    ],
+    ids=["MaxCut", "long", "no gate to carry it", "the user's phase", "only the user's phase"],
+)
+def test_cirqs_density_matrices_take_the_global_phase(trajectory):
+    qubits, circuit = trajectory.problem.qubits, aqc.to_circuit(trajectory)
+    start = initial_vector(trajectory.problem)
+    expected = expm_product(trajectory) @ start
+    np.testing.assert_allclose(run(circuit, qubits), expected, atol=1e-10)
+    lazy = cirq.Circuit(itertools.chain.from_iterable(aqc.segment_moments(trajectory)))
+    np.testing.assert_allclose(lazy.unitary(qubits, qubits) @ start, expected, atol=1e-10)
+    simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
+    for moments, initial in ((circuit, 0), (lazy, np.outer(start, start.conj()).astype(complex))):
+        result = simulator.simulate(moments, qubit_order=qubits, initial_state=initial)
+        rho = np.outer(expected, expected.conj())
+        np.testing.assert_allclose(result.final_density_matrix, rho, atol=1e-10)
+
+
+def test_the_global_phase_takes_no_gate():
+    trajectory = aqc.Trajectory(aqc.problems.maxcut(nx.path_graph(3)), [1, 0], [0.3, 0.4])
+    circuit, cost = aqc.to_circuit(trajectory, prepare=False), aqc.cost(trajectory, gateset=None)
+    assert (len(list(circuit.all_operations())), len(circuit)) == (cost.operations, cost.depth)

@@ -1,6 +1,8 @@
 """Bonds, and initial states that are circuits or products."""
 
+import dataclasses
 import itertools
+import pickle
 
 import cirq
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 import sympy
 
 import ctmc_aqc as aqc
+from ctmc_aqc.analysis.cost import SampledCost
 from tests.helpers import LINEAR, exchange, random_bonds, singlets
 
 Q = cirq.LineQubit.range(12)
@@ -33,6 +36,16 @@ def test_a_heisenberg_chain_from_its_even_bonds():
     grouped = aqc.evolve(aqc.Problem(problem.hamiltonians), LINEAR)
     assert result.ideal_success_probability == pytest.approx(grouped.success_probability.value)
     assert aqc.from_json(aqc.to_json(problem)) == problem != grouped.problem
+
+
+def test_a_copy_of_a_cost_keeps_its_preparation():
+    problem = aqc.Problem([BONDS[0]], initial_state=singlets(Q[:2]))
+    cost = aqc.cost(aqc.Trajectory(problem, [0], [0.3]))
+    sampled = SampledCost(1, 2, 3, 4, 5, 0.1, preparation=1)
+    for original, numbers in ((cost, 5), (sampled, 6)):
+        for copy in (dataclasses.replace(original, depth=9), pickle.loads(pickle.dumps(original))):
+            assert copy.preparation == 1
+            assert len(dataclasses.astuple(copy)) == numbers
 
 
 @pytest.mark.parametrize("seed", range(12))

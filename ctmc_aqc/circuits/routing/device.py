@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
@@ -29,6 +31,9 @@ DeviceLike: TypeAlias = "Device | cirq.Device | nx.Graph | str"
 # Routing keeps the distance between every two sites, which at this size takes 400 MB.
 _MOST_QUBITS = 10_000
 _SEED_RANGE = 2**31  # Seeds below this suit both qsim and Cirq's simulator.
+# These virtual machines accept CZ, but their calibrations give it no error. Of the gates that they
+# do cover, √iSWAP makes shorter circuits than SYC.
+_CALIBRATED_GATESETS = {"rainbow": "sqrt_iswap", "weber": "sqrt_iswap"}
 _NAMED_FORMS = "'line', 'grid:RxC' or the name of one of cirq-google's virtual machines"
 
 
@@ -39,12 +44,15 @@ class Device:
     Attributes:
         qubits: The physical qubits, sorted.
         edges: The couplers, as pairs of indices into `qubits`.
-        native: The gateset to convert to, or None if the device takes CZ and `PhasedXZGate`.
+        native: None if the device takes CZ and `PhasedXZGate`. Otherwise the gateset to convert
+            to: "sycamore", "sqrt_iswap", "sqrt_iswap_inv", or any other as Cirq's own object.
+        one_way: The couplers that take a gate's qubits in one order only, each in that order.
     """
 
     qubits: tuple[cirq.Qid, ...]
     edges: tuple[tuple[int, int], ...]
-    native: cirq.CompilationTargetGateset | None = None
+    native: str | cirq.CompilationTargetGateset | None = None
+    one_way: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:
@@ -54,12 +62,16 @@ class Device:
         upper = sparse.csr_array((np.ones(len(self.edges)), (rows, columns)), shape)
         return upper + upper.T
 
+    def storable(self) -> Device:
+        """Return the device for a result to hold: itself, less a gateset that has no name."""
+        return self if isinstance(self.native, str) else replace(self, native=None)
+
     def __repr__(self) -> str:
         return f"<Device: {len(self.qubits)} qubits, {len(self.edges)} couplers>"
 
 
 def as_device(given: DeviceLike, n_qubits: int) -> Device:
-    """Return a user's `device=` as a `Device`, checked to hold `n_qubits` in one piece."""
+    """Return the largest connected piece of a user's `device=`, checked to hold `n_qubits`."""
     device = given if isinstance(given, Device) else _convert(given, n_qubits)
     if len(device.qubits) < n_qubits:
         raise ValueError(
@@ -67,12 +79,26 @@ def as_device(given: DeviceLike, n_qubits: int) -> Device:
             f"{n_qubits}"
         )
     n_pieces, piece_of = csgraph.connected_components(device.adjacency)
-    if n_pieces > 1:
+    if n_pieces == 1:
+        return device
+    largest = np.flatnonzero(piece_of == np.bincount(piece_of).argmax()).tolist()
+    if len(largest) < n_qubits:
         raise ValueError(
-            f"the device is in {n_pieces} pieces that no coupler joins; give the graph of one, "
-            f"such as the largest, with {np.bincount(piece_of).max()} qubits"
+            f"the device is in {n_pieces} pieces that no coupler joins; the largest has "
+            f"{len(largest)} qubits, and the problem {n_qubits}"
         )
-    return device
+    return _restricted(device, largest)
+
+
+def _restricted(device: Device, members: Sequence[int]) -> Device:
+    """Return the connected piece of the device that has these qubits, given in ascending order."""
+    index = {member: k for k, member in enumerate(members)}
+
+    def renumbered(pairs: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+        return tuple((index[a], index[b]) for a, b in pairs if a in index)
+
+    qubits = tuple(device.qubits[member] for member in members)
+    return Device(qubits, renumbered(device.edges), device.native, renumbered(device.one_way))
 
 
 def is_virtual(given: object) -> bool:
@@ -81,7 +107,11 @@ def is_virtual(given: object) -> bool:
 
 
 def virtual_machine(name: str, seed: int) -> cirq.Sampler:
-    """Return a sampler that simulates the named Google processor here, with its measured noise."""
+    """Return a sampler that simulates the named Google processor here, with its measured noise.
+
+    cirq-google runs it on qsim if qsimcirq is installed, and on Cirq's simulator if not. The two
+    draw different shots from one seed.
+    """
     factory = _virtual_machine_factory(name)
     engine = factory.create_default_noisy_quantum_virtual_machine(name, seed=seed % _SEED_RANGE)
     return engine.get_sampler(name)
@@ -103,8 +133,9 @@ def _convert(given: object, n_qubits: int) -> Device:
 
     if isinstance(given, str):
         if is_virtual(given):
-            factory = _virtual_machine_factory(given)
-            return _from_cirq_device(factory.create_device_from_processor_id(given))
+            processor = _virtual_machine_factory(given).create_device_from_processor_id(given)
+            device = _from_cirq_device(processor)
+            return replace(device, native=_CALIBRATED_GATESETS.get(given, device.native))
         return _from_graph(_lattice(given, n_qubits))
     if isinstance(given, cirq.Device):
         return _from_cirq_device(given)
@@ -117,17 +148,16 @@ def _convert(given: object, n_qubits: int) -> Device:
 
 
 def _from_cirq_device(given: cirq.Device) -> Device:
-    import networkx as nx
-
     if given.metadata is None:
         raise ValueError("the device has no metadata to name its couplers; give their graph")
-    graph = nx.Graph(given.metadata.nx_graph)
+    graph = given.metadata.nx_graph.copy()
     graph.add_nodes_from(given.metadata.qubit_set)
     device = _from_graph(graph)
     if not device.edges:
         return device
-    a, b = (device.qubits[k] for k in device.edges[0])
-    return Device(device.qubits, device.edges, _native_gateset(given, a, b))
+    coupler = device.one_way[0] if device.one_way else device.edges[0]
+    a, b = (device.qubits[k] for k in coupler)
+    return replace(device, native=_by_name(_native_gateset(given, a, b)))
 
 
 def _from_graph(graph: nx.Graph) -> Device:
@@ -140,7 +170,8 @@ def _from_graph(graph: nx.Graph) -> Device:
     qubits = tuple(sorted(graph))
     index = {qubit: k for k, qubit in enumerate(qubits)}
     edges = {(index[min(a, b)], index[max(a, b)]) for a, b in graph.edges() if a != b}
-    return Device(qubits, tuple(sorted(edges)))
+    one_way = {(index[a], index[b]) for a, b in graph.edges() if not graph.has_edge(b, a)}
+    return Device(qubits, tuple(sorted(edges)), one_way=tuple(sorted(one_way)))
 
 
 def _lattice(name: str, n_qubits: int) -> nx.Graph:
@@ -180,10 +211,15 @@ def _native_gateset(
     listed = getattr(device.metadata, "compilation_target_gatesets", ())
     for gateset in (None, *listed, cirq.SqrtIswapTargetGateset()):
         try:
-            if gateset is None:
-                device.validate_circuit(trial)
-            else:
-                device.validate_circuit(cirq.optimize_for_target_gateset(trial, gateset=gateset))
+            converted = trial
+            if gateset is not None:
+                converted = cirq.optimize_for_target_gateset(trial, gateset=gateset)
+            # Cirq may turn a gate round, against the direction of a one-way coupler.
+            ops = [
+                op.with_qubits(a, b) if len(op.qubits) == 2 else op
+                for op in converted.all_operations()
+            ]
+            device.validate_circuit(cirq.Circuit(ops))
         except ValueError:
             continue
         return gateset
@@ -191,3 +227,18 @@ def _native_gateset(
         "the device takes neither CZ with PhasedXZ nor any gateset that its metadata lists; route "
         "to its graph, device.metadata.nx_graph, and convert the gates yourself"
     )
+
+
+def _by_name(
+    gateset: cirq.CompilationTargetGateset | None,
+) -> str | cirq.CompilationTargetGateset | None:
+    """Return the name of a gateset that we convert to ourselves, and any other as it is."""
+    import cirq
+
+    if type(gateset) is cirq.SqrtIswapTargetGateset and gateset.required_sqrt_iswap_count is None:
+        return "sqrt_iswap_inv" if gateset.use_sqrt_iswap_inv else "sqrt_iswap"
+    google = sys.modules.get("cirq_google")  # It is loaded, if the gateset is one of its own.
+    is_sycamore = google is not None and type(gateset) is google.SycamoreTargetGateset
+    if is_sycamore and getattr(gateset, "tabulation", None) is None:
+        return "sycamore"
+    return gateset

@@ -68,8 +68,9 @@ def by_label(device: Device, labels: Sequence[Hashable]) -> Placement | None:
     for label in labels:
         if label not in index:
             raise ValueError(
-                f"the problem's GridQubits give its place, but the device has no {label!r}; move "
-                "them, or use other labels to have them placed for you"
+                f"the problem's GridQubits give its place, but the device has no {label!r} in its "
+                "largest connected piece; move them, or use other labels to have them placed "
+                "for you"
             )
     members = connected_members(device, [index[label] for label in labels])
     return Placement(Region(device, members), list(range(len(members))))
