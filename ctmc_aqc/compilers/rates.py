@@ -72,21 +72,23 @@ class RateReport:
         return not self.windows
 
     def __repr__(self) -> str:
-        least = (
-            "No finite λ avoids that, because a weight falls to zero."
-            if math.isinf(self.minimum_rate)
-            else f"The least λ that keeps them so is {self.minimum_rate:.6g}."
-        )
+        """The report in words. It is plain ASCII, so that it prints under any encoding."""
+        if math.isinf(self.minimum_rate):
+            least = "No finite lambda avoids that, because a weight falls to zero."
+        else:
+            least = f"The least lambda that keeps them so is {self.minimum_rate:.6g}."
+        subject = f"At lambda = {self.rate:g} the rates dw/dt + lambda*w"
         if self.ok:
-            return f"At λ = {self.rate:g} the rates ẇ + λw are non-negative throughout. {least}"
-        lines = [f"At λ = {self.rate:g} the rates ẇ + λw are not all non-negative. They fail for"]
+            return f"{subject} are non-negative throughout. {least}"
+        lines = [f"{subject} are not all non-negative. They fail for"]
         for start, end, node in self.windows[:_LISTED_WINDOWS]:
             share = 100 * (end - start) / self.duration
             lines.append(f"  node {node}: t = {start:.10g} to {end:.10g} ({share:.3g}% of the run)")
         if len(self.windows) > _LISTED_WINDOWS:
             lines.append(f"  and {len(self.windows) - _LISTED_WINDOWS} more windows")
         mend = (
-            "There aqc.Ctmc leaves the node at rate −ẇ/w, so its occupation is still exactly w(t)."
+            "There aqc.Ctmc leaves the node at rate -(dw/dt)/w, so its occupation is still "
+            "exactly w(t)."
         )
         return "\n".join([*lines, least, mend])
 

@@ -1,3 +1,4 @@
+import io
 import math
 
 import numpy as np
@@ -17,7 +18,19 @@ def test_linear_fails_for_the_last_one_over_lambda(rate):
     ((start, end, node),) = report.windows
     assert (10 - start, end, node) == (pytest.approx(1 / rate, rel=1e-5), 10, 0)
     assert "node 0" in str(report)
-    assert "No finite λ" in str(report)
+    assert "No finite lambda" in str(report)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp932"])
+def test_a_report_prints_under_any_encoding(encoding):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
+    partial = S.piecewise_linear([(0, 0), (1, 0.75)])
+    for schedule, rate in [(LINEAR, 1), (partial, 1), (partial, 30)]:
+        print(aqc.check_rates(schedule, rate), file=stream)
+    stream.seek(0)
+    text = stream.read()
+    assert text.count("the rates dw/dt + lambda*w") == 3
+    assert text.count("The least lambda that keeps them so is 3.") == 2
 
 
 @pytest.mark.parametrize(

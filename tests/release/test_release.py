@@ -30,6 +30,14 @@ UNSEEN_NODE = tuple(
 )
 
 
+def in_ascii(report):
+    """A corrected result: 0.2.0's report on rates could not be printed under every encoding."""
+    symbols = {"ẇ + λw": "dw/dt + lambda*w", "−ẇ/w": "-(dw/dt)/w", "λ": "lambda"}
+    for symbol, spelling in symbols.items():
+        report = report.replace(symbol, spelling)
+    return report
+
+
 def assert_kept(now, then, where="", tolerance=ROUNDING):
     """Every key that was there still is, with its value."""
     if isinstance(then, dict):
@@ -140,8 +148,9 @@ def test_what_the_second_release_stored_keeps_its_meaning(name):
     if "json" in stored:
         copies.append(aqc.from_json(stored["json"]))
         copies += [aqc.from_json(aqc.to_json(copy)) for copy in copies]
+    said = in_ascii(stored["said"]) if name == "rates" else stored["said"]
     for copy in copies:
-        assert_kept(since_0_2.said(copy), stored["said"], name)
+        assert_kept(since_0_2.said(copy), said, name)
         assert repr(copy)
 
 
