@@ -19,8 +19,8 @@ from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, Time
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
-# Beyond this many steps the visits are scaled up from this many, so that `cost` stays quick. The
-# probabilities then change so little in a step that the visits are in proportion to the steps.
+# Beyond this many steps the visits are extrapolated linearly, so that `cost` stays quick. They are
+# a·steps + b + O(1/steps) for smooth weights, so the relative error is of order 1/(this number)².
 _MOST_COUNTED_STEPS = 2**16
 _SIGN_TOLERANCE = 1e-9  # A ratio ∫W/∫|W| this near to ±1 differs from it only by rounding.
 _TINY = 1e-300  # Keeps a denominator from zero, and changes no other.
@@ -112,13 +112,19 @@ class QDriftSampler(Stepped):
         return nodes, self._durations[np.arange(self.steps), nodes]
 
     def count_visits(self) -> Array:
-        """Return how often each node is expected to be drawn when the step before was not on it."""
+        """Return how often each node is expected to be drawn after a segment on another."""
         if self.steps > _MOST_COUNTED_STEPS:
-            coarse = QDriftSampler(self.weights, _MOST_COUNTED_STEPS)
-            first = coarse.probabilities()[0]
-            return first + (coarse.visits - first) * (self.steps / _MOST_COUNTED_STEPS)
-        p = self.probabilities()
-        return p[0] + (p[1:] * (1 - p[:-1])).sum(axis=0)
+            half = QDriftSampler(self.weights, _MOST_COUNTED_STEPS // 2).visits
+            whole = QDriftSampler(self.weights, _MOST_COUNTED_STEPS).visits
+            return whole + (whole - half) * (2 * self.steps / _MOST_COUNTED_STEPS - 2)
+        # A node whose weight cancels over a step gives no segment when it is drawn there.
+        probabilities = self.probabilities()
+        gives_segment = np.where(self._durations != 0, probabilities, 0.0)
+        gives_none = (probabilities - gives_segment).sum(axis=1)
+        latest = gives_segment.copy()  # The chance that the latest segment is on each node.
+        for step in np.flatnonzero(gives_none[1:]) + 1:
+            latest[step] += gives_none[step] * latest[step - 1]
+        return gives_segment[0] + (gives_segment[1:] * (1 - latest[:-1])).sum(axis=0)
 
     def count_draws(self) -> float:
         """Return the number of steps."""

@@ -2,6 +2,7 @@
 
 `Replay` is a compiler that gives the same segments whatever the schedule. It lets `simulate`,
 `sample` and `cost` take a `Trajectory`, and lets durations found for one problem run on another.
+Repeated and empty segments are kept, because `to_circuit` emits gates for each of them.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, TimedSegments, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, TimedSegments
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
@@ -49,9 +50,8 @@ class Replay(BuiltIn):
                 f"these segments are for a problem with {self.n_nodes} nodes, and this one has "
                 f"{weights.n_nodes}; run them on their result's own problem"
             )
-        return _ReplaySampler(
-            weights, merge(np.array(self.nodes, dtype=np.int64), np.array(self.durations))
-        )
+        nodes = np.array(self.nodes, dtype=np.int64)
+        return _ReplaySampler(weights, (nodes, np.array(self.durations, dtype=float)))
 
     def __repr__(self) -> str:
         return f"<{len(self.nodes):,} fixed segments>"

@@ -230,7 +230,11 @@ class RingChain(Chain):
 
     def count_visits(self) -> Array:
         """Return each node's initial probability plus the integrated flux from other nodes."""
-        u, du = fitting.quadrature(self._breaks_in_u)
+        # The integrand also jumps wherever a slot becomes occupied or empty.
+        excess = self._curve.c.copy()
+        excess[-1] -= EMPTY_OCCUPATION
+        thresholds = fitting.roots(PPoly(excess, self._curve.x))
+        u, du = fitting.quadrature(merged_breaks(self._breaks_in_u, thresholds))
         n_slots = self.slots.size
         occupied = self._slot_occupation(u) > EMPTY_OCCUPATION
         # A segment begins where the last occupied slot was another node's. Going round twice finds

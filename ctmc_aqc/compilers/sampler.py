@@ -69,7 +69,11 @@ class Sampler(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Segments:
-        """Return one trajectory, with no empty segment and no two neighbours on one node."""
+        """Return one trajectory's segments, exactly as its circuit has them.
+
+        Compilers merge neighbours on one node, but a replayed trajectory is left as it was given.
+        A segment may have τ = 0, as where durations of both signs cancel, and still costs gates.
+        """
 
     @abstractmethod
     def count_visits(self) -> Array:
@@ -81,7 +85,11 @@ class Sampler(ABC):
 
     @cached_property
     def visits(self) -> Array:
-        """The expected number of segments that `draw` returns on each node."""
+        """The expected number of segments that `draw` returns on each node.
+
+        If the sampler is not random, it is their exact count. It may be extrapolated where a
+        trajectory is too long to be drawn.
+        """
         return self.count_visits()
 
     def visits_error(self, prices: Array) -> float:
@@ -109,6 +117,11 @@ class Sampler(ABC):
         if self.count_draws() > _UNMERGED_ALLOWANCE * _limits.limit("SEGMENTS"):
             what = "before merging, a trajectory"
             _limits.check_count("SEGMENTS", self.count_draws(), what, self.remedy)
+
+    def can_draw(self, segments: float) -> bool:
+        """Return whether `check_size` would pass, if a trajectory had this many segments."""
+        limit = _limits.limit("SEGMENTS")
+        return segments <= limit and self.count_draws() <= _UNMERGED_ALLOWANCE * limit
 
     def trajectory(self, seed: int, index: int) -> Segments:
         """Return the segments of trajectory number `index` for this seed."""
@@ -163,7 +176,11 @@ class BuiltIn(Compiler):
 
 
 def merge(nodes: Array, durations: Array) -> Segments:
-    """Return the segments with the empty ones dropped, and neighbours on one node joined."""
+    """Return the segments with the empty ones dropped, and then neighbours on one node joined.
+
+    Neighbours whose durations cancel leave one segment with τ = 0. Merging again would drop that
+    and join its neighbours, which is another circuit; so what `draw` returns is never merged.
+    """
     kept = durations != 0
     nodes = nodes[kept]
     durations = durations[kept]

@@ -14,16 +14,19 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, TimedSegments, merge
 from ctmc_aqc.compilers.weights import NodeWeights
 
-# Beyond this many steps the visits are extrapolated linearly, so that `cost` stays quick.
-_MOST_COUNTED_STEPS = 2**12
+# Segments are counted this many steps at a time, which bounds the memory. A trajectory too long to
+# be drawn is extrapolated from this many steps, so that it is priced or refused quickly.
+_COUNTED_STEPS = 2**12
 # The exact mean of a shuffled step sums over all n! orders of the nodes, which is 120 for five.
 _MOST_SHUFFLED_NODES = 5
 # An area this small, relative to the integrals that it is the difference of, is only rounding.
@@ -84,28 +87,32 @@ class TrotterSampler(Stepped):
         """Whether the nodes are shuffled, and there is more than one."""
         return self._shuffle and self.weights.n_nodes > 1
 
-    @cached_property
-    def _grid(self) -> Array:
-        """The ends of the steps. At order 4, the nearest is moved onto each kink."""
-        grid = np.linspace(0, 1, self.steps + 1)
+    def _grid(self, first: int, last: int) -> Array:
+        """The step boundaries numbered `first` to `last`, where number 0 is at x = 0.
+
+        They are evenly spaced, except that at order 4 the nearest is moved onto each kink.
+        """
+        grid = np.arange(first, last + 1) * (1 / self.steps)
+        if last == self.steps:
+            grid[-1] = 1.0
         if self.order == 4:
             kinks = np.array(self.weights.schedule.kinks) / self.weights.duration
             nearest = np.rint(kinks * self.steps).astype(int)
-            inner = (nearest > 0) & (nearest < self.steps)
-            grid[nearest[inner]] = kinks[inner]
+            moved = (nearest >= max(first, 1)) & (nearest <= min(last, self.steps - 1))
+            grid[nearest[moved] - first] = kinks[moved]
         return grid
 
     @cached_property
     def areas(self) -> Array:
         """∫W dt as [step, sweep, node]."""
-        return sweep_areas(self.weights, self._grid, _SWEEP_SHARES[self.order])
+        return sweep_areas(self.weights, self._grid(0, self.steps), _SWEEP_SHARES[self.order])
 
     @cached_property
     def _spans(self) -> Array:
         """∫|W| dt as [step, sweep, node]."""
         if not self.weights.signed:
             return self.areas
-        x = sweep_points(self._grid, _SWEEP_SHARES[self.order])
+        x = sweep_points(self._grid(0, self.steps), _SWEEP_SHARES[self.order])
         spans = np.diff(self.weights.sizes.areas(x), axis=0) * self.weights.duration
         return spans.reshape(self.areas.shape)
 
@@ -125,22 +132,23 @@ class TrotterSampler(Stepped):
 
     def count_visits(self) -> Array:
         """Return the expected number of segments on each node, after merging."""
-        if self.steps > _MOST_COUNTED_STEPS:
-            half, whole = (
-                TrotterSampler(self.weights, steps, self.order, self.random).visits
-                for steps in (_MOST_COUNTED_STEPS // 2, _MOST_COUNTED_STEPS)
-            )
-            return whole + (whole - half) * (2 * self.steps / _MOST_COUNTED_STEPS - 2)
-        if not self.random:
-            nodes, _ = sweep_segments(self.areas)
-            return np.bincount(nodes, minlength=self.weights.n_nodes).astype(float)
-        # Two sweeps in a row merge on the node that ends one and starts the next.
-        live = self.areas != 0
-        chance = live / np.maximum(live.sum(axis=2, keepdims=True), 1)
-        either = np.maximum((live[:, 1:] | live[:, :-1]).sum(axis=2, keepdims=True), 1)
-        within = (live[:, 1:] & live[:, :-1]) / either
-        between = chance[:-1, -1] * chance[1:, 0]
-        return live.sum(axis=(0, 1)) - within.sum(axis=(0, 1)) - between.sum(axis=0)
+        if self.steps > _COUNTED_STEPS:
+            half = TrotterSampler(self.weights, _COUNTED_STEPS // 2, self.order, self.random).visits
+            whole = TrotterSampler(self.weights, _COUNTED_STEPS, self.order, self.random).visits
+            estimate = whole + (whole - half) * (2 * self.steps / _COUNTED_STEPS - 2)
+            if not self.can_draw(estimate.sum()):
+                return estimate
+        count = _count_shuffled if self.random else _count_in_order
+        visits = np.zeros(self.weights.n_nodes)
+        last_before = np.zeros(self.weights.n_nodes)
+        for start in range(0, self.steps, _COUNTED_STEPS):
+            grid = self._grid(start, min(start + _COUNTED_STEPS, self.steps))
+            areas = sweep_areas(self.weights, grid, _SWEEP_SHARES[self.order])
+            if areas.any():
+                batch = count(areas)
+                visits += batch.visits - last_before * batch.first
+                last_before = batch.last
+        return visits
 
     def count_draws(self) -> float:
         """Return the number of exponentials before merging."""
@@ -170,6 +178,54 @@ class TrotterSampler(Stepped):
         spans = np.take_along_axis(spans, nodes, axis=2)
         kept = spans != 0
         return TimedSegments(nodes[kept], durations[kept], spans[kept])
+
+
+class _Count(NamedTuple):
+    """For some steps, and for each node: its expected number of merged segments, and the chances
+    that the first and the last segment are on it."""
+
+    visits: Array
+    first: Array
+    last: Array
+
+
+def _count_in_order(areas: Array) -> _Count:
+    """Count the segments of unshuffled steps, whose `areas` are not all zero."""
+    nodes, _ = sweep_segments(areas)
+    each_node = np.arange(areas.shape[2])
+    return _Count(
+        visits=np.bincount(nodes, minlength=each_node.size),
+        first=np.where(each_node == nodes[0], 1.0, 0.0),
+        last=np.where(each_node == nodes[-1], 1.0, 0.0),
+    )
+
+
+def _count_shuffled(areas: Array) -> _Count:
+    """Count the segments of shuffled steps, whose `areas` are not all zero.
+
+    Each non-zero area is a segment, unless it starts a sweep on the node that ended the last sweep
+    that was not empty. Let A and B be the sets of nodes that act in those two sweeps.
+    """
+    step, sweep = np.nonzero(areas.any(axis=2))
+    acts = areas[step, sweep] != 0  # As [sweep that is not empty, node].
+    sizes = acts.sum(axis=1, keepdims=True)
+    at_end = acts / sizes  # The chance of being a sweep's first node, or equally its last.
+    shared = acts[:-1] & acts[1:]
+    union = (acts[:-1] | acts[1:]).sum(axis=1, keepdims=True)
+
+    # In different steps, the two orders are independent.
+    joins = at_end[:-1] * at_end[1:]
+    # In one step and opposite directions, the node must be the last of the union of A and B.
+    same_step = step[:-1] == step[1:]
+    opposite = same_step & (np.diff(sweep) % 2 == 1)
+    joins[opposite] = (shared / union)[opposite]
+    # In one direction, the rest of A must come before the node and the rest of B after it. That
+    # needs A and B to share no other node, and has the chance (|A| − 1)! (|B| − 1)! / |union|!.
+    parallel = same_step & ~opposite
+    only_shared = shared & (shared.sum(axis=1, keepdims=True) == 1)
+    chance = special.beta(sizes[:-1][parallel], sizes[1:][parallel])
+    joins[parallel] = np.where(only_shared[parallel], chance, 0.0)
+    return _Count(acts.sum(axis=0) - joins.sum(axis=0), first=at_end[0], last=at_end[-1])
 
 
 def sweep_points(grid: Array, shares: Array) -> Array:
