@@ -35,8 +35,8 @@ from .optimization.counterdiabatic import counterdiabatic as counterdiabatic
 from .optimization.schedule_optimization import optimize_schedule as optimize_schedule
 from .problems.problem import Problem as Problem
 from .schedules.schedule import Schedule as Schedule
+from .simulation import backends as backends
 from .simulation import noise as noise
-from .simulation.backends.statevector.engine import final_state as final_state
 from .simulation.ensemble import simulate as simulate
 from .simulation.ideal import evolve as evolve
 from .simulation.master import average as average
@@ -44,5 +44,6 @@ from .simulation.open import evolve_open as evolve_open
 from .simulation.results import Estimate as Estimate
 from .simulation.results import Result as Result
 from .simulation.shots import sample as sample
+from .simulation.trajectory_state import final_state as final_state
 
 __version__: str

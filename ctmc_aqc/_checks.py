@@ -49,6 +49,14 @@ def fraction(name: str, value: Any) -> float:
     return number
 
 
+def tolerance(value: object, least: float) -> float:
+    """Return a solver's tolerance, which must lie between `least` and 1."""
+    number = fraction("tolerance", value)
+    if number < least:
+        raise ValueError(f"tolerance must be at least {least:g}, got {number}")
+    return number
+
+
 def probability(name: str, value: Any) -> float:
     number = real(name, value)
     if not 0 <= number <= 1:

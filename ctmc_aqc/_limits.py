@@ -53,3 +53,10 @@ def check_count(name: str, count: float, what: str, remedy: str) -> None:
             f"{what} would have {size} {name.lower()}, and the limit is {limit(name):,.0f}. "
             f"{remedy}, or raise CTMC_AQC_MAX_{name}."
         )
+
+
+def available_threads() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -12,6 +12,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+Advance = Callable[[float], object]  # It is told how much more of the work is done.
+
 _thread = threading.local()
 
 

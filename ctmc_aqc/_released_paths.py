@@ -24,7 +24,7 @@ MOVED: dict[str, dict[str, str]] = {
     "devices": {},
     "devices.device": {"Device": "circuits.routing.device"},
     "problems.operators": {"Paulis": "operators.paulis", "Projector": "operators.projector"},
-    "simulation.engine": {"final_state": "simulation.backends.statevector.engine"},
+    "simulation.engine": {"final_state": "simulation.trajectory_state"},
     "simulation.mps": {},
     "simulation.mps.result": {"MpsResult": "simulation.backends.mps.result"},
     "spaces.prepared": {"Prepared": "problems.initial_circuit"},

@@ -16,7 +16,8 @@ from ctmc_aqc.simulation.shots import SampleResult
 
 RETURNED = [
     *(results.SimulationResult, results.EvolutionResult, results.MixedResult),
-    *(results.AverageResult, results.OpenResult, MpsResult, OptimizedResult, SampleResult),
+    *(results.AverageResult, results.OpenResult, results.ApproximateResult),
+    *(MpsResult, OptimizedResult, SampleResult),
     *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
 # Each page's title, and the modules that it covers. The longest match wins.
@@ -28,7 +29,16 @@ PAGES = {
         ["analysis", "optimization.counterdiabatic", "optimization.schedule_optimization"],
     ),
     "compilers": ("Compilers", ["compilers", "analysis.tuning", "analysis.estimates"]),
-    "circuits": ("Circuits", ["circuits", "optimization", "analysis.cost", "simulation.shots"]),
+    "circuits": (
+        "Circuits",
+        [
+            "circuits",
+            "optimization",
+            "analysis.cost",
+            "simulation.shots",
+            "simulation.results.sampled",
+        ],
+    ),
     "simulation": ("Simulation and noise", ["simulation", "_limits"]),
     "files": ("Files and dimod", ["interop"]),
     "plots": ("Plots", ["analysis.plot"]),
@@ -78,7 +88,7 @@ def entry(name, value):
 
 def public():
     """(name, value), with the kinds of result last."""
-    for module in (aqc, aqc.problems, aqc.schedules, aqc.noise, aqc.bounds, aqc.plot):
+    for module in (aqc, aqc.problems, aqc.schedules, aqc.backends, aqc.noise, aqc.bounds, aqc.plot):
         prefix = "aqc" if module is aqc else f"aqc.{module.__name__.rsplit('.', 1)[1]}"
         for name in module.__all__:
             value = getattr(module, name)

@@ -17,11 +17,12 @@ from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.backends.mps.result import MpsResult
+from ctmc_aqc.simulation.backends.choice import choose_backend
+from ctmc_aqc.simulation.backends.interface import Backend
 from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
 from ctmc_aqc.simulation.ideal import evolve
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
-from ctmc_aqc.simulation.results import Result
+from ctmc_aqc.simulation.results import ApproximateResult, Result
 
 
 def compare(
@@ -38,13 +39,15 @@ def compare(
     noise: Depolarizing | None = None,
     device: Any = None,
     max_bond: int | None = None,
+    backend: Backend | None = None,
 ) -> pd.DataFrame:
     """One row for each schedule, duration and compiler.
 
     The columns are schedule, compiler, duration; success, energy and fidelity, each with its
     <name>_stderr; ideal_success, time_to_solution; the expected segments and two_qubit_gates
     (lowered to CZ; NaN for the ideal evolution); and the settings and seed that repeat the row.
-    With `noise` or a `device`, also the depth and the noise.
+    With `noise` or a `device`, also the depth and the noise. With a backend that truncates, also
+    the approximation_error and the discarded_weight.
 
     Args:
         problem: The Hamiltonians and the initial state.
@@ -53,9 +56,8 @@ def compare(
             to `infidelity` for each row.
         durations: Stretch every schedule to each of these. By default each keeps its own.
         infidelity: The target for tuning.
-        trajectories, seed, threads, executor, noise, device, max_bond: As in `simulate`. The ideal
-        evolution
-            has no gates, so no noise.
+        trajectories, seed, threads, executor, noise, device, max_bond, backend: As in `simulate`.
+            The ideal evolution has no gates, so no noise.
 
     >>> shapes = {"linear": aqc.schedules.linear(30), "local": aqc.schedules.roland_cerf(30, 6)}
     >>> aqc.compare(aqc.problems.grover(6, 0), shapes).success.round(4).tolist()
@@ -79,6 +81,7 @@ def compare(
         "executor": executor,
     }
     check_gate_noise(noise)
+    backend = choose_backend(backend, max_bond=max_bond)
     if noise is not None and all(method is None for _, method in methods):
         raise ValueError("noise acts on gates, so give a compiler, such as aqc.Trotter")
     device = None if device is None else as_device(device, problem.n_qubits)
@@ -90,7 +93,7 @@ def compare(
                 if isinstance(method, type):
                     compiler = tune(problem, schedule, method, infidelity=infidelity, seed=seed)
                 if compiler is None:
-                    result: Result = evolve(problem, schedule, threads=threads, max_bond=max_bond)
+                    result: Result = evolve(problem, schedule, threads=threads, backend=backend)
                 else:
                     result = simulate(
                         problem,
@@ -98,7 +101,7 @@ def compare(
                         compiler,
                         noise=noise,
                         device=device,
-                        max_bond=max_bond,
+                        backend=backend,
                         **options,
                     )
                 row = _row(result, compiler, noise, device)
@@ -122,7 +125,8 @@ def _row(result: Result, compiler: Compiler | None, noise: Any, device: Any) -> 
         "two_qubit_gates": size.two_qubit_gates if size else np.nan,
         "settings": repr(compiler) if compiler else "",
     }
-    if isinstance(result, MpsResult):
+    if isinstance(result, ApproximateResult):
+        row["approximation_error"] = result.approximation_error
         row["discarded_weight"] = result.discarded_weight
     if noise or device:
         row["depth"] = size.depth if size else np.nan

@@ -14,7 +14,7 @@ from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
-from ctmc_aqc.simulation.ideal import Integrator
+from ctmc_aqc.simulation.backends.statevector.integrator import Integrator
 
 _STEP = 1.1
 _TOLERANCE = 1e-6

@@ -17,7 +17,7 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
-from ctmc_aqc.simulation.ideal import Integrator, ideal_state
+from ctmc_aqc.simulation.backends.statevector.integrator import Integrator, ideal_state
 
 _MOST_EDGES = 32
 

@@ -203,7 +203,8 @@ def _ensemble(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="circuits to average (default: 200)",
     )
-    add("--max-bond", type=int, metavar="N", help="use matrix product states, with bonds up to N")
+    add("--backend", metavar="B", help="statevector (the default), or mps[:BOND] for long chains")
+    add("--max-bond", type=int, metavar="N", help="short for --backend mps:N")
     add("--threads", type=int, metavar="N", help="default: every core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
 

@@ -75,6 +75,10 @@ def _is_fixed(options: Namespace, name: str) -> bool:
     return name in _PARAMETERS and _is_given(options, _PARAMETERS[name][0])
 
 
+def _truncates(options: Namespace) -> bool:
+    return hasattr(options, "chosen_backend") and not options.chosen_backend.exact
+
+
 def implied_compilers(options: Namespace) -> list[str]:
     owners = {"ctmc": options.rate, "ring": options.frequency}
     return [name for name, value in owners.items() if value is not None]
@@ -88,7 +92,7 @@ def anneal(
     check_compilers(options, [named or "ctmc"])
     shape = [options.schedule or "linear"]
     (schedule,) = inputs.schedules(options, problem, shape, options.duration)
-    if not (named or options.strict) and getattr(options, "max_bond", None):
+    if not (named or options.strict) and _truncates(options):
         named = "cheapest"  # The chain's many segments would take days on matrix products.
     if named or options.strict:
         return problem, schedule, _checked(options, problem, schedule, named or "ctmc", check)
@@ -190,7 +194,7 @@ def compiler(
     estimated = (
         name == "ctmc"
         and not asked
-        and (tunable or (options.command != "compile" and not options.max_bond))
+        and (tunable or (options.command != "compile" and not _truncates(options)))
     )
     if (simulated or estimated) and not _is_quick(problem, schedule):
         runs = _TUNING_RUNS if estimated or name == "trotter" else _RANDOM_TUNING_RUNS[name]

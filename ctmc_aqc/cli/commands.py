@@ -12,15 +12,13 @@ from ctmc_aqc import _checks
 from ctmc_aqc.analysis import forecast
 from ctmc_aqc.cli import choices, inputs, notes, output
 from ctmc_aqc.compilers.binding import make_sampler
-from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import model_of
-from ctmc_aqc.simulation.backends.statevector.engine import available_threads
-from ctmc_aqc.simulation.ensemble import check_memory
+from ctmc_aqc.simulation.backends.choice import choose_backend, parse_backend
+from ctmc_aqc.simulation.backends.interface import Workload
 
 _PRINTED_ROWS = 21
 _FEWER_GATES = "--compiler cheapest, --normalize, a larger --infidelity or a shorter --duration"
 _QUICKLY_OPTIMISED = 2**10  # States.
-_FEW_UPDATES = 1e9  # Of amplitudes. A job with fewer needs no forecast.
 
 
 def run(options: Namespace) -> None:
@@ -36,7 +34,6 @@ def run(options: Namespace) -> None:
             compiler,
             executor=executor,
             ideal=not options.no_ideal,
-            precision=options.precision,
             **settings,
         )
     if options.json:
@@ -186,27 +183,20 @@ def optimize(options: Namespace) -> None:
 
 def _announce(options: Namespace, anneals: list[tuple[Any, Any, Any]]) -> None:
     """A compiler of None is the ideal evolution alone."""
-    seconds = 0.0
+    backend = options.chosen_backend
+    workload = Workload(anneals[0][0], options.trajectories, noisy=bool(options.noise))
+    threads = options.threads or backend.default_threads(workload)
+    segments = ideal_segments = 0.0
     for problem, schedule, compiler in anneals:
-        segments = 0.0
         if compiler is not None:
             sampler = make_sampler(problem, schedule, compiler)
             sampler.check_size()
             count = options.trajectories if sampler.random or options.noise else 1
-            segments = (
-                sampler.visits.sum() * count / min(count, options.threads or available_threads())
-            )
-        ideal = (
-            0 if getattr(options, "no_ideal", False) else forecast.ideal_segments(problem, schedule)
-        )
-        if options.max_bond:
-            seconds += forecast.matrix_products(problem, 2 * (segments + ideal), options.max_bond)
-            continue
-        model = model_for(problem, bool(options.noise))
-        if (segments + ideal) * (model.space.dim + 200) * len(anneals) > _FEW_UPDATES:
-            seconds += forecast.circuits(problem, segments, bool(options.noise))
-            seconds += forecast.ideal(problem, schedule) if ideal else 0
+            segments += sampler.visits.sum() * count / min(count, threads)
+        if not getattr(options, "no_ideal", False):
+            ideal_segments += forecast.ideal_segments(problem, schedule)
     work = "on this machine alone, simulating" if options.scheduler else "simulating"
+    seconds = backend.forecast(workload, segments, ideal_segments)
     notes.expect(seconds, work, f"fewer --trajectories, {_FEWER_GATES}")
     notes.flush()
 
@@ -215,10 +205,15 @@ def _ensemble(options: Namespace, problem: Any) -> dict[str, Any]:
     """The keywords of `simulate` and `compare`, checked before any slow work."""
     noise = inputs.noise(options)
     count = _checks.integer("trajectories", options.trajectories)
-    if options.max_bond is None:
-        check_memory(problem, count, 1, bool(noise))
-    else:
+    if options.max_bond is not None:
         _checks.integer("max-bond", options.max_bond)
-    names = "trajectories", "seed", "threads", "max_bond"
-    settings = {name: getattr(options, name) for name in names}
-    return settings | {"noise": noise, "device": inputs.device(options, problem)}
+    named = None if options.backend is None else parse_backend(options.backend)
+    precision = getattr(options, "precision", "double")
+    if named == aqc.backends.StateVector():  # Its name alone leaves the precision open.
+        named = None if options.max_bond is None else named
+    backend = choose_backend(named, precision=precision, max_bond=options.max_bond)
+    backend.check(Workload(problem, count, noisy=noise is not None))
+    options.chosen_backend = backend
+    settings = {name: getattr(options, name) for name in ("trajectories", "seed", "threads")}
+    device = inputs.device(options, problem)
+    return settings | {"noise": noise, "device": device, "backend": backend}

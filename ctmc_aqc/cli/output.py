@@ -21,14 +21,15 @@ _SAVED_SOLUTIONS = 100
 def figures(result: Any) -> dict[str, Any]:
     """What `--json` prints of any result."""
     estimates = ("success_probability", "energy", "fidelity", "segments")
-    bonded = hasattr(result, "max_bond")
+    bonded = hasattr(result, "discarded_weight")
     return {name: getattr(result, name)._asdict() for name in estimates} | {
         "ideal_success_probability": result.ideal_success_probability,
         "ground_energy": (result if bonded else result.problem).ground_energy,
         "seed": result.seed,
         "qubits": result.problem.n_qubits,
-        "noise": None if bonded else result.noise and vars(result.noise),
+        "noise": result.noise and vars(result.noise),
         "discarded_weight": result.discarded_weight if bonded else 0.0,
+        "approximation_error": result.approximation_error,
         "best_solutions": [solution._asdict() for solution in result.best_solutions()],
         "notes": list(result.notes),
     }

@@ -30,16 +30,15 @@ from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.table import Table
-from ctmc_aqc.simulation.backends.mps.result import MpsResult
+from ctmc_aqc.simulation.backends.choice import backend_types
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 from ctmc_aqc.simulation.results import (
+    ApproximateResult,
     AverageResult,
     Estimate,
-    EvolutionResult,
     OpenResult,
-    SimulationResult,
-    model_of_result,
 )
+from ctmc_aqc.simulation.results.base import model_of_result
 from ctmc_aqc.simulation.shots import SampleResult
 
 VERSION = 1
@@ -49,9 +48,17 @@ _WRAPPED = "ctmc_aqc.value."  # What `cirq.to_json` puts round a document.
 _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
     *(Trajectory, Smoothstep, RolandCerf, Retimed, Driven, Spectrum),
-    *(SimulationResult, EvolutionResult, AverageResult, OpenResult, SampleResult),
-    *(MpsResult, OptimizedResult, Replay, Device, Depolarizing, Dephasing, Ohmic),
+    *(AverageResult, OpenResult, SampleResult),
+    *(OptimizedResult, Replay, Device, Depolarizing, Dephasing, Ohmic),
 )
+
+
+def _dataclasses() -> dict[str, type]:
+    """Return, by name, the classes that are stored field by field. Each backend adds its own."""
+    kinds = list(_DATACLASSES)
+    for backend in backend_types():
+        kinds += [backend, *backend.result_types]
+    return {kind.__name__: kind for kind in kinds}
 
 
 def to_json(value: Any) -> str:
@@ -115,7 +122,7 @@ def _encode(value: Any) -> Any:
         numbers = (flat.view(float) if value.dtype == complex else flat).tolist()
         numbers = numbers if np.isfinite(flat).all() else _encode(numbers)
         return _record("Array", dtype=value.dtype.name, shape=list(value.shape), values=numbers)
-    if type(value) in _DATACLASSES:
+    if type(value) in _dataclasses().values():
         given = (field.name for field in dataclasses.fields(value) if field.init)
         fields = {name.lstrip("_"): getattr(value, name) for name in given}
         return _record(type(value).__name__, **{name: _encode(v) for name, v in fields.items()})
@@ -177,7 +184,7 @@ def _dataclass(kind: Any) -> Callable[..., Any]:
         # A field that a later release added has a default, and may be absent.
         names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
         value = kind(**{names[name]: item for name, item in stored.items()})
-        if isinstance(value, MpsResult):  # Its arrays reach no kernel.
+        if isinstance(value, ApproximateResult):  # Its arrays reach no kernel.
             return value
         for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
             if name in stored and stored[name].shape != (model_of_result(value).space.dim,) * rank:
@@ -188,7 +195,6 @@ def _dataclass(kind: Any) -> Callable[..., Any]:
 
 
 _BUILDERS: dict[str, Callable[..., Any]] = {
-    **{kind.__name__: _dataclass(kind) for kind in _DATACLASSES},
     "Document": _opened,
     "Circuit": stored_circuits.from_text,
     "Float": lambda text: float(text),
@@ -226,4 +232,10 @@ def json_resolver(cirq_type: str) -> Any:
     """
     if cirq_type.startswith(_WRAPPED):
         return lambda document: document
-    return _BUILDERS.get(cirq_type.removeprefix(_PREFIX)) if cirq_type.startswith(_PREFIX) else None
+    if not cirq_type.startswith(_PREFIX):
+        return None
+    name = cirq_type.removeprefix(_PREFIX)
+    if name in _BUILDERS:
+        return _BUILDERS[name]
+    kind = _dataclasses().get(name)
+    return None if kind is None else _dataclass(kind)

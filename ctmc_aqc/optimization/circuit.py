@@ -26,8 +26,10 @@ from ctmc_aqc.optimization.qaoa import Layers
 from ctmc_aqc.optimization.ranking import Judge, Rank
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.backends import StateVector
+from ctmc_aqc.simulation.backends.interface import Workload
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
-from ctmc_aqc.simulation.ensemble import check_memory, simulate
+from ctmc_aqc.simulation.ensemble import simulate
 from ctmc_aqc.simulation.gradients import Objective
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.results import SimulationResult
@@ -124,7 +126,7 @@ def optimize_circuit(
     seed = _checks.resolve_seed(seed)
     device = None if device is None else as_device(device, problem.n_qubits)
     check_states(problem, 5, "the search")
-    check_memory(problem, 2, 1, noise is not None)
+    StateVector().check(Workload(problem, trajectories=2, noisy=noise is not None))
     measure, goal = _goal(problem, success, energy_error, objective)
     tuner = Tuner(measure.name, -math.inf if goal is None or noise else goal, deadline)
     layers = Layers(problem, path, schedule is None, tuner)

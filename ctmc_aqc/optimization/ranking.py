@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ctmc_aqc.analysis.cost import cost
+from ctmc_aqc.compilers.replay import replayed
 from ctmc_aqc.optimization.candidates import Candidate
-from ctmc_aqc.simulation.ensemble import noisy_trial
+from ctmc_aqc.simulation import driver
+from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.gradients import Objective
 from ctmc_aqc.simulation.noise import Depolarizing
 
@@ -56,12 +58,20 @@ class Judge:
 
     def _noisy_loss(self, candidate: Candidate, noise: Depolarizing) -> float:
         """With a goal, on the safe side of its error bar."""
-        success, energy = noisy_trial(
-            candidate.trajectory, noise, self.device, _TRAJECTORIES, self.seed
+        request = driver.Ensemble(
+            *replayed(candidate.trajectory),
+            StateVector(),
+            _TRAJECTORIES,
+            self.seed,
+            threads=1,
+            noise=noise,
+            device=self.device,
+            ideal=False,
         )
+        means, errors, _ = driver.run_quietly(request)
         margin = 0.0 if self.goal is None else _SIGMAS
         if self.objective.name == "success":
-            return self.objective.loss_of(success.value - margin * success.stderr)
+            return self.objective.loss_of(means.success - margin * errors.success)
         model = self.objective.model
-        scaled = (energy.value + margin * energy.stderr) / model.definition.energy_scale
+        scaled = (means.energy + margin * errors.energy) / model.definition.energy_scale
         return self.objective.loss_of(scaled - model.target.constant)

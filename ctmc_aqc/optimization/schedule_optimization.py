@@ -17,9 +17,9 @@ from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.backends.splitting import SWEEPS, steps_per_angle
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
 from ctmc_aqc.simulation.gradients import Objective
-from ctmc_aqc.simulation.ideal import SWEEPS, steps_per_angle
 
 _TOLERANCE = 1e-7
 _FEWEST_CURVED_STEPS = 64

@@ -2,5 +2,5 @@
 
 import lazy_loader
 
-# The package offers this as a namespace of its own, and finds it as an attribute here.
-__getattr__, _, _ = lazy_loader.attach(__name__, submodules=["noise"])
+# The package offers these as namespaces of its own, and finds them as attributes here.
+__getattr__, _, _ = lazy_loader.attach(__name__, submodules=["backends", "noise"])

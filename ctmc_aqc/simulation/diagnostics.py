@@ -1,58 +1,105 @@
-"""Reasons to doubt a run."""
+"""Reasons to doubt a run. Every verb takes its warnings from here, whatever its backend."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ctmc_aqc import _messages
-from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import Sampler
-from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.compilers.start_check import check_initial_state
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.problems.symmetry_checks import check_symmetry
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.results import Estimate
+from ctmc_aqc.simulation.statistics import RareNodes
 
-_FEWEST_SIGHTINGS = 10
+# Up to this size a state vector takes a megabyte, so a check may use one even if the run did not.
+MOST_CHECKED_QUBITS = 16
+_SIGMAS = 3  # An energy must be this many standard errors too high to be warned of.
+_ROUNDING = 1e-7  # Of the target's norm: ten times the ideal evolution's default error.
+_LISTED_NODES = 8
 
 
-def check_energy_increase(
-    problem: Problem, schedule: Schedule, energy: float, error: float
-) -> list[str]:
-    """An anneal that ends above its start did harm, however faithful its circuit."""
-    weights = schedule.weights(np.linspace(0, schedule.duration, 8))
-    model = model_of(problem)
-    rounding = 1e-7 * model.definition.target.norm_bound * model.definition.energy_scale
-    if (weights == weights[0]).all() or not energy - 3 * error > model.initial_energy + rounding:
+class Diagnostics:
+    """The warnings of one run. Making it raises those that are known before the work starts.
+
+    Args:
+        problem: The Hamiltonians and the initial state.
+        schedule: Their weights.
+        exact: Whether the run holds whole state vectors, so that the checks can afford them too.
+    """
+
+    def __init__(self, problem: Problem, schedule: Schedule, *, exact: bool = True) -> None:
+        self.problem = problem
+        self.schedule = schedule
+        self._affords_vectors = exact or problem.n_qubits <= MOST_CHECKED_QUBITS
+        self._earlier_notes = _messages.warn_all(check_initial_state(problem, schedule))
+
+    def finish(
+        self,
+        *,
+        success: float,
+        energy: Estimate | None,
+        energy_bias: float = 0.0,
+        compiled: bool = True,
+        others: Sequence[str] = (),
+    ) -> tuple[str, ...]:
+        """Raise the warnings that the figures call for, and return all the run's notes.
+
+        Args:
+            success: The ideal evolution's if that is known, or else the run's, or else NaN.
+            energy: The final energy, if it is known.
+            energy_bias: How far approximations may have moved that energy.
+            compiled: Whether circuits were run, and not the ideal anneal.
+            others: Notes on the samples or from the backend, to be raised with the rest.
+        """
+        notes = list(others)
+        if self._affords_vectors:
+            # A success of zero makes the check look for a symmetry, which it then confirms or not.
+            notes += check_symmetry(self.problem, 0.0 if math.isnan(success) else success)
+        if energy is not None and self._knows_initial_energy():
+            margin = _SIGMAS * energy.stderr + energy_bias
+            notes += self._check_energy_increase(energy.value, margin, compiled)
+        return self._earlier_notes + _messages.warn_all(notes)
+
+    def _knows_initial_energy(self) -> bool:
+        """Return whether it is cheap. For a product state it comes from the terms alone."""
+        definition = definition_of(self.problem)
+        from_terms = isinstance(definition.initial_state, str) and isinstance(
+            definition.target, Paulis
+        )
+        return self._affords_vectors or from_terms
+
+    def _check_energy_increase(self, energy: float, margin: float, compiled: bool) -> list[str]:
+        """Warn of an anneal that ends above its start: it did harm, however faithful it was."""
+        weights = self.schedule.weights(np.linspace(0, self.schedule.duration, 8))
+        if (weights == weights[0]).all():  # Constant weights are no anneal.
+            return []
+        model = model_of(self.problem)
+        rounding = _ROUNDING * model.definition.target.norm_bound * model.definition.energy_scale
+        if not energy - margin > model.initial_energy + rounding:
+            return []
+        advice = "this anneal leaves the state worse than it found it"
+        if compiled:
+            target = _messages.option("energy_error")
+            advice = f"if the ideal anneal does better, tune to {target}, not to an infidelity"
+        return [
+            f"the final energy, {energy:.10g}, is above the initial state's, "
+            f"{model.initial_energy:.10g}; {advice}"
+        ]
+
+
+def check_rare_nodes(rare: RareNodes, trajectories: int) -> list[str]:
+    """Return a note if some nodes were visited too rarely to trust the error bars, or else none."""
+    if not rare.nodes:
         return []
-    remedy = f"tune to {_messages.option('energy_error')}, not to an infidelity"
+    listed = ", ".join(map(str, rare.nodes[:_LISTED_NODES]))
+    if len(rare.nodes) > _LISTED_NODES:
+        listed += ", …"
     return [
-        f"the final energy, {energy:.10g}, is above the initial state's, "
-        f"{model.initial_energy:.10g}; if the ideal anneal does better, {remedy}"
-    ]
-
-
-class RareNodes(NamedTuple):
-    """The nodes that too few trajectories visited for the spread to show their effect."""
-
-    nodes: list[int]
-    unseen_chance: float  # That a trajectory visits a node which none of the sampled ones did.
-    notes: list[str]
-
-
-def find_rare_nodes(sampler: Sampler, visit_counts: Array, count: int) -> RareNodes:
-    """`visit_counts` is, for each node, how many of `count` trajectories visited it."""
-    weighted = sampler.weights.mean_magnitudes != 0
-    rare = weighted & (visit_counts < min(_FEWEST_SIGHTINGS, count / 4))
-    if not (sampler.random and rare.any()):
-        return RareNodes([], 0.0, [])
-    unseen = rare & (visit_counts == 0)
-    # Where the visits are themselves counted from draws, none may have been seen there either.
-    expected = np.where(sampler.visits > 0, sampler.visits, 1 / count)
-    chance = float(min(1.0, expected[unseen].sum(), unseen.sum() / count))
-    nodes = np.flatnonzero(rare).tolist()
-    listed = ", ".join(map(str, nodes[:8])) + ", …" * (len(nodes) > 8)
-    note = (
-        f"node {listed} was seen too rarely (in at most {visit_counts[rare].max()} of {count:,} "
+        f"node {listed} was seen too rarely (in at most {rare.most_visits} of {trajectories:,} "
         "trajectories) for the spread to show its effect, so the error bars are rough; run more"
-    )
-    return RareNodes(nodes, chance, [note])
+    ]

@@ -1,149 +1,303 @@
-"""A chunk of trajectories, run and summed."""
+"""The driver: the one way from an anneal and a backend to a `Result`.
+
+A backend only runs segments and measures states. Everything else happens here, so that it is the
+same on each: the checks, the seeds, the chunks and their workers, the error bars, the warnings and
+the result's fields. Verbs that get their figures in another way end in `result_fields` too.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
+from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import Sampler, TimedSegments, generator, merge
-from ctmc_aqc.linalg.eigensolvers import GroundSpace
-from ctmc_aqc.linalg.matrix_free import overlap
-from ctmc_aqc.problems.full_space import model_for
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.operators.conversion import OperatorLike
+from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation import parallel
-from ctmc_aqc.simulation.backends.statevector.engine import Advance, Engine, engine_for
-from ctmc_aqc.simulation.gate_errors.sampling import Faults, FaultyCircuit
-from ctmc_aqc.simulation.ideal import squared
-from ctmc_aqc.simulation.observables import Probes
+from ctmc_aqc.simulation import parallel, statistics
+from ctmc_aqc.simulation.backends.interface import (
+    Backend,
+    Measurer,
+    Run,
+    Simulator,
+    State,
+    Workload,
+)
+from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
+from ctmc_aqc.simulation.gate_errors.sampling import Faults
+from ctmc_aqc.simulation.jobs import Job, Totals
+from ctmc_aqc.simulation.noise import Depolarizing
+from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapshot
+from ctmc_aqc.simulation.parallel import ExecutorLike
+from ctmc_aqc.simulation.results import Estimate, Result, ResultFields
 
-_Reading = tuple[Array, Array]  # Success, energy, fidelity, segments and probes; and outcomes.
+# Chunks are sized in amplitudes updated. A tenth of a second of work hides the cost of sending a
+# chunk to a worker, and still lets Ctrl-C and the progress bar respond.
+_WORK_PER_CHUNK = 1e8
+_WORK_PER_TRAJECTORY = 1e5  # The cost of starting and measuring one, in the same unit.
+_FEWEST_CHUNKS = 16  # So that a small job still spreads over the cores.
+_SAMPLED_OUTCOMES = 1000  # In all, on a backend that samples them: frequencies to about 0.02.
 
 
-@dataclass
-class Sums:
-    count: int
-    means: Array
-    squares: Array  # Of the deviations from the means.
-    outcomes: Any  # Whatever adds up.
-    visit_counts: Array  # For each node, the trajectories that visited it.
+class Recording(NamedTuple):
+    """The user's `times` and `observables`, not yet checked."""
 
-    def add(self, other: Sums) -> None:
-        total, shift = self.count + other.count, other.means - self.means
-        self.squares += other.squares + shift**2 * (self.count * other.count / total)
-        self.means += shift * (other.count / total)
-        self.outcomes += other.outcomes
-        self.visit_counts += other.visit_counts
-        self.count = total
+    times: ArrayLike | None = None
+    observables: Mapping[str, OperatorLike] | None = None
 
-    def errors(self, random: bool) -> Array:
-        if self.count == 1:
-            return np.full_like(self.means, np.nan if random else 0.0)
-        return np.sqrt(self.squares / (self.count * (self.count - 1)))
+    @property
+    def count_times(self) -> int:
+        """The number of times that were asked for."""
+        return 0 if self.times is None else int(np.size(self.times))
 
 
 @dataclass(frozen=True)
-class Job:
-    """All that a worker needs. It holds what linear algebra computed, so all use the same bits."""
+class Ensemble:
+    """A request for the mean over sampled trajectories. `simulate` describes the fields."""
 
     problem: Problem
     schedule: Schedule
     compiler: Compiler
+    backend: Backend
+    trajectories: int
     seed: int
-    ideal: Array | None
-    ground: GroundSpace
-    probes: Probes
-    faults: Faults | None = None
-    single: bool = False
-    threads: int = 1  # That share each trajectory.
-
-    @property
-    def engine(self) -> Engine:
-        engine = engine_for(self.problem, self.faults is not None)
-        return (engine.single if self.single else engine).on_threads(self.threads)
-
-    def run(self, chunk: range, advance: Advance | None = None) -> Sums:
-        sampler = make_sampler(self.problem, self.schedule, self.compiler)
-        rows = []
-        outcomes = None
-        visit_counts = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
-        for index in chunk:
-            segments = sampler.timed(generator(self.seed, index))
-            merged = merge(*segments[:2]) if segments.spans is not segments.durations else segments
-            visit_counts += np.bincount(merged[0], minlength=visit_counts.size) > 0
-            if self.faults is None:
-                row, weights = self._clean(segments, advance)
-            else:
-                circuit = FaultyCircuit(self.faults, merged[0], merged[1])
-                row, weights = self._noisy(sampler, segments, circuit, index, advance)
-            row[3] = merged[0].size
-            rows.append(row)
-            outcomes = weights if outcomes is None else np.add(outcomes, weights, out=outcomes)
-        assert outcomes is not None
-        values = np.array(rows)
-        means = values.mean(axis=0)
-        return Sums(len(chunk), means, ((values - means) ** 2).sum(axis=0), outcomes, visit_counts)
-
-    def _clean(self, segments: TimedSegments, advance: Advance | None) -> _Reading:
-        return self._read(self.engine.states_at(segments, self.probes.clocks, advance))
-
-    @cached_property
-    def _only_clean(self) -> _Reading:
-        sampler = make_sampler(self.problem, self.schedule, self.compiler)
-        return self._clean(sampler.timed(generator(0, 0)), None)
-
-    def _noisy(
-        self,
-        sampler: Sampler,
-        segments: TimedSegments,
-        circuit: FaultyCircuit,
-        index: int,
-        advance: Advance | None,
-    ) -> _Reading:
-        """The run with no error is known exactly, so only the others are sampled."""
-        chance = circuit.error_chance
-        readings = []
-        if chance > 0:
-            state = circuit.run(self.engine, generator(self.seed, index, 1), advance)
-            readings.append((chance, self._read(iter([state] * (self.probes.x.size + 1)))))
-        if chance < 1:
-            clean = self._clean(segments, None) if sampler.random else self._only_clean
-            readings.append((1 - chance, clean))
-        row, weights = (sum(share * parts[k] for share, parts in readings) for k in (0, 1))
-        return np.asarray(row), np.asarray(weights)
-
-    def _read(self, states: Iterator[Array]) -> _Reading:
-        """From the state at each probe, and then at the end."""
-        along: list[float] = []
-        for k, state in enumerate(states):
-            along += self.probes.pure(k, state) if k < self.probes.x.size else []
-        energy = model_for(self.problem, self.faults is not None).energy(state)
-        fidelity = math.nan if self.ideal is None else abs(overlap(self.ideal, state)) ** 2
-        row = np.array([self.ground.weight(state), energy, fidelity, 0.0, *along])
-        # Over the state itself: a large one leaves no room for a second array.
-        return row, squared(state, state.view(float)[: state.size])
+    threads: int | None = None
+    executor: ExecutorLike | None = None
+    noise: Depolarizing | None = None
+    device: Device | None = None
+    ideal: bool = True
 
 
-def add_up(
-    job: parallel.Job, chunks: Iterable[range], count: int, threads: int, executor: Any
-) -> Sums:
-    """In order, over `count` trajectories in all."""
-    with (
-        progress_bar(count, "simulating") as bar,
-        closing(parallel.run_chunks(job, chunks, threads, executor, bar.update)) as parts,
-    ):
-        sums = next(parts)
-        for part in parts:
-            sums.add(part)
-            del part
-    return sums
+class Figures(NamedTuple):
+    """What a verb found, ready to become a result.
+
+    Attributes:
+        means: The figures.
+        errors: Their standard errors, or None if nothing was sampled.
+        ideal_success: NaN if the ideal evolution was skipped.
+        probabilities: Of the outcomes, in the basis that the result reads them in.
+        approximation_error: What the backend's approximations may have done to the energy.
+        tolerance: The solver's own error in the state.
+        doubts: Notes on the samples, or from the backend.
+    """
+
+    means: Measurements
+    errors: Measurements | None
+    ideal_success: float
+    probabilities: Array
+    approximation_error: float = 0.0
+    tolerance: float = 0.0
+    doubts: Sequence[str] = ()
+
+
+def run_ensemble(request: Ensemble, recording: Recording) -> Result:
+    """Return the mean over sampled trajectories, with error bars and warnings."""
+    problem, schedule, backend = request.problem, request.schedule, request.backend
+    sampler = make_sampler(problem, schedule, request.compiler)
+    workload = _checked_workload(request, sampler)
+    diagnostics = Diagnostics(problem, schedule, exact=backend.exact)
+    observables = ObservableSet(problem, sampler.weights, *recording)
+    simulator = _make_simulator(request, workload, observables)
+    # Fixed segments without noise are their own reference, and a slow backend runs them only once.
+    is_own_reference = not (backend.exact or sampler.follows_schedule or workload.noisy)
+    ideal = None
+    if request.ideal and not is_own_reference:
+        ideal = simulator.reference(sampler, _cores(request.threads))
+    totals = _add_up(request, workload, sampler, simulator, None if ideal is None else ideal.state)
+
+    count = workload.trajectories
+    totals.tally.divide(count)
+    device = recorded_device(request.device)
+    run = Run(totals.tally, ideal, request.compiler, count, request.seed, request.noise, device)
+    means = totals.moments.means()
+    ideal_success = math.nan if ideal is None else simulator.success(ideal.state)
+    if request.ideal and is_own_reference:
+        means, ideal_success = means._replace(fidelity=1.0), means.success
+    rare = statistics.find_rare_nodes(sampler, totals.visit_counts, count)
+    random = _is_random(sampler, request.noise)
+    figures = Figures(
+        means=means,
+        errors=statistics.error_bars(totals.moments, random, observables.ranges(), rare),
+        ideal_success=ideal_success,
+        probabilities=run.tally.probabilities,
+        approximation_error=run.tally.energy_error + simulator.rounding_error(means, run),
+        doubts=check_rare_nodes(rare, count) + simulator.doubts(means, run),
+    )
+    return simulator.result(result_fields(figures, observables, diagnostics, backend), run)
+
+
+def run_quietly(request: Ensemble) -> tuple[Measurements, Measurements, Array]:
+    """Run an ensemble for a search, which raises no warning and makes its own allowances.
+
+    Returns:
+        The means, their plain standard errors, and how many trajectories visited each node.
+    """
+    sampler = make_sampler(request.problem, request.schedule, request.compiler)
+    workload = _checked_workload(request, sampler)
+    simulator = _make_simulator(request, workload, ObservableSet(request.problem, sampler.weights))
+    ideal = simulator.reference(sampler, _cores(request.threads)) if request.ideal else None
+    totals = _add_up(request, workload, sampler, simulator, None if ideal is None else ideal.state)
+    errors = totals.moments.standard_errors(_is_random(sampler, request.noise))
+    return totals.moments.means(), errors, totals.visit_counts
+
+
+def run_ideal(
+    problem: Problem,
+    schedule: Schedule,
+    backend: Backend,
+    recording: Recording,
+    tolerance: float,
+    threads: int | None,
+) -> Result:
+    """Return the result of the ideal anneal, solved to `tolerance`."""
+    weights = node_weights(problem, schedule)
+    backend.check(Workload(problem, trajectories=0, snapshots=recording.count_times))
+    diagnostics = Diagnostics(problem, schedule, exact=backend.exact)
+    observables = ObservableSet(problem, weights, *recording)
+    simulator = backend.simulator(problem, observables, noisy=False, threads=_cores(threads))
+    ideal = simulator.evolve(weights, tolerance, observables.points)
+
+    means = simulator.measure(ideal.state, None)._replace(fidelity=1.0, history=ideal.history)
+    tally = simulator.tally(ideal.state, _SAMPLED_OUTCOMES, np.random.SeedSequence(0), keep=True)
+    run = Run(tally, ideal)
+    figures = Figures(
+        means=means,
+        errors=None,
+        ideal_success=means.success,
+        probabilities=tally.probabilities,
+        approximation_error=tally.energy_error,
+        tolerance=ideal.step_error,
+        doubts=simulator.doubts(means, run),
+    )
+    return simulator.result(result_fields(figures, observables, diagnostics, backend), run)
+
+
+def mixed_figures(
+    measurer: Measurer[Array],
+    rho: Array,
+    ideal: Array,
+    history: Sequence[Snapshot],
+    tolerance: float,
+    segments: float = 0.0,
+) -> Figures:
+    """Return the figures of a final density matrix, beside the `ideal` state vector."""
+    return Figures(
+        means=measurer.measure(rho, ideal)._replace(segments=segments, history=tuple(history)),
+        errors=None,
+        ideal_success=measurer.success(ideal),
+        probabilities=np.maximum(rho.diagonal().real, 0),
+        tolerance=tolerance,
+    )
+
+
+def result_fields(
+    figures: Figures,
+    observables: ObservableSet,
+    diagnostics: Diagnostics,
+    backend: Backend | None = None,
+) -> ResultFields:
+    """Raise the warnings that the figures call for, and return the fields of their `Result`."""
+    means = figures.means
+    errors = figures.errors or Measurements(0.0, 0.0, 0.0, 0.0, (0.0,) * len(means.observables))
+    energy = Estimate(means.energy, errors.energy)
+    energy_range = definition_of(diagnostics.problem).energy_range
+    notes = diagnostics.finish(
+        success=means.success if math.isnan(figures.ideal_success) else figures.ideal_success,
+        energy=energy,
+        energy_bias=figures.approximation_error + figures.tolerance * energy_range,
+        compiled=means.segments > 0,
+        others=figures.doubts,
+    )
+    final_means = map(Estimate, means.observables, errors.observables)
+    return ResultFields(
+        problem=diagnostics.problem,
+        schedule=diagnostics.schedule,
+        success_probability=Estimate(means.success, errors.success),
+        energy=energy,
+        fidelity=Estimate(means.fidelity, errors.fidelity),
+        segments=Estimate(means.segments, errors.segments),
+        ideal_success_probability=figures.ideal_success,
+        approximation_error=figures.approximation_error,
+        backend=backend,
+        notes=notes,
+        _outcomes=figures.probabilities,
+        _history=observables.history_columns(means.history, errors.history or None),
+        _observables=dict(zip(observables.names, final_means, strict=True)),
+    )
+
+
+def recorded_device(device: Device | None) -> Device | None:
+    """Return the device as a result keeps it: without its gateset, which cannot be stored."""
+    return None if device is None else replace(device, native=None)
+
+
+def _is_random(sampler: Sampler, noise: Depolarizing | None) -> bool:
+    return sampler.random or noise not in (None, Depolarizing(0))
+
+
+def _cores(threads: int | None) -> int:
+    return threads or _limits.available_threads()
+
+
+def _checked_workload(request: Ensemble, sampler: Sampler) -> Workload:
+    """Settle the numbers of trajectories and threads, and refuse a job that cannot be run."""
+    count = request.trajectories if _is_random(sampler, request.noise) else 1
+    workload = Workload(request.problem, count, noisy=request.noise is not None)
+    threads = request.threads or request.backend.default_threads(workload)
+    workload = workload._replace(threads=min(threads, count))
+    request.backend.check(workload)
+    sampler.check_size()
+    return workload
+
+
+def _make_simulator(request: Ensemble, workload: Workload, observables: ObservableSet) -> Simulator:
+    """Return the job's simulator. If it runs one trajectory at a time, that may use every core."""
+    one_at_a_time = workload.threads == 1 and request.executor is None
+    threads = _cores(request.threads) if one_at_a_time else 1
+    return request.backend.simulator(
+        request.problem, observables, noisy=workload.noisy, threads=threads
+    )
+
+
+def _add_up(
+    request: Ensemble,
+    workload: Workload,
+    sampler: Sampler,
+    simulator: Simulator[State],
+    ideal: State | None,
+) -> Totals:
+    """Run all the trajectories, and return their sums.
+
+    The chunks depend on the job alone and are added in order. That fixes every rounding, so a seed
+    gives the same bits on any number of threads or workers.
+    """
+    count = workload.trajectories
+    faults = None
+    if request.noise is not None:
+        faults = Faults(request.problem, request.noise, request.device)
+    shots = math.ceil(_SAMPLED_OUTCOMES / count)
+    job = Job(simulator, request.schedule, request.compiler, request.seed, ideal, faults, shots)
+    work = float(sampler.visits.sum() or 1) * simulator.work_per_segment() + _WORK_PER_TRAJECTORY
+    size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
+    chunks = (range(first, min(first + size, count)) for first in range(0, count, size))
+    with progress_bar(count, "simulating") as bar:
+        parts = parallel.run_chunks(job, chunks, workload.threads, request.executor, bar.update)
+        with closing(parts):
+            totals = next(parts)
+            for part in parts:
+                totals.add(part)
+                del part  # Its outcomes are as large as a state.
+    return totals

@@ -2,36 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from ctmc_aqc import _checks, _limits, _messages
-from ctmc_aqc._checks import Array
-from ctmc_aqc._jit import kernel
+from ctmc_aqc import _checks
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
-from ctmc_aqc.compilers.chain import INSIDE, Chain
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
-from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator
-from ctmc_aqc.problems.problem import Problem, definition_of, model_of
-from ctmc_aqc.problems.symmetry_checks import check_symmetry
+from ctmc_aqc.operators.conversion import OperatorLike
+from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation import diagnostics
-from ctmc_aqc.simulation.backends.statevector.engine import Advance, cut, engine_for
-from ctmc_aqc.simulation.ideal import reference_state
-from ctmc_aqc.simulation.observables import Probes, mixed_expectation
-from ctmc_aqc.simulation.results import AverageResult, Estimate
+from ctmc_aqc.simulation import driver
+from ctmc_aqc.simulation.backends.density_matrix import trajectory_mean
+from ctmc_aqc.simulation.backends.exact_measurement import ExactMeasurer
+from ctmc_aqc.simulation.backends.statevector.integrator import reference_state
+from ctmc_aqc.simulation.diagnostics import Diagnostics
+from ctmc_aqc.simulation.observables import ObservableSet
+from ctmc_aqc.simulation.results import AverageResult
 
-_COPIES = 16  # Of the blocks, held by the integrator.
-_USE_SIMULATE = "Use simulate"
-# The mean state and the nodes' probabilities, at each probe and then at the end.
-_Means = Iterator[tuple[Array, Array]]
+_LEAST_TOLERANCE = 1e-12  # Rounding in the extrapolated steps is about this large.
 
 
 def average(
@@ -41,164 +31,47 @@ def average(
     *,
     tolerance: float = 1e-8,
     times: ArrayLike | None = None,
-    observables: Mapping[str, Any] | None = None,
+    observables: Mapping[str, OperatorLike] | None = None,
 ) -> AverageResult:
-    """The exact mean over all trajectories, with no sampling.
+    """Return the exact mean over all trajectories, with no sampling.
 
-    For a chain this solves the paper's master equation, ρ̇_i = −i[H_i, ρ_i] + Σ_j A_ji ρ_j, with
-    an error of `tolerance` per step; a `Ring` may have 256 stages in all. For `QDrift` and
-    `Trotter` it composes each step's channel. `times` and `observables` are as in `simulate`.
+    For a chain this solves the paper's master equation, ρ̇_i = −i[H_i, ρ_i] + Σ_j A_ji ρ_j. There
+    ρ_i is the part of the state in which the chain is on node i, and A_ji is the rate from j to i.
+    A `Ring` may have 256 stages in all. For `QDrift` and `Trotter` it composes each step's channel.
+
+    Args:
+        problem, schedule, compiler, times, observables: As in `simulate`.
+        tolerance: The error allowed in each step of the master equation.
 
     >>> result = aqc.average(aqc.problems.grover(30, 0), aqc.schedules.linear(10), aqc.Ctmc(20))
     >>> round(result.segments.value, 4)
     67.6717
     """
-    tolerance = _checks.fraction("tolerance", tolerance)
-    if tolerance < 1e-12:
-        raise ValueError(f"tolerance must be at least 1e-12, got {tolerance}")
+    tolerance = _checks.tolerance(tolerance, _LEAST_TOLERANCE)
     sampler = make_sampler(problem, schedule, compiler)
-    blocks = sampler.weights.n_nodes
-    if isinstance(sampler, Chain):
-        blocks = sampler.slots.size * sampler.stages
-    if getattr(sampler, "stages", 1) > 1 and blocks > MOST_INTEGRATED_STATES:
-        raise _limits.LimitError(
-            f"the master equation would have {blocks:,} blocks (nodes × stages), and the limit is "
-            f"{MOST_INTEGRATED_STATES}. {_USE_SIMULATE}, or fewer stages."
-        )
-    what = f"the master equation on {problem.n_qubits} qubits"
-    _limits.check_memory(
-        16 * _COPIES * blocks * model_of(problem).space.dim ** 2, what, _USE_SIMULATE
-    )
-    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
-    probes = Probes(problem, sampler.weights, times, observables)
-    rows = []
+    trajectory_mean.check_size(problem, sampler)
+    diagnostics = Diagnostics(problem, schedule)
+    watched = ObservableSet(problem, sampler.weights, times, observables)
+    measurer = ExactMeasurer(problem, watched, full_space=False)
     with progress_bar(1, "averaging") as bar:
-        if isinstance(sampler, Chain):
-            means = _chain(problem, sampler, probes.x, tolerance, bar.update)
-        elif not sampler.random:
-            means = _single(problem, sampler, probes.clocks, bar.update)
-        elif isinstance(sampler, Stepped):
-            means = _steps(problem, sampler, probes.clocks, bar.update)
-        else:
+        means = trajectory_mean.mean_states(problem, sampler, watched, tolerance, bar.update)
+        if means is None:
             raise TypeError(
                 f"average needs the law of a random compiler, and {compiler} only draws from it. "
-                f"{_USE_SIMULATE}."
+                "Use simulate."
             )
-        for k in range(probes.x.size):
-            rows.append(probes.mixed(k, next(means)[0]))
+        history = []
+        for k in range(watched.points.size):
+            rho, _ = next(means)
+            history.append(measurer.snapshot(rho, k))
         rho, occupations = next(means)
     ideal = reference_state(problem, sampler)
-    scale = definition_of(problem).energy_scale
-    ideal_success = model_of(problem).ground.weight(ideal)
-    energy = Estimate(scale * mixed_expectation(model_of(problem).target, rho), 0.0)
-    doubts = check_symmetry(problem, ideal_success) + diagnostics.check_energy_increase(
-        problem, schedule, *energy
-    )
+    segments = float(sampler.visits.sum())
+    figures = driver.mixed_figures(measurer, rho, ideal, history, tolerance, segments)
     return AverageResult(
-        problem=problem,
-        schedule=schedule,
+        **driver.result_fields(figures, watched, diagnostics),
         compiler=compiler,
-        success_probability=Estimate(model_of(problem).ground.mixed_weight(rho), 0.0),
-        energy=energy,
-        fidelity=Estimate(float((ideal.conj() @ rho @ ideal).real), 0.0),
-        segments=Estimate(float(sampler.visits.sum()), 0.0),
-        ideal_success_probability=ideal_success,
         occupations=occupations,
-        _outcomes=np.maximum(rho.diagonal().real, 0),
-        _history=probes.history(rows),
         _mean=rho,
-        notes=notes + _messages.warn_all(doubts),
         _ideal=ideal.copy(),
     )
-
-
-def _projector(state: Array) -> Array:
-    return np.outer(state, state.conj())
-
-
-def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: Advance) -> _Means:
-    dim, weights = model_of(problem).space.dim, chain.weights
-    matrices = [sparse.csr_array(action.matrix()) for action in model_of(problem).node_actions]
-    nodes = sparse.vstack([matrices[node] for node in chain.slots], "csr")
-    rows = nodes.indptr.astype(np.int64), nodes.indices.astype(np.int64), nodes.data.astype(complex)
-
-    def blocks(y: Array) -> Array:
-        return y.view(complex).reshape(-1, dim, dim)
-
-    def flow(x: float, y: Array) -> Array:
-        total = weights.steady_total or weights.total(np.array([x]))[0]
-        out = np.zeros_like(y)
-        scales = weights.signs(np.array([x + INSIDE]))[0, chain.slots] * (total * weights.duration)
-        _commutators(*rows, chain.stages, scales, blocks(y), blocks(out))
-        return out
-
-    start = np.outer(chain.start(), _projector(model_of(problem).space.initial()).view(float))
-    for y in chain.integrate(start, np.append(x, 1.0), tolerance, flow, advance):
-        traces = np.trace(blocks(y), axis1=1, axis2=2).real
-        yield blocks(y).sum(axis=0), chain.by_node(traces.reshape(-1, chain.stages).sum(axis=1))
-
-
-@kernel
-def _commutators(
-    starts: Array, columns: Array, values: Array, stages: int, scales: Array, rho: Array, out: Array
-) -> None:
-    """out[m] = −i · scale · [H, rho[m]], from zero. The nodes' H are stacked rows in CSR form."""
-    dim = rho.shape[1]
-    for m in range(rho.shape[0]):
-        for i in range(dim):
-            row = m // stages * dim + i
-            into = out[m, i]
-            for k in range(starts[row], starts[row + 1]):
-                factor = -1j * scales[m // stages] * values[k]
-                source = rho[m, columns[k]]
-                for j in range(dim):
-                    into[j] += factor * source[j]
-        # rho is Hermitian, so the other half of the commutator is the adjoint of this one.
-        for corner in range(0, dim, 8):
-            for j in range(corner, dim):
-                for i in range(corner, min(corner + 8, j + 1)):
-                    both = out[m, i, j] + np.conj(out[m, j, i])
-                    out[m, i, j] = both
-                    out[m, j, i] = np.conj(both)
-
-
-def _single(problem: Problem, sampler: Sampler, clocks: Array, advance: Advance) -> _Means:
-    sampler.check_size()
-    segments = sampler.timed(generator(0, 0))
-    last = np.bincount(segments.nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
-    for state in engine_for(problem).states_at(segments, clocks, advance):
-        yield _projector(state), last
-
-
-def _steps(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) -> _Means:
-    sampler.check_size()
-    spectra = [np.linalg.eigh(action.matrix()) for action in model_of(problem).node_actions]
-
-    def mean(rho: Array, branches: list[tuple[float, Segments]]) -> Array:
-        total = np.zeros_like(rho)
-        for chance, segments in branches:
-            state = rho
-            for node, tau in zip(*segments, strict=True):
-                energies, vectors = spectra[node]
-                unitary = (vectors * np.exp(-1j * tau * energies)) @ vectors.conj().T
-                state = unitary @ state @ unitary.conj().T
-            total += chance * state
-        return total
-
-    rho = _projector(model_of(problem).space.initial())
-    elapsed = 0.0
-    waiting = list(clocks)
-    last: Array = np.zeros(sampler.weights.n_nodes)
-    for branches in sampler.branches():
-        _, (nodes, _, spans) = branches[0]
-        length = spans.sum()  # The same on every branch.
-        if nodes.size:
-            ends = [segments.nodes[-1] for _, segments in branches]
-            last = np.bincount(ends, [chance for chance, _ in branches], last.size)
-            while waiting and waiting[0] < elapsed + length:
-                part = np.array([waiting.pop(0) - elapsed])
-                yield mean(rho, [(p, next(cut(s, part))) for p, s in branches]), last
-        rho = mean(rho, [(p, (s.nodes, s.durations)) for p, s in branches])
-        elapsed += length
-        advance(1 / sampler.steps)
-    yield from [(rho, last)] * (len(waiting) + 1)

@@ -1,120 +1,125 @@
-"""Observables along the anneal."""
+"""What a run measures, and the named records in which the measurements travel."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.chain import checked_times
 from ctmc_aqc.compilers.weights import NodeWeights
-from ctmc_aqc.linalg.eigensolvers import ground_space
-from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 from ctmc_aqc.operators import conversion
-from ctmc_aqc.problems.full_space import model_for
-from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.operators.conversion import OperatorLike
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.problems.problem import Problem, definition_of
+
+_COLUMNS = ("time", "s", "energy", "ground_weight")  # Those that every history has.
+# The count of segments has no upper limit. A rare turn adds about this many: there and back.
+_SEGMENTS_RANGE = 2.0
 
 
-class Watchlist:
-    """What to measure at each of the points `x`, of which there may be none."""
+class Snapshot(NamedTuple):
+    """What is measured at one time t along the anneal."""
+
+    energy: float  # ⟨H(t)⟩, in the user's units.
+    ground_weight: float  # On the ground space of H(t).
+    observables: tuple[float, ...]
+
+
+class Measurements(NamedTuple):
+    """The figures of one run. The same record also holds their means, errors or ranges.
+
+    A figure that is not known is NaN.
+    """
+
+    success: float
+    energy: float
+    fidelity: float
+    segments: float = 0.0
+    observables: tuple[float, ...] = ()  # At the end.
+    history: tuple[Snapshot, ...] = ()
+
+
+class ObservableSet:
+    """The user's `times` and `observables`, checked and converted for one anneal.
+
+    Attributes:
+        names: The observables' names.
+        operators: The observables, in the same order.
+        points: The times of the snapshots, as x = t/duration. There may be none. Observables that
+            come without times are recorded in one snapshot, at the end.
+        clocks: The same times as ∫Λ dt, where Λ is the sum of the nodes' |weights|. A circuit has
+            reached a time when the sizes of its durations add up to that.
+        weights: The schedule's weights, as [snapshot, Hamiltonian].
+    """
 
     def __init__(
         self,
         problem: Problem,
         weights: NodeWeights,
-        times: ArrayLike | None,
-        observables: Mapping[str, Any] | None,
+        times: ArrayLike | None = None,
+        observables: Mapping[str, OperatorLike] | None = None,
     ) -> None:
         observables = {} if observables is None else observables
-        if not isinstance(observables, Mapping) or not all(isinstance(n, str) for n in observables):
-            raise TypeError(f"observables must be a dict {{name: PauliSum}}, got {observables!r}")
-        self.names = ["energy", "ground_weight", *observables]
-        for name in observables:
-            if name in ("time", "s", *self.names[:2]) or name.endswith("_stderr"):
-                raise ValueError(f"an observable cannot be called {name!r}, a column's name")
-        schedule = weights.schedule
+        self.names = _checked_names(observables)
         if times is None and observables:
-            times = [schedule.duration]
-        self.x = np.empty(0) if times is None else checked_times(times, schedule)
-        self._times = np.array(times, dtype=float, ndmin=1) if self.x.size else self.x
-        self._problem = problem
-        self._s = weights.shape.position(self.x)
-        self._weights = weights.shape.values(self.x)
-        self.clocks = weights.clock(self.x)
-        self.operators = (
-            conversion.to_operators(list(observables.values()), problem.qubits)[0]
-            if observables
-            else ()
+            times = [weights.duration]
+        if times is None:
+            self.points = self._times = np.empty(0)
+        else:
+            self.points = checked_times(times, weights.schedule)
+            self._times = np.array(times, dtype=float, ndmin=1)
+        self._definition = definition_of(problem)
+        self._s = weights.shape.position(self.points)
+        self.weights = weights.shape.values(self.points)
+        self.clocks = weights.clock(self.points)
+        self.operators: tuple[Paulis, ...] = ()
+        if observables:
+            self.operators, _ = conversion.to_operators(list(observables.values()), problem.qubits)
+
+    def ranges(self) -> Measurements:
+        """Return how far apart two values of each figure can be."""
+        definition = self._definition
+        norms = [operator.norm_bound for operator in definition.operators]
+        observables = tuple(2 * operator.norm_bound for operator in self.operators)
+        history = tuple(
+            Snapshot(2 * definition.energy_scale * np.abs(weights) @ norms, 1.0, observables)
+            for weights in self.weights
         )
+        energy = definition.energy_range
+        return Measurements(1.0, energy, 1.0, _SEGMENTS_RANGE, observables, history)
 
-    def ranges(self) -> list[float]:
-        """How far apart two values of each recorded figure can be, point after point."""
-        scale = definition_of(self._problem).energy_scale
-        radii = [operator.norm_bound for operator in definition_of(self._problem).operators]
-        others = [2 * operator.norm_bound for operator in self.operators]
-        rows = ([2 * scale * np.abs(weights) @ radii, 1.0, *others] for weights in self._weights)
-        return [value for row in rows for value in row]
-
-    def row(self, k: int, means: list[float], ground_weight: float) -> list[float]:
-        weights = self._weights[k]
-        energy = (weights * means[: weights.size]).sum() * definition_of(self._problem).energy_scale
-        return [energy, ground_weight, *means[weights.size :]]
-
-    def history(
-        self, values: ArrayLike, errors: ArrayLike | None = None
+    def history_columns(
+        self, means: Sequence[Snapshot], errors: Sequence[Snapshot] | None
     ) -> dict[str, Array] | None:
-        if not self.x.size:
+        """Return the columns of `result.history`, or None if there are no snapshots."""
+        if not self.points.size:
             return None
         columns = {"time": self._times, "s": self._s}
+        error_columns = {} if errors is None else self._by_name(errors)
+        for name, values in self._by_name(means).items():
+            columns[name] = values
+            if name in error_columns:
+                columns[f"{name}_stderr"] = error_columns[name]
+        return columns
+
+    def _by_name(self, snapshots: Sequence[Snapshot]) -> dict[str, Array]:
+        columns = {
+            "energy": np.array([snapshot.energy for snapshot in snapshots]),
+            "ground_weight": np.array([snapshot.ground_weight for snapshot in snapshots]),
+        }
         for k, name in enumerate(self.names):
-            columns[name] = np.reshape(values, (self.x.size, -1))[:, k]
-            if errors is not None:
-                columns[f"{name}_stderr"] = np.reshape(errors, (self.x.size, -1))[:, k]
+            columns[name] = np.array([snapshot.observables[k] for snapshot in snapshots])
         return columns
 
 
-class Probes(Watchlist):
-    """Measuring state vectors and density matrices."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        weights: NodeWeights,
-        times: ArrayLike | None,
-        observables: Mapping[str, Any] | None,
-        full_space: bool = False,
-    ) -> None:
-        super().__init__(problem, weights, times, observables)
-        self._full_space = full_space
-        what = f"the ground states at {self.x.size} times"
-        model = model_for(problem, full_space)
-        _limits.check_memory(16 * model.space.dim * self.x.size, what, "Ask for fewer times")
-        self._grounds = [
-            model.embed_ground_space(ground_space(combine(model_of(problem).actions, w)))
-            for w in self._weights
-        ]
-
-    @cached_property
-    def _actions(self) -> list[MatrixFreeOperator]:
-        model = model_for(self._problem, self._full_space)
-        return [*model.actions, *map(model.space.action, self.operators)]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_actions"}
-
-    def pure(self, k: int, state: Array) -> list[float]:
-        means = [action.expectation(state) for action in self._actions]
-        return self.row(k, means, self._grounds[k].weight(state))
-
-    def mixed(self, k: int, rho: Array) -> list[float]:
-        means = [mixed_expectation(action, rho) for action in self._actions]
-        return self.row(k, means, self._grounds[k].mixed_weight(rho))
-
-
-def mixed_expectation(action: MatrixFreeOperator, rho: Array) -> float:
-    return action.constant + float((action.matrix() * rho.T).sum().real)
+def _checked_names(observables: Mapping[str, OperatorLike]) -> list[str]:
+    if not isinstance(observables, Mapping) or not all(isinstance(n, str) for n in observables):
+        raise TypeError(f"observables must be a dict {{name: PauliSum}}, got {observables!r}")
+    for name in observables:
+        if name in _COLUMNS or name.endswith("_stderr"):
+            raise ValueError(f"an observable cannot be called {name!r}, a column's name")
+    return list(observables)

@@ -5,84 +5,29 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _limits, _messages
+from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.routing.device import Device, as_device, is_virtual, virtual_machine
-from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.replay import as_anneal
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation import diagnostics
-from ctmc_aqc.simulation.results import Estimate, Solution, Summary, counted_solutions, describe
+from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
+from ctmc_aqc.simulation.driver import recorded_device
+from ctmc_aqc.simulation.results import Estimate, SampleResult
+from ctmc_aqc.simulation.statistics import find_rare_nodes
 
 if TYPE_CHECKING:
     import cirq
 
 _BATCH_SIZE = 200_000  # Operations and shots that are held at once.
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SampleResult(Summary, Storable):
-    """Measured outcomes. The standard errors count the variation between circuits.
-
-    Attributes:
-        counts: (bits, how often), most frequent first.
-        energy: The mean objective. None where the target is not diagonal, so bits don't tell it.
-        success_probability: The share of shots at the ground energy. None where that is unknown,
-            or the target is not diagonal.
-        notes: As in `Result`.
-    """
-
-    problem: Problem
-    schedule: Schedule
-    compiler: Compiler
-    circuits: int
-    shots: int
-    seed: int
-    gateset: str | None
-    ground_energy: float | None
-    counts: tuple[tuple[str, int], ...]
-    success_probability: Estimate | None
-    energy: Estimate | None
-    segments: Estimate
-    notes: tuple[str, ...] = ()
-    device: Device | None = None
-
-    def best_solutions(self, count: int = 5) -> list[Solution]:
-        """The outcomes of lowest energy. For a target that is not diagonal, the most frequent."""
-        return counted_solutions(self.problem, self.counts, count, by_energy=True)
-
-    def most_likely(self, count: int = 5) -> list[Solution]:
-        """The most frequent outcomes."""
-        return counted_solutions(self.problem, self.counts, count, by_energy=False)
-
-    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        best = self.best_solutions(1)[0]
-        rows = [
-            ("success", self.success_probability),
-            ("energy", self.energy),
-            ("segments", self.segments),
-        ]
-        runs = f"{self.circuits:,} circuits × {self.shots:,} shots, seed {self.seed}"
-        return f"{self.compiler} on {self.schedule}: {runs}", [
-            *((name, str(value)) for name, value in rows if value is not None),
-            (
-                "best",
-                f"{describe(self.problem, best)}  (energy {best.energy:.10g}, p = "
-                f"{best.probability:.3g})",
-            ),
-            *(("warning", note) for note in self.notes),
-        ]
 
 
 def sample(
@@ -136,7 +81,7 @@ def sample(
     model = model_of(problem)
     diagonal = model.definition.target.is_diagonal
     least = _known_ground_energy(problem, ground_energy) if diagonal else None
-    notes = _messages.warn_all(start_check.check_initial_state(problem, schedule))
+    diagnostics = Diagnostics(problem, schedule, exact=False)
     counts: Counter[str] = Counter()
     energies = np.empty((circuits, shots))
     lengths = np.empty((circuits, 1))
@@ -152,6 +97,11 @@ def sample(
             bar.update()
     hits = None if least is None else _estimate(model.reaches(energies, least), random, 1)
     energy_range = model.definition.energy_range
+    energy = _estimate(energies, random, energy_range) if diagonal else None
+    rare = check_rare_nodes(find_rare_nodes(source, visit_counts, circuits), circuits)
+    notes = diagnostics.finish(
+        success=math.nan if hits is None else hits.value, energy=energy, others=rare
+    )
     return SampleResult(
         problem=problem,
         schedule=schedule,
@@ -160,14 +110,13 @@ def sample(
         shots=shots,
         seed=seed,
         gateset=gateset,
-        device=device and replace(device, native=None),
+        device=recorded_device(device),
         ground_energy=least,
         counts=tuple(counts.most_common()),
         success_probability=hits,
-        energy=_estimate(energies, random, energy_range) if diagonal else None,
+        energy=energy,
         segments=_estimate(lengths, True, 1) if random else Estimate(float(lengths[0, 0]), 0.0),
-        notes=notes
-        + _messages.warn_all(diagnostics.find_rare_nodes(source, visit_counts, circuits).notes),
+        notes=notes,
     )
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import ctmc_aqc as aqc
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.simulation.ideal import Integrator
+from ctmc_aqc.simulation.backends.statevector.integrator import Integrator
 from tests.helpers import (
     LINEAR,
     PAUSED,

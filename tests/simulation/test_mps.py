@@ -45,6 +45,13 @@ def test_the_same_trajectories_and_ideal_anneal():
         assert abs(count - 1000 * chance) < 4.5 * np.sqrt(1000 * chance) + 1
 
 
+@pytest.mark.parametrize("start", [[0.6j, 0.8], cirq.Circuit(cirq.Y(cirq.LineQubit(0)) ** 0.3)])
+def test_the_global_phase_is_kept(start):
+    anneal = aqc.problems.ising([1.0], {}, initial_state=start), aqc.schedules.linear(1)
+    exact = aqc.evolve(*anneal).state
+    assert aqc.evolve(*anneal, max_bond=2).state == pytest.approx(exact, abs=1e-6)
+
+
 def test_free_fermions_are_the_reference():
     chain, schedule = Chain([-1.0] * 127), aqc.schedules.linear(8)
     assert chain.energy(chain.ideal(schedule, 30)) == pytest.approx(-99.145573, abs=1e-6)
@@ -97,6 +104,7 @@ def test_discarded_weight_tracks_the_true_loss():
     with pytest.warns(UserWarning, match="truncation"):
         cut = aqc.simulate(problem, LINEAR, aqc.Trotter(12), max_bond=3, ideal=False)
     whole = aqc.simulate(problem, LINEAR, aqc.Trotter(12))
+    assert abs(cut.energy.value - whole.energy.value) < cut.approximation_error
     assert np.abs(cut.probabilities - whole.probabilities).sum() / 2 < np.sqrt(cut.discarded_weight)
 
 

@@ -141,7 +141,7 @@ def test_ctrl_c_stops_the_threads(threads):
 def test_the_bits_do_not_depend_on_what_numba_compiled_first(tmp_path):
     code = (
         "import numba, numpy as np; numba.njit(lambda z: z * z, error_model='numpy')(1j);"
-        "from ctmc_aqc.spaces.action import overlap;"
+        "from ctmc_aqc.linalg.matrix_free import overlap;"
         "print([overlap(z, z.conj()).real for z in np.exp(1j * np.arange(99))[:, None]])"
     )
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

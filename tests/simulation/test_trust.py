@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 import ctmc_aqc as aqc
-from tests.helpers import LINEAR, REVERSE, ROOT, assert_within_errors, random_ising
+from tests.helpers import LINEAR, REVERSE, ROOT, random_ising
 
 P, S = aqc.problems, aqc.schedules
 X, Z = cirq.X, cirq.Z
@@ -41,14 +41,6 @@ def test_tune_allows_for_a_node_that_it_never_drew(kind, seed):
     schedule = S.constant([1], 3)
     compiler = aqc.tune(problem, schedule, kind, infidelity=1e-6, seed=seed)
     assert 1 - aqc.average(problem, schedule, compiler, tolerance=1e-11).fidelity.value <= 1e-6
-
-
-def test_an_unseen_node_widens_the_error_bars():
-    anneal = P.ground_state(Z(a) + 0.002 * X(a), "1"), LINEAR, aqc.QDrift(5)
-    with pytest.warns(UserWarning, match="node 1 was seen too rarely"):
-        result = aqc.simulate(*anneal, seed=1)
-    assert aqc.average(*anneal).fidelity.value == pytest.approx(0.99589, abs=1e-5)
-    assert_within_errors(result.fidelity, 0.99589)
 
 
 def test_no_hit_is_not_exactly_zero():

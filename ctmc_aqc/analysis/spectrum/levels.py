@@ -13,7 +13,7 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.analysis.spectrum.gaps import GapCurve, default_points
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.results import Summary
+from ctmc_aqc.simulation.results.summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,10 +15,11 @@ from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation import diagnostics
+from ctmc_aqc.simulation import driver, statistics
+from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
-from ctmc_aqc.simulation.ensemble import trial
-from ctmc_aqc.simulation.ideal import ideal_state
+from ctmc_aqc.simulation.backends.statevector.integrator import ideal_state
+from ctmc_aqc.simulation.results import Estimate
 
 _SIGMAS = 2.5
 _BATCHES = (64, 64, 128, 256, 512, 1024)
@@ -82,14 +83,18 @@ class Gauge:
             count += size
             unseen = doubt = 0.0
             for part, sampler, seen in zip(self.parts, samplers, visit_counts, strict=True):
-                run = trial(*part[:2], compiler, size, int(self.rng.integers(2**62)))
-                figure = run.energy if self.by_energy else run.fidelity
+                seed = int(self.rng.integers(2**62))
+                request = driver.Ensemble(*part[:2], compiler, StateVector(), size, seed)
+                means, errors, visited = driver.run_quietly(request)
+                figure = Estimate(means.fidelity, errors.fidelity)
+                if self.by_energy:
+                    figure = Estimate(means.energy, errors.energy)
                 ideal = self._ideal_energy(part) if self.by_energy else 1.0
                 total += size * part.weight * (ideal - figure.value)
                 variance += (size * part.weight * figure.stderr) ** 2
-                seen += run.visit_counts
+                seen += visited
                 # What rare nodes cost does not show in a sample, so is estimated, or else bounded.
-                rare = diagnostics.find_rare_nodes(sampler, seen, count)
+                rare = statistics.find_rare_nodes(sampler, seen, count)
                 if rare.nodes and estimates.has_estimate(sampler):
                     unseen += self._unit(part) * estimates.noise(part.problem, sampler, rare.nodes)
                 else:

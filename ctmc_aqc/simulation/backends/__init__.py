@@ -1,1 +1,6 @@
-"""The ways of holding a quantum state while it is simulated."""
+"""Backends: the ways of holding a state while it is simulated. Give one as `backend=`."""
+
+from ctmc_aqc.simulation.backends.mps.backend import MatrixProduct
+from ctmc_aqc.simulation.backends.statevector.backend import StateVector
+
+__all__ = ["MatrixProduct", "StateVector"]

@@ -11,9 +11,9 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.plan import unrouted
 from ctmc_aqc.problems.problem import Problem
-from ctmc_aqc.simulation.backends.statevector.engine import Advance, Engine
 from ctmc_aqc.simulation.gate_errors.pauli_frames import frame_of
 from ctmc_aqc.simulation.noise import Depolarizing
+from ctmc_aqc.simulation.stretches import Stretch
 
 _READOUT = 2  # The kinds before it are those of `Frame.sites`.
 _PAULIS = (15, 3, 1)  # How many errors each kind has, all equally likely.
@@ -55,8 +55,8 @@ class FaultyCircuit:
     def error_chance(self) -> float:
         return -math.expm1(self._log_clean.sum())
 
-    def run(self, engine: Engine, rng: np.random.Generator, advance: Advance | None) -> Array:
-        """A final state, given that there is at least one error."""
+    def draw(self, rng: np.random.Generator) -> list[Stretch]:
+        """The circuit with its errors, given that there is at least one."""
         errors: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
         flips = 0
         for kind, sites in enumerate(self._draw(rng)):
@@ -67,19 +67,18 @@ class FaultyCircuit:
             masks = rng.integers(1, 1 + _PAULIS[kind], sites.size)
             for piece, site, mask in zip(pieces.tolist(), sites, masks.tolist(), strict=True):
                 errors[piece].append((kind, self._ends[kind, piece] - 1 - site, mask))
-        state = engine.start()
+        stretches = []
         done = 0
-        for piece in [*sorted(errors), self._nodes.size]:
-            share = (piece - done) / max(self._nodes.size, 1)
-            engine.run(state, self._nodes[done:piece], self._durations[done:piece], advance, share)
+        for piece in sorted(errors):
+            frame = self._faults.frames[self._frames[piece]]
+            tau = self._durations[piece - 1] if piece else 1.0
+            rotations = frame.correction(tau, errors[piece])
+            stretches.append(
+                Stretch(self._nodes[done:piece], self._durations[done:piece], rotations)
+            )
             done = piece
-            if piece in errors:
-                frame = self._faults.frames[self._frames[piece]]
-                tau = self._durations[piece - 1] if piece else 1.0
-                engine.rotate(state, *frame.correction(tau, errors.pop(piece)))
-        if flips:
-            engine.rotate(state, np.array([flips]), np.array([0]), np.array([np.pi / 2]))
-        return engine.finish(state, 0.0)
+        misread = (np.array([flips]), np.array([0]), np.array([np.pi / 2])) if flips else None
+        return [*stretches, Stretch(self._nodes[done:], self._durations[done:], misread)]
 
     def _draw(self, rng: np.random.Generator) -> list[Array]:
         """For each kind, the sites with an error. The first error is drawn on its own."""

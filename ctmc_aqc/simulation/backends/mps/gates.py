@@ -1,189 +1,204 @@
-"""A problem's nodes as gates on a matrix product state."""
+"""A problem's nodes as gates on a matrix product state.
+
+A node is a sum of commuting terms, so its exponential is exactly a product of gates, one for each
+group of terms. Three kinds of gate cover them all.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
+from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc._progress import checkpoint
+from ctmc_aqc._progress import Advance, checkpoint
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.steps import one_qubit_matrix
-from ctmc_aqc.compilers.sampler import TimedSegments
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import MATRICES
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.initial_blocks import initial_blocks
-from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.simulation.backends.mps.ordering import choose_sites
 from ctmc_aqc.simulation.backends.mps.state import Mps
-from ctmc_aqc.simulation.backends.statevector.engine import Advance, cut
 
-_ONE = np.eye(2, dtype=complex)
-_MOST_SPECTRAL = 3000  # Qubits, for which a dense eigenvector is quick.
+_IDENTITY = np.eye(2, dtype=complex)
+_CZ = np.diag([1, 1, 1, -1 + 0j])
+# An initial circuit's phase is read from the vectors of its entangled blocks, at 16 MB for this
+# many qubits. Past that, the state is right up to a global phase.
+_MOST_QUBITS_FOR_PHASE = 20
 
-_Placed = tuple[dict[int, Array], float]  # A string's matrices by site, and its coefficient.
+
+class PlacedString(NamedTuple):
+    """A Pauli string on the chain: its matrices by site, and its coefficient."""
+
+    matrices: dict[int, Array]
+    coefficient: float
 
 
-class _Local(NamedTuple):
-    """Any Hermitian matrix on one or two sites."""
+class _LocalGate(NamedTuple):
+    """The exponential of any Hermitian matrix on one or two sites, from its eigenvectors."""
 
     sites: tuple[int, ...]
     levels: Array
     vectors: Array
 
+    @classmethod
+    def of(cls, sites: tuple[int, ...], strings: list[PlacedString]) -> _LocalGate:
+        terms = [c * reduce(np.kron, [matrices[k] for k in sites]) for matrices, c in strings]
+        return cls(sites, *np.linalg.eigh(np.sum(terms, axis=0)))
+
     def apply(self, state: Mps, tau: float, rightwards: bool) -> None:
         unitary = (self.vectors * np.exp(-1j * tau * self.levels)) @ self.vectors.conj().T
-        _apply_matrix(state, self.sites, unitary, rightwards)
+        _apply_unitary(state, self.sites, unitary, rightwards)
 
 
-class _Star(NamedTuple):
-    """P on the first site, times a sum of fields on the others: one operator of two terms."""
+class _StarGate(NamedTuple):
+    """The exponential of P ⊗ Σ c_k Q_k: all the couplings from one site to sites on its right.
+
+    Where the Pauli matrix P is ±1, the other sites each turn by ±c_k τ. So however many couplings
+    there are, the gate is a sum of two product operators.
+    """
 
     sites: tuple[int, ...]
-    first: Array
-    fields: list[tuple[int, Array, float]]
+    hub: Array  # P, on the first site.
+    spokes: list[tuple[int, Array, float]]  # Each other site, with its Q and c.
 
     def apply(self, state: Mps, tau: float, rightwards: bool) -> None:
-        products = {self.sites[0]: np.array([_ONE + self.first, _ONE - self.first]) / 2}
-        for site, pauli, coefficient in self.fields:
-            cosine, sine = np.cos(tau * coefficient) * _ONE, 1j * np.sin(tau * coefficient) * pauli
+        products = {self.sites[0]: np.array([_IDENTITY + self.hub, _IDENTITY - self.hub]) / 2}
+        for site, pauli, coefficient in self.spokes:
+            cosine = np.cos(tau * coefficient) * _IDENTITY
+            sine = 1j * np.sin(tau * coefficient) * pauli
             products[site] = np.array([cosine - sine, cosine + sine])
-        state.apply(products)
+        state.apply_product_sum(products)
 
 
-class _String(NamedTuple):
+class _StringGate(NamedTuple):
+    """The exponential of one Pauli string on three or more sites: cos θ − i sin θ P."""
+
     sites: tuple[int, ...]
-    string: _Placed
+    string: PlacedString
 
     def apply(self, state: Mps, tau: float, rightwards: bool) -> None:
         matrices, coefficient = self.string
-        products = {site: np.array([_ONE, pauli]) for site, pauli in matrices.items()}
+        products = {site: np.array([_IDENTITY, pauli]) for site, pauli in matrices.items()}
         factors = np.array([np.cos(tau * coefficient), -1j * np.sin(tau * coefficient)])
         products[self.sites[0]] *= factors[:, None, None]
-        state.apply(products)
+        state.apply_product_sum(products)
 
 
-def _apply_matrix(state: Mps, sites: Sequence[int], unitary: Array, rightwards: bool) -> None:
+_Gate = _LocalGate | _StarGate | _StringGate
+
+
+def _apply_unitary(state: Mps, sites: Sequence[int], unitary: Array, rightwards: bool) -> None:
+    """Apply a unitary on one site, or on any two in ascending order."""
     if len(sites) == 1:
-        state.turn(sites[0], unitary)
+        state.apply_one_site(sites[0], unitary)
     elif sites[1] == sites[0] + 1:
-        state.turn_pair(sites[0], unitary, rightwards)
-    else:
+        state.apply_two_site(sites[0], unitary, rightwards)
+    else:  # The operator Schmidt decomposition makes it a sum of at most four products.
         u, s, v = np.linalg.svd(unitary.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4))
-        halves = (u * s).T[s > 1e-15], v[s > 1e-15]
-        state.apply({k: half.reshape(-1, 2, 2) for k, half in zip(sites, halves, strict=True)})
+        kept = s > 1e-15
+        first, second = (u * s).T[kept].reshape(-1, 2, 2), v[kept].reshape(-1, 2, 2)
+        state.apply_product_sum({sites[0]: first, sites[1]: second})
 
 
-class MpsEngine:
-    """Qubit k is on `sites[k]`."""
+class ChainGates:
+    """The gates of one problem: those that prepare its initial state, and those of each node.
+
+    Attributes:
+        sites: Qubit k is on `sites[k]`.
+        decompositions: For each node, how many singular value decompositions a segment takes.
+    """
 
     def __init__(self, problem: Problem) -> None:
         n = problem.n_qubits
-        terms = [term.to_paulis(n) for term in model_of(problem).nodes.terms]
-        self.sites = _short_order(terms, n)
-        self._constants = np.array([term.constant for term in terms])
-        self._gates = [self._gates_of(term) for term in terms]
-        # How many decompositions each node takes.
-        self.work = np.array(
-            [sum(g.sites[-1] - g.sites[0] for g in gates) for gates in self._gates]
+        nodes = [term.to_paulis(n) for term in model_of(problem).nodes.terms]
+        self.sites = choose_sites(nodes, n)
+        self._constants = np.array([node.constant for node in nodes])
+        self._gates = [self._gates_of(node) for node in nodes]
+        self.decompositions = np.array(
+            [sum(gate.sites[-1] - gate.sites[0] for gate in gates) for gates in self._gates]
         )
-        state = problem.initial_state
-        self._letters = state if isinstance(state, str) else "0" * n
-        self._steps = [] if isinstance(state, str) else preparation(problem, True).steps
+        self._initial = definition_of(problem).initial_state
+        is_product = isinstance(self._initial, str)
+        self._preparation = [] if is_product else preparation(problem, True).steps
 
-    def placed(self, operator: Paulis) -> list[_Placed]:
-        return [({self.sites[q]: MATRICES[p] for q, p in s}, c) for s, c in operator.terms]
+    def place(self, operator: Paulis) -> list[PlacedString]:
+        """Return the operator's strings on the chain's sites, without its constant."""
+        return [
+            PlacedString({self.sites[qubit]: MATRICES[letter] for qubit, letter in string}, c)
+            for string, c in operator.terms
+        ]
 
-    def _gates_of(self, term: Paulis) -> list[_Local | _Star | _String]:
+    def _gates_of(self, node: Paulis) -> list[_Gate]:
+        """Group a node's strings into gates, in order along the chain."""
         by_sites = defaultdict(list)
-        for placed in self.placed(term):
-            by_sites[tuple(sorted(placed[0]))].append(placed)
-        stars: dict[tuple[int, bytes], list[_Placed]] = defaultdict(list)
-        gates: list[_Local | _Star | _String] = []
+        for string in self.place(node):
+            by_sites[tuple(sorted(string.matrices))].append(string)
+        by_hub: dict[tuple[int, bytes], list[PlacedString]] = defaultdict(list)
+        gates: list[_Gate] = []
         for sites, strings in by_sites.items():
             if len(sites) > 2:
-                gates += [_String(sites, string) for string in strings]
+                gates += [_StringGate(sites, string) for string in strings]
             elif len(sites) == 2 and len(strings) == 1:
-                stars[sites[0], strings[0][0][sites[0]].tobytes()] += strings
+                hub = strings[0].matrices[sites[0]]
+                by_hub[sites[0], hub.tobytes()] += strings
             else:
-                gates.append(_local(sites, strings))
-        for (first, _), strings in stars.items():
-            sites = tuple(sorted({site for matrices, _ in strings for site in matrices}))
-            fields = [(max(matrices), matrices[max(matrices)], c) for matrices, c in strings]
-            star = _Star(sites, strings[0][0][first], fields)
-            gates.append(_local(sites, strings) if sites[-1] == first + 1 else star)
+                gates.append(_LocalGate.of(sites, strings))
+        for (first, _), strings in by_hub.items():
+            sites = tuple(sorted({site for string in strings for site in string.matrices}))
+            if sites[-1] == first + 1:
+                gates.append(_LocalGate.of(sites, strings))
+            else:
+                spokes = [(max(matrices), matrices[max(matrices)], c) for matrices, c in strings]
+                gates.append(_StarGate(sites, strings[0].matrices[first], spokes))
         return sorted(gates, key=lambda gate: gate.sites)
 
-    def start(self, max_bond: int) -> Mps:
-        blocks = initial_blocks(self._letters, 1)
-        state = Mps([blocks[qubit][1] for qubit in np.argsort(self.sites)], max_bond)
-        for step in self._steps:
+    def initial_state(self, max_bond: int) -> Mps:
+        """Return the problem's initial state. One that is not a product is made by its gates."""
+        letters = self._initial if isinstance(self._initial, str) else "0" * len(self.sites)
+        vectors = [vector for _, vector in initial_blocks(letters, 1)]
+        state = Mps([vectors[qubit] for qubit in np.argsort(self.sites)], max_bond)
+        for step in self._preparation:
             sites = sorted(self.sites[qubit] for qubit in step.qubits)
-            matrix = np.diag([1, 1, 1, -1 + 0j]) if step.name == "CZ" else one_qubit_matrix(step, 1)
-            _apply_matrix(state, sites, matrix, True)
+            unitary = _CZ if step.name == "CZ" else one_qubit_matrix(step, 1)
+            _apply_unitary(state, sites, unitary, rightwards=True)
+        if not isinstance(self._initial, str):
+            with suppress(_limits.LimitError):
+                self._restore_phase(state)
         return state
 
-    def run(
-        self, state: Mps, nodes: Array, durations: Array, advance: Advance | None = None
-    ) -> None:
-        """`advance` is told of each segment."""
+    def _restore_phase(self, state: Mps) -> None:
+        """Lowered gates drop the global phase, so match it on the state's largest amplitude."""
+        most = len(self.sites) if isinstance(self._initial, np.ndarray) else _MOST_QUBITS_FOR_PHASE
+        bits = [0] * len(self.sites)
+        angle = 0.0
+        for qubits, vector in initial_blocks(self._initial, most):
+            largest = int(np.abs(vector).argmax())
+            angle += np.angle(vector[largest])
+            for qubit, bit in zip(qubits, format(largest, f"0{len(qubits)}b"), strict=True):
+                bits[self.sites[qubit]] = int(bit)
+        state.apply_phase(np.exp(1j * (angle - np.angle(state.amplitude(bits)))))
+
+    def apply(self, state: Mps, nodes: Array, durations: Array, advance: Advance) -> None:
+        """Apply segments to the state, and tell `advance` of each."""
         for node, tau in zip(nodes.tolist(), durations.tolist(), strict=True):
+            # Start from the end that the centre is nearer to, which saves moving it.
             rightwards = 2 * state.centre < len(self.sites)
-            for gate in self._gates[node][:: 1 if rightwards else -1]:
+            for gate in self._gates[node] if rightwards else reversed(self._gates[node]):
                 checkpoint()
                 gate.apply(state, tau, rightwards)
-            if advance:
-                advance(1)
-        state.turn(0, np.exp(-1j * (self._constants[nodes] @ durations)) * _ONE)
-
-    def states_at(
-        self, max_bond: int, segments: TimedSegments, clocks: Array, advance: Advance | None
-    ) -> Iterator[Mps]:
-        """As the state vector's engine gives them, but one state that goes on changing."""
-        state = self.start(max_bond)
-        count = segments.nodes.size + clocks.size
-        for nodes, durations in cut(segments, clocks):
-            self.run(state, nodes, durations, advance and (lambda _: advance(1 / count)))
-            yield state
-
-
-def _local(sites: tuple[int, ...], strings: list[_Placed]) -> _Local:
-    terms = [c * reduce(np.kron, [matrices[k] for k in sites]) for matrices, c in strings]
-    return _Local(sites, *np.linalg.eigh(np.sum(terms, axis=0)))
-
-
-def _short_order(terms: Sequence[Paulis], n: int) -> list[int]:
-    """Of a few orders, the one in which the fewest terms cross any one bond."""
-    supports = list({tuple(q for q, _ in s) for term in terms for s, _ in term.terms if len(s) > 1})
-    graph = nx.empty_graph(n)
-    graph.add_edges_from(sorted((s[0], q) for s in supports for q in s[1:]))
-    orders = [list(range(n)), list(nx.utils.cuthill_mckee_ordering(graph))]
-    if n <= _MOST_SPECTRAL:
-        orders.append([])
-        for piece in map(sorted, nx.connected_components(graph)):
-            laplacian = nx.laplacian_matrix(graph, piece).toarray()
-            fiedler = np.linalg.eigh(laplacian)[1][:, min(1, len(piece) - 1)]
-            # Rounded, and of one sign, so that every machine finds the same order.
-            fiedler = (fiedler * np.sign(fiedler[np.abs(fiedler) > 1e-6][0])).round(8)
-            orders[-1] += [piece[k] for k in np.argsort(fiedler, kind="stable")]
-
-    def crossings(sites: list[int]) -> tuple[int, int]:
-        changes = [0] * n
-        for support in supports:
-            places = [sites[qubit] for qubit in support]
-            changes[min(places)] += 1
-            changes[max(places)] -= 1
-        counts = np.cumsum(changes)
-        return int(counts.max()), int(counts.sum())
-
-    return min((np.argsort(order).tolist() for order in orders), key=crossings)
+            advance(1)
+        state.apply_phase(np.exp(-1j * (self._constants[nodes] @ durations)))
 
 
 @cache_per_problem
-def mps_engine(problem: Problem) -> MpsEngine:
-    return MpsEngine(problem)
+def chain_gates(problem: Problem) -> ChainGates:
+    """Return the problem's gates, which are worked out once."""
+    return ChainGates(problem)

@@ -1,7 +1,9 @@
-"""A diagonal target's whole ground space, where few spins are coupled across any one bond.
+"""A diagonal target's whole ground space, by dynamic programming along the chain.
 
-Going along the sites, the *frontier* is the spins whose terms are not yet complete. Least energies
-from the left and from the right show which of its values lie on a ground state.
+Go along the sites from the left. The *frontier* is the set of spins already passed that still have
+a term to come, and its value is their bits. The least energy still to come depends only on that
+value, so is tabulated from the right, as in Viterbi's algorithm. The ground states are then the
+paths from the left on which every step is optimal. The cost is exponential in the frontier's size.
 """
 
 from __future__ import annotations
@@ -16,63 +18,103 @@ from ctmc_aqc.linalg.eigensolvers import DIAGONAL_TOLERANCE
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.simulation.backends.mps.state import Mps
 
-_WIDEST = 12  # Spins in a frontier.
+# Spins in a frontier. Each site's table then has 8,192 entries, so a thousand sites stay quick.
+_WIDEST_FRONTIER = 12
 
 
-class ChainGround(NamedTuple):
-    """For each site, the moves (frontier before, bit, frontier after) that ground states make."""
+class _Step(NamedTuple):
+    """Passing one site: the frontier's value before, the site's bit, and the value after."""
+
+    before: int
+    bit: int
+    after: int
+
+
+class _SiteTable(NamedTuple):
+    """What passing one site does. Both arrays are indexed by 2 · (frontier's value) + bit."""
+
+    energies: Array  # Of the terms that end on this site.
+    next_values: Array
+
+
+class ChainGroundSpace(NamedTuple):
+    """The least energy, and for each site the steps that some ground state takes there."""
 
     energy: float
-    moves: list[list[tuple[int, int, int]]]
+    steps: list[list[_Step]]
 
     def weight(self, state: Mps) -> float:
-        lefts = {0: np.ones((1, 1))}
-        for tensor, moves in zip(state.tensors, self.moves, strict=True):
-            grown: dict[int, Array] = {}
-            for before, bit, after in moves:
-                part = tensor[:, bit].conj().T @ lefts[before] @ tensor[:, bit]
-                grown[after] = grown.get(after, 0) + part
-            lefts = grown
-        return float(lefts[0][0, 0].real)
+        """Return the state's weight on the ground space."""
+        environments = {0: np.ones((1, 1))}  # By the frontier's value.
+        for tensor, steps in zip(state.tensors, self.steps, strict=True):
+            extended: dict[int, Array] = {}
+            for before, bit, after in steps:
+                part = tensor[:, bit].conj().T @ environments[before] @ tensor[:, bit]
+                extended[after] = extended.get(after, 0) + part
+            environments = extended
+        return float(environments[0][0, 0].real)
 
 
-def chain_ground(target: Paulis, sites: Sequence[int]) -> ChainGround | None:
-    """None if a frontier is too wide."""
+def find_ground_space(target: Paulis, sites: Sequence[int]) -> ChainGroundSpace | None:
+    """Return the ground space, with qubit k on `sites[k]`, or None if a frontier is too wide."""
+    tables = _site_tables(target, sites)
+    if tables is None:
+        return None
+    least_to_come = [np.zeros(1)]  # Before each site, by the frontier's value.
+    for energies, next_values in reversed(tables):
+        totals = energies + least_to_come[-1][next_values]
+        least_to_come.append(totals.reshape(-1, 2).min(axis=1))
+    least_to_come.reverse()
+
+    tolerance = DIAGONAL_TOLERANCE * target.norm_bound / 10  # Excesses add up over the sites.
+    steps = []
+    reached = np.zeros(1, dtype=int)
+    for site, (energies, next_values) in enumerate(tables):
+        indices = (2 * reached[:, None] + [0, 1]).ravel()
+        totals = energies[indices] + least_to_come[site + 1][next_values[indices]]
+        optimal = indices[totals - least_to_come[site][indices >> 1] <= tolerance]
+        steps.append([_Step(k >> 1, k & 1, int(next_values[k])) for k in optimal.tolist()])
+        reached = np.unique(next_values[optimal])
+
+    bits = _one_ground_state(steps)
+    return ChainGroundSpace(target.value([bits[site] for site in sites]), steps)
+
+
+def _site_tables(target: Paulis, sites: Sequence[int]) -> list[_SiteTable] | None:
     n = len(sites)
-    ending: list[list[tuple[list[int], float]]] = [[] for _ in range(n)]
+    terms_ending: list[list[tuple[list[int], float]]] = [[] for _ in range(n)]
     needed_until = list(range(n))
     for string, coefficient in target.terms:
         places = [sites[qubit] for qubit, _ in string]
-        ending[max(places)].append((places, coefficient))
+        terms_ending[max(places)].append((places, coefficient))
         for place in places:
             needed_until[place] = max(needed_until[place], *places)
     frontier: list[int] = []
-    tables = []  # By site, for each (frontier, bit): the energy that it adds, and the next one.
+    tables = []
     for site in range(n):
         held = [site, *frontier]
-        values = np.arange(2 ** len(held))
-        bits = {place: values >> k & 1 for k, place in enumerate(held)}
-        energies = np.zeros(values.size)
-        for places, coefficient in ending[site]:
-            energies += coefficient * (1 - 2 * (np.sum([bits[p] for p in places], axis=0) & 1))
+        indices = np.arange(2 ** len(held))
+        bits = {place: (indices >> k) & 1 for k, place in enumerate(held)}
+        energies = np.zeros(indices.size)
+        for places, coefficient in terms_ending[site]:
+            parity = np.sum([bits[place] for place in places], axis=0) & 1
+            energies += coefficient * (1 - 2 * parity)
         frontier = [place for place in held if needed_until[place] > site]
-        if len(frontier) > _WIDEST:
+        if len(frontier) > _WIDEST_FRONTIER:
             return None
-        tables.append((energies, sum((bits[p] << k for k, p in enumerate(frontier)), 0 * values)))
-    rest = [np.zeros(1)]  # The least energy still to come, from the last site back.
-    for energies, after in reversed(tables):
-        rest.append((energies + rest[-1][after]).reshape(-1, 2).min(axis=1))
-    rest.reverse()
-    moves = []
-    live = np.zeros(1, dtype=int)
-    chosen = []
-    frontier_value = 0
-    for site, (energies, after) in enumerate(tables):
-        steps = (2 * live[:, None] + [0, 1]).ravel()
-        excess = energies[steps] + rest[site + 1][after[steps]] - rest[site][steps >> 1]
-        steps = steps[excess <= DIAGONAL_TOLERANCE * target.norm_bound / 10]
-        moves.append([(step >> 1, step & 1, int(after[step])) for step in steps.tolist()])
-        live = np.unique(after[steps])
-        _, bit, frontier_value = next(move for move in moves[-1] if move[0] == frontier_value)
-        chosen.append(bit)
-    return ChainGround(target.value([chosen[site] for site in sites]), moves)
+        next_values = np.zeros_like(indices)
+        for k, place in enumerate(frontier):
+            next_values += bits[place] << k
+        tables.append(_SiteTable(energies, next_values))
+    return tables
+
+
+def _one_ground_state(steps: list[list[_Step]]) -> list[int]:
+    """Follow the first optimal step at each site, and return the bits by site."""
+    bits = []
+    value = 0
+    for choices in steps:
+        step = next(choice for choice in choices if choice.before == value)
+        bits.append(step.bit)
+        value = step.after
+    return bits

@@ -5,8 +5,6 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-import os
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property
@@ -14,12 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ctmc_aqc import _checks, _limits, _messages
+from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import check_compiling
-from ctmc_aqc._progress import checkpoint, progress_bar
-from ctmc_aqc.compilers.sampler import Segments, TimedSegments
-from ctmc_aqc.compilers.trajectory import Trajectory
+from ctmc_aqc._progress import Advance, checkpoint
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.model import Model
@@ -29,10 +25,7 @@ from ctmc_aqc.simulation.backends.statevector.program import assemble
 from ctmc_aqc.simulation.backends.statevector.threads import run_shared
 from ctmc_aqc.spaces.space import too_large_remedy
 
-Advance = Callable[[float], object]  # Told each share of a trajectory as it gets done.
-
 _WORK_PER_CALL = 2**24  # Amplitudes updated between looks at Ctrl-C: some tens of milliseconds.
-_LARGEST_ANGLE = 1e12
 _FEWEST_SINGLE = 128  # Amplitudes.
 _FEWEST_SHARED = 2**19
 _MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt, for each run.
@@ -75,17 +68,6 @@ class Engine:
         """The state after these segments, in the problem's space."""
         state = self.start()
         return self.finish(state, self.run(state, nodes, durations, advance))
-
-    def states_at(
-        self, segments: TimedSegments, clocks: Array, advance: Advance | None = None
-    ) -> Iterator[Array]:
-        """The state when the spans first reach each of the ascending `clocks`, then at the end."""
-        state = self.start()
-        angle = 0.0
-        for piece, (chosen, spans) in enumerate(cut(segments, clocks)):
-            share = min(1.0, chosen.size / (segments.nodes.size + clocks.size or 1))
-            angle += self.run(state, chosen, spans, advance, share)
-            yield self.finish(state.copy() if piece < clocks.size else state, angle)
 
     def start(self) -> Array:
         """The initial state, packed."""
@@ -194,68 +176,7 @@ def _engine(problem: Problem, model: Model) -> Engine:
     return Engine(model)
 
 
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def check_states(problem: Problem, states: float, what: str) -> None:
     """Refuse a job that holds this many state vectors beside the table of energies."""
     size = int((states + 0.5) * 16 * model_of(problem).space.dim)
     _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", too_large_remedy())
-
-
-def cut(segments: TimedSegments, clocks: Array) -> Iterator[Segments]:
-    """The segments up to each clock in turn, and then the rest."""
-    nodes, durations, spans = segments
-    if spans is durations or not clocks.size:
-        yield from _cut(nodes, durations, clocks)
-        return
-    rates = np.divide(durations, spans, out=np.zeros_like(spans), where=spans != 0)
-    for chosen, parts in _cut(np.arange(nodes.size), spans, clocks):
-        yield nodes[chosen], parts * rates[chosen]
-
-
-def _cut(nodes: Array, durations: Array, clocks: Array) -> Iterator[Segments]:
-    if not nodes.size:
-        yield from [(nodes, durations)] * (clocks.size + 1)
-        return
-    ends = durations.cumsum() if clocks.size else durations[:0]
-    first, used = 0, 0.0  # The segment under way, and how much of it is done.
-    for clock, last in zip(
-        clocks, np.searchsorted(np.maximum.accumulate(ends), clocks), strict=True
-    ):
-        last = min(last, nodes.size - 1)
-        spans = durations[first : last + 1].copy()
-        done = durations[last] - max(ends[last] - clock, 0.0)
-        spans[-1] = done
-        spans[0] -= used
-        yield nodes[first : last + 1], spans
-        first, used = last, done
-    spans = durations[first:].copy() if used else durations[first:]
-    if used:
-        spans[0] -= used
-    yield nodes[first:], spans
-
-
-def final_state(trajectory: Trajectory) -> Array:
-    """The 2ⁿ amplitudes that `to_circuit(trajectory)` prepares, global phase included.
-
-    >>> trajectory = aqc.Trajectory(aqc.problems.grover(2, 3), [1, 0], [np.pi, np.pi])
-    >>> np.abs(aqc.final_state(trajectory)).round(12).tolist()
-    [0.0, 0.0, 0.0, 1.0]
-    """
-    _checks.instance("trajectory", trajectory, Trajectory, "aqc.sample_trajectory(...)")
-    problem = trajectory.problem
-    what = f"the state of {problem.n_qubits} qubits"
-    _limits.check_memory(16 * 2**problem.n_qubits, what, "Use simulate, which may need less")
-    radii = model_of(problem).node_norm_bounds
-    angle = np.abs(trajectory.durations * radii[trajectory.nodes]).max(initial=0)
-    if angle > _LARGEST_ANGLE:
-        raise ValueError(
-            f"a segment turns by up to {angle:.3g} radians, and past {_LARGEST_ANGLE:g} rounding "
-            f"decides its phase; shorten the duration, or {_messages.normalize()}"
-        )
-    with progress_bar(1, "simulating") as bar:
-        engine = engine_for(problem).on_threads(available_threads())
-        state = engine.final(trajectory.nodes, trajectory.durations, bar.update)
-    return model_of(problem).space.amplitudes(state)

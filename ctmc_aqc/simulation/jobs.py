@@ -1,0 +1,165 @@
+"""A job: all that a worker needs to run a chunk of trajectories and add them up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import Advance
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.sampler import Sampler, Segments, generator
+from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation import statistics
+from ctmc_aqc.simulation.backends.interface import Simulator, State, Tally
+from ctmc_aqc.simulation.gate_errors.sampling import Faults, FaultyCircuit
+from ctmc_aqc.simulation.observables import Measurements
+from ctmc_aqc.simulation.statistics import RunningMoments
+from ctmc_aqc.simulation.stretches import Stretch, with_snapshots
+
+# Trajectory i draws its segments from the random stream (seed, i). Its gate errors and its sampled
+# outcomes come from (seed, i, 1), so that asking for them does not change the circuit.
+_SECOND_STREAM = 1
+
+
+class _Reading(NamedTuple):
+    """All that one trajectory gives."""
+
+    figures: Measurements
+    tally: Tally
+    error_chance: float = 0.0
+
+
+@dataclass
+class Totals:
+    """The sums over some trajectories.
+
+    Attributes:
+        moments: Of the figures that get an error bar.
+        tally: The backend's outcomes and approximation errors.
+        visit_counts: For each node, the number of trajectories that visited it.
+        error_chance: The sum of their chances of at least one gate error.
+    """
+
+    moments: RunningMoments
+    tally: Tally
+    visit_counts: Array
+    error_chance: float
+
+    def add(self, other: Totals) -> None:
+        """Add the totals of further trajectories, in place."""
+        self.moments.add(other.moments)
+        self.tally.add(other.tally)
+        self.visit_counts += other.visit_counts
+        self.error_chance += other.error_chance
+
+
+@dataclass(frozen=True)
+class Job(Generic[State]):
+    """The trajectories of one seed, on one simulator.
+
+    Attributes:
+        ideal: The state that fidelity refers to, if there is one.
+        faults: Where the gates can go wrong, if there is noise.
+        shots: The outcomes to sample from each trajectory, on a backend that samples them.
+    """
+
+    simulator: Simulator[State]
+    schedule: Schedule
+    compiler: Compiler
+    seed: int
+    ideal: State | None
+    faults: Faults | None
+    shots: int
+
+    def run(self, chunk: range, advance: Advance | None = None) -> Totals:
+        """Run the trajectories with these indices. `advance` is told each share that is done."""
+        sampler = self._make_sampler()
+        samples = []
+        tally = None
+        visit_counts = np.zeros(sampler.weights.n_nodes, dtype=np.int64)
+        error_chance = 0.0
+        for index in chunk:
+            nodes, durations = sampler.trajectory(self.seed, index)
+            if self.faults is None:
+                reading = self._run_clean(sampler, (nodes, durations), index, advance)
+            else:
+                reading = self._run_noisy(sampler, (nodes, durations), index, advance)
+            samples.append(reading.figures._replace(segments=nodes.size))
+            visit_counts += np.bincount(nodes, minlength=visit_counts.size) > 0
+            error_chance += reading.error_chance
+            if tally is None:
+                tally = reading.tally
+            else:
+                tally.add(reading.tally)
+            del reading  # Its outcomes are as large as a state.
+        assert tally is not None
+        return Totals(RunningMoments.of(samples), tally, visit_counts, error_chance)
+
+    def _make_sampler(self) -> Sampler:
+        return make_sampler(self.simulator.problem, self.schedule, self.compiler)
+
+    def _run_clean(
+        self, sampler: Sampler, segments: Segments, index: int, advance: Advance | None
+    ) -> _Reading:
+        """Run a trajectory without gate errors."""
+        clocks = self.simulator.observables.clocks
+        stretches = [Stretch(*segments)]
+        if clocks.size:  # The same circuit again, with the time that each segment stands for.
+            stretches = with_snapshots(sampler.timed(generator(self.seed, index)), clocks)
+        return self._read(stretches, index, advance)
+
+    @cached_property
+    def _only_clean_run(self) -> _Reading:
+        """The run without errors, for a compiler that always gives the same circuit."""
+        sampler = self._make_sampler()
+        return self._run_clean(sampler, sampler.trajectory(self.seed, 0), 0, None)
+
+    def _run_noisy(
+        self, sampler: Sampler, segments: Segments, index: int, advance: Advance | None
+    ) -> _Reading:
+        """Run a trajectory under gate noise, by stratified sampling.
+
+        The chance of no error at all is known, and that run needs no sampling. So one run is drawn
+        among those with an error, and the two are mixed by their chances.
+        """
+        assert self.faults is not None
+        circuit = FaultyCircuit(self.faults, *segments)
+        chance = circuit.error_chance
+        strata = []
+        if chance > 0:
+            stretches = circuit.draw(generator(self.seed, index, _SECOND_STREAM))
+            if self.simulator.observables.points.size:  # Under noise, only the end can be read.
+                stretches[-1] = stretches[-1]._replace(snapshot=True)
+            strata.append((chance, self._read(stretches, index, advance)))
+        if chance < 1 and sampler.random:
+            strata.append((1 - chance, self._run_clean(sampler, segments, index, None)))
+        elif chance < 1:
+            strata.append((1 - chance, self._only_clean_run))
+        figures = statistics.weighted_sum([(share, run.figures) for share, run in strata])
+        tally, *others = (run.tally.scaled(share) for share, run in strata)
+        for other in others:
+            tally.add(other)
+        return _Reading(figures, tally, chance)
+
+    def _read(self, stretches: Sequence[Stretch], index: int, advance: Advance | None) -> _Reading:
+        """Run the stretches, and measure at each snapshot and at the end."""
+        simulator = self.simulator
+        n_segments = sum(stretch.nodes.size for stretch in stretches)
+
+        def report(segments: float) -> None:
+            if advance is not None:
+                advance(segments / n_segments)
+
+        states = simulator.run(stretches, report)
+        snapshots = range(simulator.observables.points.size)
+        history = tuple(simulator.snapshot(next(states), k) for k in snapshots)
+        final = next(states)
+        figures = simulator.measure(final, self.ideal)._replace(history=history)
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(index, _SECOND_STREAM))
+        return _Reading(figures, simulator.tally(final, self.shots, seeds, keep=False))

@@ -1,0 +1,36 @@
+"""A figure with its error bar."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+
+class Estimate(NamedTuple):
+    """A value and its standard error: 0 if it is exact, NaN if one sample cannot tell.
+
+    >>> print(aqc.Estimate(0.25341, 0.0021))
+    0.2534 ± 0.0021
+    """
+
+    value: float
+    stderr: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        """Show two digits of the error, and the value to the same place."""
+        if math.isnan(self.stderr):
+            return f"{self.value:.8g} ± ?"
+        if not self.stderr > 1e-10 * abs(self.value):  # Exact, but for rounding.
+            return f"{self.value:.8g}"
+        digits = max(0, 1 - math.floor(math.log10(self.stderr)))
+        if digits > 10:
+            return f"{self.value:.8g} ± {self.stderr:.1e}"
+        return f"{self.value:.{digits}f} ± {self.stderr:.{digits}f}"
+
+    def __format__(self, spec: str) -> str:
+        if spec.endswith(("e", "f", "g", "%")):
+            return f"{self.value:{spec}} ± {self.stderr:{spec}}"
+        return format(str(self), spec)

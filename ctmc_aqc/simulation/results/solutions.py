@@ -1,0 +1,59 @@
+"""Measured bit strings as solutions of the user's problem."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from ctmc_aqc import _checks
+from ctmc_aqc.problems.problem import Problem, definition_of
+
+Counts = tuple[tuple[str, int], ...]  # Bit strings and how often each was seen, commonest first.
+
+# What fits on a printed line: this many labelled variables, or else this many bits.
+_MOST_NAMED_VARIABLES = 32
+_MOST_PRINTED_BITS = 64
+
+
+class Solution(NamedTuple):
+    """An outcome: its bits, `problem.decode` of them, its objective and its probability."""
+
+    bits: str
+    assignment: dict[Hashable, int] | int
+    energy: float
+    probability: float
+
+
+def make_solution(problem: Problem, bits: str, probability: float) -> Solution:
+    """Decode a bit string, and work out its objective."""
+    return Solution(bits, problem.decode(bits), problem.energy(bits), probability)
+
+
+def counted_solutions(
+    problem: Problem, counts: Sequence[tuple[str, int]], count: int, *, by_energy: bool
+) -> list[Solution]:
+    """Return the first `count` of the sampled outcomes in `counts`, with their frequencies.
+
+    With `by_energy` and a diagonal target, the outcomes are first sorted by their objective.
+    """
+    total = sum(times for _, times in counts)
+    if by_energy and definition_of(problem).target.is_diagonal:
+        counts = sorted(counts, key=lambda outcome: problem.energy(outcome[0]))
+    chosen = counts[: _checks.integer("count", count)]
+    return [make_solution(problem, bits, times / total) for bits, times in chosen]
+
+
+def describe(problem: Problem, solution: Solution) -> str:
+    """Return an outcome as text that fits on one line."""
+    kind, bits = definition_of(problem).kind, solution.bits
+    if kind == "item" or (kind != "qubit" and len(bits) <= _MOST_NAMED_VARIABLES):
+        return str(solution.assignment)
+    if len(bits) <= _MOST_PRINTED_BITS:
+        return bits
+    return f"{bits[:48]}… ({bits.count('1')} ones of {len(bits)})"
+
+
+def describe_with_figures(problem: Problem, solution: Solution) -> str:
+    """Return `describe`'s text, followed by the outcome's energy and probability."""
+    figures = f"energy {solution.energy:.10g}, p = {solution.probability:.3g}"
+    return f"{describe(problem, solution)}  ({figures})"

@@ -1,0 +1,122 @@
+"""Means and error bars over trajectories.
+
+The error bar of a mean is the samples' standard error. That is too small where the samples missed
+something rare, so it is widened where a node of the chain was never visited.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmc_aqc._checks import Array
+from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.simulation.observables import Measurements, Snapshot
+
+# A spread from fewer visits than this to a node is itself uncertain by a third or more.
+_FEWEST_VISITS = 10
+
+
+def flatten(figures: Measurements) -> Array:
+    """Return all the numbers of a record in one vector, for arithmetic."""
+    values = [figures.success, figures.energy, figures.fidelity, figures.segments]
+    values += figures.observables
+    for snapshot in figures.history:
+        values += [snapshot.energy, snapshot.ground_weight, *snapshot.observables]
+    return np.array(values, dtype=float)
+
+
+def unflatten(vector: Array, like: Measurements) -> Measurements:
+    """Undo `flatten`, giving a record with as many observables and snapshots as `like`."""
+    values: Iterator[float] = iter(vector.tolist())
+
+    def observables() -> tuple[float, ...]:
+        return tuple(itertools.islice(values, len(like.observables)))
+
+    return Measurements(
+        success=next(values),
+        energy=next(values),
+        fidelity=next(values),
+        segments=next(values),
+        observables=observables(),
+        history=tuple(Snapshot(next(values), next(values), observables()) for _ in like.history),
+    )
+
+
+def weighted_sum(terms: Sequence[tuple[float, Measurements]]) -> Measurements:
+    """Return Σ weight · figures, figure by figure."""
+    total = np.sum([weight * flatten(figures) for weight, figures in terms], axis=0)
+    return unflatten(total, terms[0][1])
+
+
+@dataclass
+class RunningMoments:
+    """The means of `count` records, and the sums of their squared deviations from those means."""
+
+    count: int
+    _means: Array
+    _squares: Array
+    _example: Measurements  # Any one of the records, to give the vectors their names again.
+
+    @classmethod
+    def of(cls, samples: Sequence[Measurements]) -> RunningMoments:
+        """Return the moments of one or more records."""
+        values = np.array([flatten(sample) for sample in samples])
+        means = values.mean(axis=0)
+        return cls(len(samples), means, ((values - means) ** 2).sum(axis=0), samples[0])
+
+    def add(self, other: RunningMoments) -> None:
+        """Take in further samples, by Chan, Golub and LeVeque's merge of variances (1979)."""
+        total = self.count + other.count
+        shift = other._means - self._means
+        self._squares += other._squares + shift**2 * (self.count * other.count / total)
+        self._means += shift * (other.count / total)
+        self.count = total
+
+    def means(self) -> Measurements:
+        """Return the mean of each figure."""
+        return unflatten(self._means, self._example)
+
+    def standard_errors(self, random: bool) -> Measurements:
+        """Return each mean's standard error. For one sample it is NaN, or 0 if not `random`."""
+        if self.count == 1:
+            errors = np.full_like(self._means, np.nan if random else 0.0)
+        else:
+            errors = np.sqrt(self._squares / (self.count * (self.count - 1)))
+        return unflatten(errors, self._example)
+
+
+class RareNodes(NamedTuple):
+    """The nodes that too few trajectories visited for the spread to show their effect."""
+
+    nodes: list[int]
+    most_visits: int = 0  # The number of trajectories that visited the commonest of them.
+    unseen_chance: float = 0.0  # That a trajectory visits a node which no sampled one did.
+
+
+def find_rare_nodes(sampler: Sampler, visit_counts: Array, count: int) -> RareNodes:
+    """Return the rare nodes, given for each node how many of `count` trajectories visited it."""
+    has_weight = sampler.weights.mean_magnitudes != 0
+    rare = has_weight & (visit_counts < min(_FEWEST_VISITS, count / 4))
+    if not (sampler.random and rare.any()):
+        return RareNodes([])
+    unseen = rare & (visit_counts == 0)
+    # Where the expected visits are themselves counted from draws, they may have missed it too.
+    expected = np.where(sampler.visits > 0, sampler.visits, 1 / count)
+    chance = float(min(1.0, expected[unseen].sum(), unseen.sum() / count))
+    return RareNodes(np.flatnonzero(rare).tolist(), int(visit_counts[rare].max()), chance)
+
+
+def error_bars(
+    moments: RunningMoments, random: bool, ranges: Measurements, rare: RareNodes
+) -> Measurements:
+    """Return the standard errors, widened for what the samples cannot show.
+
+    A trajectory through a node that was never drawn could give any value within a figure's range.
+    """
+    errors = flatten(moments.standard_errors(random))
+    return unflatten(np.maximum(errors, rare.unseen_chance * flatten(ranges)), ranges)
