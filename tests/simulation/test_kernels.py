@@ -1,12 +1,25 @@
+from types import SimpleNamespace
+
 import cirq
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import ctmc_aqc as aqc
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
-from tests.helpers import LINEAR, REVERSE, hopping_chain, random_ising, random_pauli_sum
+from ctmc_aqc.simulation.backends.statevector.kernels import segments
+from ctmc_aqc.simulation.backends.statevector.program import assemble
+from tests.helpers import (
+    LINEAR,
+    REVERSE,
+    expm_product,
+    hopping_chain,
+    initial_vector,
+    random_ising,
+    random_pauli_sum,
+)
 from tests.simulation.test_gradients import assert_gradients
 from tests.spaces.test_contracts import assert_consistent
 
@@ -115,3 +128,62 @@ def test_phases_reach_the_end_of_a_large_space_of_any_size():
     trajectory = aqc.Trajectory(problem, [*range(count)] * 6, [1.1] * 6 * count)
     expected = aqc.to_circuit(trajectory).final_state_vector(dtype=complex)
     assert np.linalg.norm(aqc.final_state(trajectory) - expected) < 1e-12
+
+
+def test_counterdiabatic_grover_finds_its_item():
+    anneal = aqc.counterdiabatic(aqc.problems.grover(2, 1), aqc.schedules.smoothstep(1))
+    assert aqc.evolve(*anneal).success_probability.value == pytest.approx(1, abs=1e-7)
+    no_bath = aqc.evolve_open(*anneal, aqc.noise.Dephasing(0))
+    assert no_bath.success_probability.value == pytest.approx(1, abs=1e-5)
+
+
+def test_a_projector_beside_pauli_strings():
+    problem, _ = aqc.counterdiabatic(aqc.problems.grover(3, 1), aqc.schedules.smoothstep(1))
+    nodes = [*range(len(problem.node_hamiltonians))] * 2
+    trajectory = aqc.Trajectory(problem, nodes, np.linspace(0.3, 1.2, len(nodes)))
+    expected = expm_product(trajectory) @ initial_vector(problem)
+    assert aqc.final_state(trajectory) == pytest.approx(expected, abs=1e-13)
+    assert_gradients(trajectory)
+
+    engine = engine_for(problem, True)  # As gate noise uses it.
+    state = engine.start()
+    angle = engine.run(state, trajectory.nodes, trajectory.durations)
+    engine.rotate(state, np.array([0b110]), np.array([0b011]), np.array([0.4]))
+    error = expm(-0.4j * cirq.unitary(cirq.DensePauliString("XYZ")))
+    assert engine.finish(state, angle) == pytest.approx(error @ expected, abs=1e-13)
+
+
+FLIP = np.array([[0.0, 1], [1, 0]])
+BOND = cirq.unitary(cirq.DensePauliString("XY")) + cirq.unitary(cirq.DensePauliString("ZX"))
+# Each factor is (the assembler's method, its arguments, its matrix on four states, the qubits).
+FACTORS = {
+    "rank one": ("rank_one", (np.full(4, 0.5), 1.0), np.full((4, 4), 0.25), 2),
+    "pairs": ("pairs", (np.arange(4), np.arange(4) ^ 2, np.ones(4)), np.kron(FLIP, np.eye(2)), 2),
+    "bands": (
+        "bands",
+        (np.array([1, -1]), np.array([[1.0, 1, 1, 0], [0, 1, 1, 1]]), 2.0),
+        np.eye(4, k=1) + np.eye(4, k=-1),
+        2,
+    ),
+    "blocks": ("two_qubit_blocks", (np.arange(4)[None], BOND), BOND, 2),
+    "blocks in a subspace": ("two_qubit_blocks", (np.arange(4)[None], BOND), BOND, 3),
+}
+
+
+@pytest.mark.parametrize("name", FACTORS)
+def test_every_instruction_shares_a_frame_with_pauli_strings(name):
+    method, arguments, matrix, n_qubits = FACTORS[name]
+    strings = [(0b01, 0, 0.7), (0b10, 0b10, -0.4)]
+    nodes = [
+        SimpleNamespace(dim=4, exponentiate=lambda sink: getattr(sink, method)(*arguments)),
+        SimpleNamespace(dim=4, exponentiate=lambda sink: sink.strings(strings)),
+    ]
+    program = assemble(nodes, n_qubits)
+    start = cirq.testing.random_superposition(4, random_state=0)
+    rows = np.pad(start, (0, program.size - 4))[None]
+    order, durations = np.array([0, 1]), np.array([0.9, 0.5])
+    code = tuple(program.code)
+    segments.run_rows(rows.view(float), program.in_s_gate_frame, order, durations, code)
+    field = 0.7 * np.kron(np.eye(2), FLIP) - 0.4 * np.kron(cirq.unitary(cirq.Y), np.eye(2))
+    expected = expm(-0.5j * field) @ expm(-0.9j * matrix) @ start
+    assert rows[0, :4] == pytest.approx(expected, abs=1e-13)

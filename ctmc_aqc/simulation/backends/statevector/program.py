@@ -51,11 +51,11 @@ class Program(NamedTuple):
 
 
 def assemble(actions: Sequence[MatrixFreeOperator], n_qubits: int) -> Program:
-    assembler = _Assembler(actions[0].dim, n_qubits)
-    starts = [0]
-    for action in actions:
-        action.exponentiate(assembler)
-        starts.append(len(assembler.instructions))
+    assembler = _Assembler(actions[0].dim, n_qubits, frame_allowed=True)
+    starts = assembler.add_nodes(actions)
+    if assembler.in_s_gate_frame and assembler.needs_plain_frame:
+        assembler = _Assembler(actions[0].dim, n_qubits, frame_allowed=False)
+        starts = assembler.add_nodes(actions)
     instructions, tables = assembler.instructions, assembler.tables
     code = Code(
         np.array(starts),
@@ -74,8 +74,10 @@ def assemble(actions: Sequence[MatrixFreeOperator], n_qubits: int) -> Program:
 class _Assembler:
     """Implements `spaces.action.Program`."""
 
-    def __init__(self, dim: int, n_qubits: int) -> None:
+    def __init__(self, dim: int, n_qubits: int, frame_allowed: bool) -> None:
         self.dim = dim
+        self._frame_allowed = frame_allowed
+        self.needs_plain_frame = False
         self._whole = dim == 2**n_qubits
         self.size = -(-dim // 2**_FEWEST_BITS) * 2**_FEWEST_BITS
         self.in_s_gate_frame = False
@@ -87,6 +89,14 @@ class _Assembler:
         self.places = [np.empty((0, 2), dtype=np.int64)]
         self.n_pairs = 0
 
+    def add_nodes(self, actions: Sequence[MatrixFreeOperator]) -> list[int]:
+        """Add each node's instructions, and return where each node's start, and then the end."""
+        starts = [0]
+        for action in actions:
+            action.exponentiate(self)
+            starts.append(len(self.instructions))
+        return starts
+
     def phases(self, energies: Array) -> None:
         largest = max(energies.max(), -energies.min())
         offset = len(self.tables) * self.size
@@ -95,6 +105,11 @@ class _Assembler:
         self.tables.append(np.pad(energies, (0, spare)) if spare else energies)
 
     def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
+        if not self._frame_allowed:
+            for x, z, coefficient in terms:
+                power = (x & z).bit_count() % 4
+                self.instructions.append(Instruction(segments.STRING, x, z, power, coefficient))
+            return
         self.in_s_gate_frame = True
         field = [0.0] * (self.size.bit_length() - 1)
         mirror = 0.0
@@ -113,6 +128,7 @@ class _Assembler:
         self.instructions += others
 
     def pairs(self, rows: Array, columns: Array, values: Array) -> None:
+        self.needs_plain_frame = True
         imaginary = bool(values.imag.any())
         upper = rows < columns
         levels = (values.imag if imaginary else values.real)[upper]
@@ -127,20 +143,26 @@ class _Assembler:
             )
 
     def rank_one(self, vector: Array, weight: float) -> None:
+        self.needs_plain_frame = True
         offset = self._keep(vector)
         self.instructions.append(Instruction(segments.RANK_ONE, offset, self.dim, value=weight))
 
     def bands(self, offsets: Array, values: Array, norm_bound: float) -> None:
+        self.needs_plain_frame = True
         padded = np.pad(values / norm_bound, [(0, 0), (0, self.size - self.dim)])
         start = self._keep(np.append(offsets, padded))
         self.instructions.append(Instruction(segments.BANDS, start, offsets.size, value=norm_bound))
         self.extra_work += self.size * offsets.size * (10 + norm_bound / 20)
 
     def two_qubit_blocks(self, indices: Array, matrix: Array) -> None:
-        if self._whole:  # In the twisted frame, which the other nodes may need.
+        if (
+            self._whole and self._frame_allowed
+        ):  # In the twisted frame, which the other nodes may need.
             self.in_s_gate_frame = True
             turns = np.array([1, -1j, -1j, -1])
             matrix = turns[:, None] * matrix * turns.conj()
+        else:
+            self.needs_plain_frame = True
         levels, vectors = np.linalg.eigh(matrix)
         start = self._keep(np.append(levels, np.ascontiguousarray(vectors.T).view(float)))
         self.places.append(place.py_func(indices.astype(np.int64)).reshape(-1, 2))
