@@ -127,10 +127,10 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
     if request.ideal and is_own_reference:
         means, ideal_success = means._replace(fidelity=1.0), means.success
     rare = statistics.find_rare_nodes(sampler, totals.visit_counts, count)
-    random = _is_random(sampler, request.noise)
+    error_chance = totals.error_chance / count
     figures = Figures(
         means=means,
-        errors=statistics.error_bars(totals.moments, random, observables.ranges(), rare),
+        errors=statistics.error_bars(totals.moments, sampler, observables, rare, error_chance),
         ideal_success=ideal_success,
         probabilities=run.tally.probabilities,
         approximation_error=run.tally.energy_error + simulator.rounding_error(means, run),

@@ -73,6 +73,7 @@ class ObservableSet:
             self.points = checked_times(times, weights.schedule)
             self._times = np.array(times, dtype=float, ndmin=1)
         self._definition = definition_of(problem)
+        self.n_qubits = problem.n_qubits
         self._s = weights.shape.position(self.points)
         self.weights = weights.shape.values(self.points)
         self.clocks = weights.clock(self.points)

@@ -4,30 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.circuits.routing.device import Device, as_device, is_virtual, virtual_machine
+from ctmc_aqc.circuits.routing.device import DeviceLike, as_device, is_virtual, virtual_machine
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.replay import as_anneal
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
-from ctmc_aqc.simulation.driver import recorded_device
 from ctmc_aqc.simulation.results import Estimate, SampleResult
+from ctmc_aqc.simulation.results.solutions import MOST_SEARCHED_QUBITS, is_reachable
 from ctmc_aqc.simulation.statistics import find_rare_nodes
 
 if TYPE_CHECKING:
     import cirq
 
-_BATCH_SIZE = 200_000  # Operations and shots that are held at once.
+_BYTES_PER_SHOT = 17  # Its energy, a copy of that, and whether it succeeded.
 
 
 def sample(
@@ -41,7 +41,7 @@ def sample(
     seed: int | None = None,
     gateset: str | None = None,
     ground_energy: float | None = None,
-    device: Any = None,
+    device: DeviceLike | None = None,
 ) -> SampleResult:
     """Run fresh random circuits on a simulator or a device, and decode what it measures.
 
@@ -66,42 +66,57 @@ def sample(
     """
     import cirq
 
+    from ctmc_aqc.circuits.builder import to_circuit
+    from ctmc_aqc.circuits.execution import check_depths, run_circuits
+
     circuits = _checks.integer("circuits", circuits)
     shots = _checks.integer("shots", shots)
     seed = _checks.resolve_seed(seed)
     problem, schedule, compiler = as_anneal(problem, schedule, compiler)
     source = make_sampler(problem, schedule, compiler)
     if sampler is None and is_virtual(device):
-        sampler = virtual_machine(device, seed)
+        sampler = virtual_machine(str(device), seed)
     _checks.instance("sampler", sampler, cirq.Sampler, "cirq.Simulator()")
+    assert sampler is not None
     device = None if device is None else as_device(device, problem.n_qubits)
-    _limits.check_memory(17 * circuits * shots, "the shots", "Take fewer")
+    _limits.check_memory(_BYTES_PER_SHOT * circuits * shots, "the shots", "Take fewer")
     source.check_size()
-    random = source.random
-    model = model_of(problem)
-    diagonal = model.definition.target.is_diagonal
-    least = _known_ground_energy(problem, ground_energy) if diagonal else None
+    diagonal = definition_of(problem).target.is_diagonal
+    checks_sector = ground_energy is None or problem.n_qubits <= MOST_SEARCHED_QUBITS
+    ground_energy = _known_ground_energy(problem, ground_energy) if diagonal else None
     diagnostics = Diagnostics(problem, schedule, exact=False)
+
+    def build_circuits() -> Iterator[cirq.Circuit]:
+        for index in range(circuits):
+            trajectory = Trajectory(problem, *source.trajectory(seed, index))
+            yield to_circuit(trajectory, measure=True, gateset=gateset, device=device)
+
+    check_depths(sampler, build_circuits())
     counts: Counter[str] = Counter()
     energies = np.empty((circuits, shots))
+    reachable = np.ones((circuits, shots), dtype=bool)
     lengths = np.empty((circuits, 1))
     visit_counts = np.zeros(source.weights.n_nodes, dtype=np.int64)
-    trajectories = (Trajectory(problem, *source.trajectory(seed, k)) for k in range(circuits))
-    batches = _batches(trajectories, shots, gateset, device)
     with progress_bar(circuits, "sampling") as bar:
-        for k, (trajectory, seen) in enumerate(_measured(sampler, batches, shots)):
-            energies[k] = np.repeat([problem.energy(bits) for bits in seen], list(seen.values()))
-            lengths[k] = len(trajectory)
-            visit_counts[np.unique(trajectory.nodes)] += 1
+        replies = run_circuits(sampler, build_circuits(), shots, problem.n_qubits)
+        for index, seen in enumerate(replies):
+            repeats = list(seen.values())
+            energies[index] = np.repeat([problem.energy(bits) for bits in seen], repeats)
+            if ground_energy is not None and checks_sector:
+                reachable[index] = np.repeat([is_reachable(problem, b) for b in seen], repeats)
+            nodes, _ = source.trajectory(seed, index)
+            lengths[index] = nodes.size
+            visit_counts[np.unique(nodes)] += 1
             counts += seen
             bar.update()
-    hits = None if least is None else _estimate(model.reaches(energies, least), random, 1)
-    energy_range = model.definition.energy_range
-    energy = _estimate(energies, random, energy_range) if diagonal else None
-    rare = check_rare_nodes(find_rare_nodes(source, visit_counts, circuits), circuits)
-    notes = diagnostics.finish(
-        success=math.nan if hits is None else hits.value, energy=energy, others=rare
-    )
+
+    success = energy = None
+    if ground_energy is not None:
+        hits = model_of(problem).reaches(energies, ground_energy) & reachable
+        success = _estimate(hits, source.random, 1)
+    if diagonal:
+        energy = _estimate(energies, source.random, definition_of(problem).energy_range)
+    rare = find_rare_nodes(source, visit_counts, circuits)
     return SampleResult(
         problem=problem,
         schedule=schedule,
@@ -110,13 +125,17 @@ def sample(
         shots=shots,
         seed=seed,
         gateset=gateset,
-        device=recorded_device(device),
-        ground_energy=least,
+        device=None if device is None else device.storable(),
+        ground_energy=ground_energy,
         counts=tuple(counts.most_common()),
-        success_probability=hits,
+        success_probability=success,
         energy=energy,
-        segments=_estimate(lengths, True, 1) if random else Estimate(float(lengths[0, 0]), 0.0),
-        notes=notes,
+        segments=_estimate(lengths, True, 1) if source.random else Estimate(lengths.item(0), 0.0),
+        notes=diagnostics.finish(
+            success=math.nan if success is None else success.value,
+            energy=energy,
+            others=check_rare_nodes(rare, circuits),
+        ),
     )
 
 
@@ -129,70 +148,12 @@ def _known_ground_energy(problem: Problem, given: float | None) -> float | None:
         return None
 
 
-def _measured(
-    sampler: Any, batches: Iterable[list[tuple[Trajectory, cirq.Circuit]]], shots: int
-) -> Iterator[tuple[Trajectory, Counter[str]]]:
-    """Each trajectory with its counts. A device takes a batch as one job, with one wait."""
-    for batch in batches:
-        replies = sampler.run_batch([circuit for _, circuit in batch], repetitions=shots)
-        if len(replies) != len(batch) or any(len(reply) != 1 for reply in replies):
-            raise ValueError(
-                f"the sampler must return one result for each of {len(batch)} circuits, got "
-                f"{sum(map(len, replies))}"
-            )
-        for (trajectory, _), (reply,) in zip(batch, replies, strict=True):
-            yield trajectory, _counts(reply, shots, trajectory.problem.n_qubits)
-
-
-def _batches(
-    trajectories: Iterable[Trajectory], shots: int, gateset: str | None, device: Device | None
-) -> Iterator[list[tuple[Trajectory, cirq.Circuit]]]:
-    import cirq
-
-    from ctmc_aqc.circuits.builder import to_circuit
-
-    batch = []
-    size = 0
-    for trajectory in trajectories:
-        circuit = to_circuit(trajectory, measure=True, gateset=gateset, device=device)
-        if circuit[0] and not circuit[0].operations[-1].qubits:
-            # No measurement sees the global phase, and not every sampler accepts one.
-            circuit[0] = cirq.Moment(circuit[0].operations[:-1])
-        batch.append((trajectory, circuit))
-        size += sum(map(len, circuit)) + shots
-        if size > _BATCH_SIZE:
-            yield batch
-            batch = []
-            size = 0
-    if batch:
-        yield batch
-
-
-def _counts(reply: Any, shots: int, n_qubits: int) -> Counter[str]:
-    from ctmc_aqc.circuits.builder import MEASUREMENT_KEY
-
-    measurements = getattr(reply, "measurements", {})
-    if MEASUREMENT_KEY not in measurements:
-        raise ValueError(
-            f"the sampler's result must have the measurement key {MEASUREMENT_KEY!r}, got "
-            f"{list(measurements)}"
-        )
-    rows = np.asarray(measurements[MEASUREMENT_KEY])
-    if rows.shape != (shots, n_qubits):
-        raise ValueError(
-            f"the sampler must return {shots} shots of {n_qubits} qubits, got shape {rows.shape}"
-        )
-    wrong = rows[(rows != 0) & (rows != 1)]
-    if wrong.size:
-        raise ValueError(f"the sampler must return bits, got the value {wrong[0]}")
-    return Counter("".join(map(str, row)) for row in rows.astype(int).tolist())
-
-
 def _estimate(values: Array, random: bool, span: float) -> Estimate:
-    """From [circuit, shot]. Shots of one random circuit are not independent, but circuits are.
+    """Return the mean of values given as [circuit, shot], which lie within a range of `span`.
 
-    Samples that all agree do not make a figure exact. Its error is then as if one more sample had
-    been `span` away, which for a probability is Wilson's interval.
+    The shots of one random circuit are not independent, but the circuits are. Samples that all
+    agree do not make a figure exact. Its error is then as if one more sample had been `span` away,
+    which for a probability is Wilson's interval.
     """
     samples = values.mean(axis=1) if random else values.ravel()
     if samples.size == 1:

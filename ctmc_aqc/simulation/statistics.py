@@ -1,7 +1,8 @@
 """Means and error bars over trajectories.
 
 The error bar of a mean is the samples' standard error. That is too small where the samples missed
-something rare, so it is widened where a node of the chain was never visited.
+something rare, so it is widened in two cases: where a node of the chain was never visited, and
+where all the samples of a figure agree although they were drawn at random.
 """
 
 from __future__ import annotations
@@ -14,11 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.compilers.chain import Chain
 from ctmc_aqc.compilers.sampler import Sampler
-from ctmc_aqc.simulation.observables import Measurements, Snapshot
+from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapshot
 
 # A spread from fewer visits than this to a node is itself uncertain by a third or more.
 _FEWEST_VISITS = 10
+# Samples count as agreeing if their standard error is this small a share of the figure's range.
+# Past some 30 qubits a real probability can be that small, so the figure itself sets the scale.
+_ROUNDING = 1e-12
+_MOST_QUBITS_BY_RANGE = 30
+_LONG_CHAIN = 20  # Segments. A shorter chain may hide an effect that needs one jump more.
 
 
 def flatten(figures: Measurements) -> Array:
@@ -112,11 +119,49 @@ def find_rare_nodes(sampler: Sampler, visit_counts: Array, count: int) -> RareNo
 
 
 def error_bars(
-    moments: RunningMoments, random: bool, ranges: Measurements, rare: RareNodes
+    moments: RunningMoments,
+    sampler: Sampler,
+    observables: ObservableSet,
+    rare: RareNodes,
+    error_chance: float,
 ) -> Measurements:
     """Return the standard errors, widened for what the samples cannot show.
 
-    A trajectory through a node that was never drawn could give any value within a figure's range.
+    Args:
+        moments: Of the sampled trajectories.
+        sampler: What drew them.
+        observables: What was measured.
+        rare: The nodes that were seldom visited.
+        error_chance: A trajectory's mean chance of a gate error, or 0 without noise.
     """
-    errors = flatten(moments.standard_errors(random))
-    return unflatten(np.maximum(errors, rare.unseen_chance * flatten(ranges)), ranges)
+    means, ranges = moments.means(), observables.ranges()
+    errors = flatten(moments.standard_errors(sampler.random or error_chance > 0))
+    widths = flatten(ranges)
+    # Samples that agree do not make a figure exact. Its error is then as if one more sample had
+    # been a whole range away, which is Laplace's rule of succession.
+    scale = widths if observables.n_qubits <= _MOST_QUBITS_BY_RANGE else np.abs(flatten(means))
+    agree = errors <= _ROUNDING * scale
+    shares = flatten(_random_shares(means, sampler, observables.clocks, error_chance))
+    errors = np.where(agree, shares * widths / (moments.count + 1), errors)
+    # A trajectory through a node that was never drawn could give any value in a figure's range.
+    return unflatten(np.maximum(errors, rare.unseen_chance * widths), ranges)
+
+
+def _random_shares(
+    means: Measurements, sampler: Sampler, clocks: Array, error_chance: float
+) -> Measurements:
+    """Return, for each figure, the share of its mean that was left to chance."""
+    several_nodes = np.count_nonzero(sampler.weights.mean_magnitudes) > 1
+    varies = sampler.random and several_nodes
+    # Each of a chain's many durations is continuous. A final figure that none of them moves is
+    # conserved, and so is exact.
+    long_chain = isinstance(sampler, Chain) and means.segments >= _LONG_CHAIN
+    final = 1.0 if varies and not long_chain else error_chance
+    along = 1.0 if varies else error_chance
+    n_observables = len(means.observables)
+    history = []
+    for clock in clocks:
+        share = along if clock > 0 else error_chance
+        history.append(Snapshot(share, share, (share,) * n_observables))
+    segments = 1.0 if varies else 0.0
+    return Measurements(final, final, final, segments, (final,) * n_observables, tuple(history))

@@ -15,7 +15,7 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 import ctmc_aqc as aqc
-from tests.helpers import LINEAR, REVERSE, ROOT, random_ising
+from tests.helpers import LINEAR, REVERSE, ROOT, assert_within_errors, hopping_chain, random_ising
 
 P, S = aqc.problems, aqc.schedules
 X, Z = cirq.X, cirq.Z
@@ -182,3 +182,59 @@ def test_cirq_stores_our_values_and_we_store_its_circuits(four_spins):
     resolvers = [aqc.json_resolver, *cirq.DEFAULT_RESOLVERS]
     assert cirq.read_json(json_text=cirq.to_json(values), resolvers=resolvers) == values
     assert aqc.from_json(aqc.to_json(values)) == values
+
+
+def test_errors_that_were_never_drawn_widen_the_error_bars():
+    problem = P.ising([1.0] * 10, {}, initial_state="0011111111")
+    anneal = problem, S.constant([0, 1], 1), aqc.Trotter(1)
+    result = aqc.simulate(*anneal, noise=aqc.noise.Depolarizing(0, 0, 0.01), seed=0)
+    assert result.success_probability.value == pytest.approx(0, abs=1e-20)
+    assert 0.01**2 * 0.99**8 < result.success_probability.stderr < 1e-3
+    assert result.segments == (1, 0)
+
+
+def test_trajectories_that_happen_to_agree_are_not_exact(four_spins):
+    anneal = four_spins, S.linear(1), aqc.Trotter(1, 1, shuffle=True)
+
+    def all_agree(seed):
+        return len({aqc.sample_trajectory(*anneal, seed, index=k).nodes[0] for k in range(4)}) == 1
+
+    result = aqc.simulate(*anneal, trajectories=4, seed=next(filter(all_agree, range(100))))
+    exact = aqc.average(*anneal)
+    assert result.energy.value != pytest.approx(exact.energy.value)
+    assert_within_errors(result.energy, exact.energy)
+    assert_within_errors(result.success_probability, exact.success_probability)
+
+
+def test_a_chain_is_exact_only_at_its_start_and_in_what_it_conserves():
+    problem = P.ground_state(hopping_chain(3), "100")
+    ones = {"ones": sum((1 - Z(q)) / 2 for q in problem.qubits)}
+    result = aqc.simulate(problem, LINEAR, aqc.Ctmc(30), times=[0, 1e-4], observables=ones, seed=0)
+    assert result.observables["ones"] == pytest.approx((1, 0))
+    assert result.history.energy_stderr[0] == 0 < result.history.energy_stderr[1]
+
+
+@pytest.mark.parametrize("verb", ["evolve", "average", "evolve_open"])
+def test_the_ground_state_may_have_the_other_parity(verb):
+    problem = P.ising([], {(k, k + 1): -1.0 for k in range(8)})
+    schedule = S.from_weights(["1-2*x", "x"], 4 if verb == "evolve" else 0.01)
+    more = {"evolve": [], "average": [aqc.Trotter(2)], "evolve_open": [aqc.noise.Dephasing(0)]}
+    result = getattr(aqc, verb)(problem, schedule, *more[verb], times=[0, schedule.duration])
+    assert result.history.ground_weight.tolist() == pytest.approx([1, 0], abs=1e-9)
+
+
+def test_a_shot_outside_the_sector_is_no_success():
+    hopping = X(a) * X(b) + cirq.Y(a) * cirq.Y(b)
+    problem = aqc.Problem([hopping, 2 * Z(a) + Z(b)], initial_state="01")
+    sampler = Replying({"result": np.array([[1, 1]] * 6 + [[1, 0]] * 3 + [[0, 0]])})
+    result = aqc.sample(aqc.Trajectory(problem, [1], [1.0]), sampler=sampler, shots=10)
+    assert result.success_probability.value == pytest.approx(0.3)
+    assert result.best_solutions(1)[0].bits == "10"
+
+
+def test_a_circuit_too_deep_for_the_engine_is_refused_before_any_is_sent():
+    import cirq_google
+
+    sampler = cirq_google.ProcessorSampler(processor=None)  # Any job would fail on this.
+    with pytest.raises(aqc.LimitError, match="takes 10,000; nothing was sent"):
+        aqc.sample(P.ising([1.0], {}), LINEAR, aqc.Trotter(5100), sampler=sampler, shots=1)

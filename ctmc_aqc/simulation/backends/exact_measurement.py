@@ -8,9 +8,9 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.linalg.eigensolvers import GroundSpace, ground_space
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine, overlap
-from ctmc_aqc.problems.full_space import model_for
+from ctmc_aqc.problems.full_space import model_for, uses_spin_flip_symmetry
 from ctmc_aqc.problems.model import Model
-from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.simulation.backends.interface import Measurer
 from ctmc_aqc.simulation.observables import ObservableSet
 
@@ -25,15 +25,24 @@ class ExactMeasurer(Measurer[Array]):
     def __init__(self, problem: Problem, observables: ObservableSet, full_space: bool) -> None:
         super().__init__(problem, observables)
         self.full_space = full_space
-        snapshots = observables.points.size
-        what = f"the ground states at {snapshots} times"
-        _limits.check_memory(16 * self.model.space.dim * snapshots, what, "Ask for fewer times")
-        hamiltonians = model_of(problem).actions if snapshots else ()
-        self._grounds_along = [
-            self.model.embed_ground_space(ground_space(combine(hamiltonians, weights)))
-            for weights in observables.weights
-        ]
+        # Spin-flip symmetry lets a state keep only its amplitudes of even parity. The ground state
+        # of H(t) is among those unless a weight is negative; then it is sought among all states.
+        signed = bool((observables.weights < 0).any())
+        self._spans_both_parities = signed and uses_spin_flip_symmetry(problem)
+        self._grounds_along = self._find_grounds_along()
         self._target_ground = self.model.ground
+
+    def _find_grounds_along(self) -> list[GroundSpace]:
+        """Return the ground space of H(t) at each snapshot."""
+        all_weights = self.observables.weights
+        searched = model_for(self.problem, self._spans_both_parities)
+        size = 16 * max(searched.space.dim, self.model.space.dim) * len(all_weights)
+        what = f"the ground states at {len(all_weights)} times"
+        _limits.check_memory(size, what, "Ask for fewer times")
+        grounds = [ground_space(combine(searched.actions, weights)) for weights in all_weights]
+        if self._spans_both_parities:
+            return grounds
+        return [self.model.embed_ground_space(ground) for ground in grounds]
 
     @property
     def model(self) -> Model:
@@ -61,6 +70,9 @@ class ExactMeasurer(Measurer[Array]):
         return _weight(self._target_ground, state)
 
     def ground_weight(self, state: Array, snapshot: int) -> float:
+        if self._spans_both_parities and not self.full_space:
+            embed = self.model.space.amplitudes
+            state = embed(state) if state.ndim == 1 else embed(embed(state.T).T)
         return _weight(self._grounds_along[snapshot], state)
 
     def fidelity(self, state: Array, ideal: Array) -> float:

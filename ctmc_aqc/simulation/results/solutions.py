@@ -5,14 +5,21 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from ctmc_aqc import _checks
-from ctmc_aqc.problems.problem import Problem, definition_of
+import numpy as np
+
+from ctmc_aqc import _checks, _limits
+from ctmc_aqc._checks import Array
+from ctmc_aqc.problems.caching import cache_per_problem
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
+from ctmc_aqc.spaces.sector import Sector
 
 Counts = tuple[tuple[str, int], ...]  # Bit strings and how often each was seen, commonest first.
 
 # What fits on a printed line: this many labelled variables, or else this many bits.
 _MOST_NAMED_VARIABLES = 32
 _MOST_PRINTED_BITS = 64
+# Up to this size, listing the states that are connected to the initial one takes under a second.
+MOST_SEARCHED_QUBITS = 20
 
 
 class Solution(NamedTuple):
@@ -29,6 +36,29 @@ def make_solution(problem: Problem, bits: str, probability: float) -> Solution:
     return Solution(bits, problem.decode(bits), problem.energy(bits), probability)
 
 
+def is_reachable(problem: Problem, bits: str) -> bool:
+    """Return whether a bit string is among the states that are connected to the initial one.
+
+    Noise can give others, such as a molecule with the wrong number of electrons. Whatever their
+    energy, they are no solution. Where the connected states are too many to list, all count.
+    """
+    states = _connected_states(problem)
+    if states is None:
+        return True
+    place = np.searchsorted(states, int(bits, 2))
+    return bool(place < states.size and states[place] == int(bits, 2))
+
+
+@cache_per_problem
+def _connected_states(problem: Problem) -> Array | None:
+    """Return them in ascending order, or None if they are all states, or too many."""
+    try:
+        space = model_of(problem).space
+    except _limits.LimitError:
+        return None
+    return space.basis if isinstance(space, Sector) else None
+
+
 def counted_solutions(
     problem: Problem, counts: Sequence[tuple[str, int]], count: int, *, by_energy: bool
 ) -> list[Solution]:
@@ -39,6 +69,8 @@ def counted_solutions(
     total = sum(times for _, times in counts)
     if by_energy and definition_of(problem).target.is_diagonal:
         counts = sorted(counts, key=lambda outcome: problem.energy(outcome[0]))
+        if problem.n_qubits <= MOST_SEARCHED_QUBITS:  # The sort is stable, so these go last.
+            counts.sort(key=lambda outcome: not is_reachable(problem, outcome[0]))
     chosen = counts[: _checks.integer("count", count)]
     return [make_solution(problem, bits, times / total) for bits, times in chosen]
 
