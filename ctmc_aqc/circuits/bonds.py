@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.steps import Gate, euler_gates, inverse_of
+from ctmc_aqc.circuits.gates import Gate, euler_gates, inverse_of
 from ctmc_aqc.operators.bonds import Bonds
 
 _ROUNDING = 1e-15  # A singular value below this share of the largest is only rounding error.

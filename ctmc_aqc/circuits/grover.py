@@ -11,8 +11,8 @@ import math
 from collections.abc import Sequence
 
 from ctmc_aqc import _limits
+from ctmc_aqc.circuits.gates import Gate, inverse_of
 from ctmc_aqc.circuits.paulis import gray_code, parity_network
-from ctmc_aqc.circuits.steps import Gate, inverse_of
 from ctmc_aqc.operators.projector import Projector
 
 _MOST_GRAY_CONTROLS = 4  # From five controls on, halving them is cheaper than all 2^k parities.

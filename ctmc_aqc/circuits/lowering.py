@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import cirq
 
-from ctmc_aqc.circuits.steps import Gate, euler_gates
+from ctmc_aqc.circuits.gates import Gate, euler_gates
 
 _KNOWN_GATES = ((cirq.H, "H"), (cirq.X, "X"), (cirq.CNOT, "CX"), (cirq.CZ, "CZ"))
 # Cirq drops rotations below its tolerance. Its default of 1e-8 would show in the final state.

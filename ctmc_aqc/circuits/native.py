@@ -26,7 +26,7 @@ import numpy as np
 
 from ctmc_aqc import _extras
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.steps import Gate, GateCounts, Subcircuit, one_qubit_matrix
+from ctmc_aqc.circuits.gates import Gate, GateCounts, Subcircuit, one_qubit_matrix
 from ctmc_aqc.circuits.template import Template, phased_xz
 
 _PAIR: Sequence[cirq.Qid] = cirq.LineQubit.range(2)  # The qubits on which a block is decomposed.

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from ctmc_aqc.circuits.steps import Gate, inverse_of
+from ctmc_aqc.circuits.gates import Gate, inverse_of
 from ctmc_aqc.operators.colouring import colour_edges
 from ctmc_aqc.operators.commuting import diagonalize
 from ctmc_aqc.operators.paulis import Paulis

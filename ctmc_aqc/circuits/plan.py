@@ -17,8 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.circuits.gates import Subcircuit
 from ctmc_aqc.circuits.preparation import preparation
-from ctmc_aqc.circuits.steps import Subcircuit
 from ctmc_aqc.circuits.terms import recipes
 from ctmc_aqc.problems.problem import Problem
 

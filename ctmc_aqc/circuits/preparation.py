@@ -15,8 +15,8 @@ import numpy as np
 
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
+from ctmc_aqc.circuits.gates import Gate, Subcircuit, euler_gates, make_subcircuit
 from ctmc_aqc.circuits.paulis import gray_code, parity_network
-from ctmc_aqc.circuits.steps import Gate, Subcircuit, euler_gates, make_subcircuit
 from ctmc_aqc.linalg.factorization import factorize
 from ctmc_aqc.operators.strings import walsh_transform
 from ctmc_aqc.problems.caching import cache_per_problem

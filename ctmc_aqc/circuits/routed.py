@@ -15,11 +15,11 @@ import numpy as np
 
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.assembly import check_operation_count, measurement
+from ctmc_aqc.circuits.gates import GateCounts, Subcircuit
 from ctmc_aqc.circuits.native import NATIVE_GATESETS, ConvertedTemplate, NativeTemplate
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
 from ctmc_aqc.circuits.routing.device import Device, DeviceLike
 from ctmc_aqc.circuits.routing.router import routing
-from ctmc_aqc.circuits.steps import GateCounts, Subcircuit
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.caching import cache_latest

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import cirq
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.steps import Gate, GateCounts, Subcircuit, euler_angles, one_qubit_matrix
+from ctmc_aqc.circuits.gates import Gate, GateCounts, Subcircuit, euler_angles, one_qubit_matrix
 
 _CLIFFORD_GATES: dict[str, cirq.Gate] = {
     "H": cirq.H,

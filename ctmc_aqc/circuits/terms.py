@@ -9,9 +9,9 @@ from __future__ import annotations
 from functools import singledispatch
 
 from ctmc_aqc.circuits.bonds import bond_gates
+from ctmc_aqc.circuits.gates import Gate, Subcircuit, make_subcircuit
 from ctmc_aqc.circuits.grover import projector_gates
 from ctmc_aqc.circuits.paulis import pauli_gates
-from ctmc_aqc.circuits.steps import Gate, Subcircuit, make_subcircuit
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.projector import Projector

@@ -79,7 +79,7 @@ def test_an_error_moves_to_the_end_exactly(trajectory, device, seed):
         recipe = plan.subcircuits[index] if k else plan.preparation
         engine.run(state, trajectory.nodes[:k][-1:], trajectory.durations[:k][-1:])
         errors, seen = [], [0, 0]
-        for step in recipe.steps:
+        for step in recipe.gates:
             operations += Template(type(recipe)([[step]]), sites).moments(tau)
             kind = 2 - len(step.qubits)
             if rng.random() < 0.1:

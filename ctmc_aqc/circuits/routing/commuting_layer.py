@@ -14,9 +14,9 @@ from typing import NamedTuple
 import networkx as nx
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc.circuits.gates import Gate
 from ctmc_aqc.circuits.routing.layout import Route
 from ctmc_aqc.circuits.routing.placement import Neighbours, neighbours_of
-from ctmc_aqc.circuits.steps import Gate
 
 
 class CommutingLayer(NamedTuple):

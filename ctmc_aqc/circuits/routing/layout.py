@@ -15,8 +15,8 @@ from functools import partial
 import networkx as nx
 
 from ctmc_aqc._progress import checkpoint
+from ctmc_aqc.circuits.gates import Gate
 from ctmc_aqc.circuits.routing.region import Region
-from ctmc_aqc.circuits.steps import Gate
 
 # Each later gate counts for this much less, since other swaps will have come before it.
 _LOOKAHEAD_DECAY = 0.8

@@ -19,6 +19,7 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._progress import checkpoint
+from ctmc_aqc.circuits.gates import Gate, Subcircuit, fuse_one_qubit_gates, make_subcircuit
 from ctmc_aqc.circuits.plan import CircuitPlan
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.circuits.routing import placement
@@ -32,7 +33,6 @@ from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
 from ctmc_aqc.circuits.routing.layout import Route
 from ctmc_aqc.circuits.routing.placement import Placement
 from ctmc_aqc.circuits.routing.swap_search import SwapSequence, find_swaps
-from ctmc_aqc.circuits.steps import Gate, Subcircuit, fuse_one_qubit_gates, make_subcircuit
 from ctmc_aqc.circuits.terms import term_gates
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.steps import Gate, Subcircuit
+from ctmc_aqc.circuits.gates import Gate, Subcircuit
 from ctmc_aqc.operators.algebra import power_of_i
 
 _String = tuple[int, int, int]  # (x, z, k): i^k times the string with these masks.
@@ -61,7 +61,7 @@ def frame_of(recipe: Subcircuit, layout: Sequence[int]) -> Frame:
     images = _Images(layout)
     rotations: list[tuple[int, int, float, float]] = []
     sites: tuple[list[tuple[list[_String], int]], ...] = [], []
-    for step in reversed(recipe.steps):
+    for step in reversed(recipe.gates):
         generators = [images.of(letter, q) for q in step.qubits for letter in "xz"]
         sites[2 - len(step.qubits)].append((generators, len(rotations)))
         for part in reversed(step.parts or [step]):

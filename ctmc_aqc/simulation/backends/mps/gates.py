@@ -17,8 +17,8 @@ import numpy as np
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import Advance, checkpoint
+from ctmc_aqc.circuits.gates import one_qubit_matrix
 from ctmc_aqc.circuits.preparation import preparation
-from ctmc_aqc.circuits.steps import one_qubit_matrix
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import MATRICES
 from ctmc_aqc.problems.caching import cache_per_problem
@@ -127,7 +127,7 @@ class ChainGates:
         )
         self._initial = definition_of(problem).initial_state
         is_product = isinstance(self._initial, str)
-        self._preparation = [] if is_product else preparation(problem, True).steps
+        self._preparation = [] if is_product else preparation(problem, True).gates
 
     def place(self, operator: Paulis) -> list[PlacedString]:
         """Return the operator's strings on the chain's sites, without its constant."""

@@ -124,11 +124,6 @@ class Subcircuit:
         return [gate for layer in self.layers for gate in layer]
 
     @property
-    def steps(self) -> list[Gate]:
-        """The same as `gates`."""
-        return self.gates
-
-    @property
     def operations(self) -> int:
         """The number of gates."""
         return sum(len(layer) for layer in self.layers)
