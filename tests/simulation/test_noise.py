@@ -9,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ctmc_aqc as aqc
+from ctmc_aqc.circuits.gates import Subcircuit
 from ctmc_aqc.circuits.routing.router import routing
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
+from ctmc_aqc.simulation.gate_errors.errors import GateError
 from ctmc_aqc.simulation.gate_errors.sampling import Faults
 from tests.helpers import LINEAR, ROOT, assert_within_errors, four_spins, trajectories
 
@@ -76,19 +78,19 @@ def test_an_error_moves_to_the_end_exactly(trajectory, device, seed):
     state, operations = engine.start(), []
     for k, index in enumerate([-1, *chosen]):
         tau = trajectory.durations[k - 1] if k else 1.0
-        recipe = plan.subcircuits[index] if k else plan.preparation
+        subcircuit = plan.subcircuits[index] if k else plan.preparation
         engine.run(state, trajectory.nodes[:k][-1:], trajectory.durations[:k][-1:])
-        errors, seen = [], [0, 0]
-        for step in recipe.gates:
-            operations += Template(type(recipe)([[step]]), sites).moments(tau)
-            kind = 2 - len(step.qubits)
+        errors, seen = [], {1: 0, 2: 0}
+        for gate in subcircuit.gates:
+            operations += Template(Subcircuit([[gate]]), sites).moments(tau)
+            width = len(gate.qubits)
             if rng.random() < 0.1:
-                mask = int(rng.integers(1, 4 ** len(step.qubits)))
-                errors.append((kind, -1 - seen[kind], mask))
-                paulis = [pauli(sites[q]) for q in step.qubits for pauli in (cirq.X, cirq.Z)]
+                mask = int(rng.integers(1, 4 ** len(gate.qubits)))
+                errors.append(GateError(width, seen[width], mask))
+                paulis = [pauli(sites[q]) for q in gate.qubits for pauli in (cirq.X, cirq.Z)]
                 operations += [op for bit, op in enumerate(paulis) if mask >> bit & 1]
-            seen[kind] += 1
-        engine.rotate(state, *faults.frames[index].correction(tau, errors))
+            seen[width] += 1
+        engine.rotate(state, *faults.models[index].correction(tau, errors, rng))
     order = [sites[site] for site in layout]
     expected = cirq.Circuit(operations).final_state_vector(qubit_order=order, dtype=complex)
     assert abs(np.vdot(expected, engine.finish(state, 0))) == pytest.approx(1)

@@ -1,7 +1,11 @@
-"""A recipe as Pauli rotations, and the errors of its gates, all as they appear at its end.
+"""Gate errors in a circuit of CZ, moved to the end of their segment by Pauli frame propagation.
 
-Its other gates are Clifford, so each only relabels Pauli strings. An error moved to the end negates
-the later rotations that it anticommutes with.
+Such a circuit has only Clifford gates and one-qubit rotations. A Clifford gate turns Pauli strings
+into Pauli strings, so each rotation and each possible error can be written as it appears at the
+circuit's end. An error that is moved there negates the later rotations that it anticommutes with.
+
+A Pauli string is a pair of bit masks (x, z), with Y where both bits are set. The problem's first
+qubit is the most significant of n bits, and spare sites have bits above those.
 """
 
 from __future__ import annotations
@@ -14,114 +18,150 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.gates import Gate, Subcircuit
 from ctmc_aqc.operators.algebra import power_of_i
+from ctmc_aqc.simulation.gate_errors.errors import GateError
+from ctmc_aqc.simulation.stretches import Rotations
 
-_String = tuple[int, int, int]  # (x, z, k): i^k times the string with these masks.
-Rotations = tuple[Array, Array, Array]  # x, z and θ of each exp(−iθP), in order.
-
-
-class Sites(NamedTuple):
-    """The places where one kind of error can happen, from the last to the first."""
-
-    generators: Array  # [site, X or Z of each qubit, x or z]
-    later: Array  # For each site, the first rotation after it.
+_AXES = {"rx": "X", "ry": "Y", "rz": "Z"}
 
 
-class Frame(NamedTuple):
-    x: Array
-    z: Array
-    slopes: Array
-    fixed: Array
-    commuting: bool
-    sites: tuple[Sites, Sites]  # After two-qubit gates, and after one-qubit gates.
+class _PauliString(NamedTuple):
+    """The string with the masks x and z, times i to the `power`."""
 
-    def correction(self, tau: float, errors: Sequence[tuple[int, int, int]]) -> Rotations:
-        """What turns the clean segment into one with errors (kind, site, mask of generators)."""
-        negated = np.zeros(self.x.size, dtype=bool)
-        total = np.zeros(2, dtype=np.int64)
-        for kind, site, mask in errors:
-            generators, later = self.sites[kind].generators[site], self.sites[kind].later[site]
-            chosen = [k for k in range(len(generators)) if mask >> k & 1]
-            x, z = error = np.bitwise_xor.reduce(generators[chosen])
-            negated[later:] ^= np.bitwise_count(self.x[later:] & z ^ self.z[later:] & x) & 1 == 1
-            total ^= error
-        angles = self.fixed + tau * self.slopes
-        order = np.flatnonzero(negated)
-        turns = -2 * angles[order]
-        if order.size and not self.commuting:  # Undo from the first one on, and do those again.
-            again = np.arange(order[0], angles.size)
-            order = np.append(again[::-1], again)
-            turns = np.append(-angles[again[::-1]], np.where(negated, -angles, angles)[again])
-        x, z = np.append(self.x[order], total[0]), np.append(self.z[order], total[1])
-        return x, z, np.append(turns, np.pi / 2)
+    x: int
+    z: int
+    power: int = 0
+
+    def times(self, other: _PauliString, power: int = 0) -> _PauliString:
+        """Return this string times the other, times i to a further `power`."""
+        power += self.power + other.power + power_of_i(self.x, self.z, other.x, other.z)
+        return _PauliString(self.x ^ other.x, self.z ^ other.z, power % 4)
+
+    def negated(self) -> _PauliString:
+        return self._replace(power=(self.power + 2) % 4)
 
 
-def frame_of(recipe: Subcircuit, layout: Sequence[int]) -> Frame:
-    """For a lowered recipe that ends in `layout`."""
-    n = len(layout)
-    images = _Images(layout)
-    rotations: list[tuple[int, int, float, float]] = []
-    sites: tuple[list[tuple[list[_String], int]], ...] = [], []
-    for step in reversed(recipe.gates):
-        generators = [images.of(letter, q) for q in step.qubits for letter in "xz"]
-        sites[2 - len(step.qubits)].append((generators, len(rotations)))
-        for part in reversed(step.parts or [step]):
-            if part.name in ("rx", "ry", "rz"):
-                x, z, power = images.of(part.name[1], part.qubits[0])
-                rotations.append((x, z, (1 - power) * part.slope, (1 - power) * part.fixed))
-            else:
-                images.pass_back(part)
-    rotations.reverse()
+class _Location(NamedTuple):
+    """The place after a gate, where an error can happen."""
 
-    def packed(found: list[tuple[list[_String], int]], width: int) -> Sites:
-        # An error that ends on a spare site is never seen.
-        masks = [[(x % 2**n, z % 2**n) for x, z, _ in generators] for generators, _ in found]
-        later = [len(rotations) - after for _, after in found]
-        return Sites(np.array(masks, dtype=np.int64).reshape(-1, width, 2), np.array(later))
-
-    xs, zs = (np.array([row[k] for row in rotations], dtype=np.int64) for k in (0, 1))
-    slopes, fixed = (np.array([row[k] for row in rotations], dtype=float) for k in (2, 3))
-    commuting = not any((np.bitwise_count(xs & z ^ zs & x) & 1).any() for x, z, *_ in rotations)
-    return Frame(xs, zs, slopes, fixed, commuting, (packed(sites[0], 4), packed(sites[1], 2)))
+    generators: list[tuple[int, int]]  # The (x, z) at the end, for each bit of `GateError.paulis`.
+    later_rotations: int  # How many rotations come after it.
 
 
-class _Images:
-    """What X and Z on each site become, through the Clifford gates that are still to come."""
+class PauliFrame:
+    """The `ErrorModel` of a subcircuit that is lowered to CZ, and ends in `layout`."""
+
+    has_fixed_gates = True
+
+    def __init__(self, subcircuit: Subcircuit, layout: Sequence[int]) -> None:
+        n_states = 2 ** len(layout)
+        tableau = _Tableau(layout)
+        # Both are gathered from the last gate to the first.
+        locations: dict[int, list[_Location]] = {1: [], 2: []}
+        rotations: list[tuple[_PauliString, Gate]] = []
+        for gate in reversed(subcircuit.gates):
+            images = [tableau.image(axis, site) for site in gate.qubits for axis in "XZ"]
+            # What ends on a spare site is never seen.
+            generators = [(image.x % n_states, image.z % n_states) for image in images]
+            locations[len(gate.qubits)].append(_Location(generators, len(rotations)))
+            for part in reversed(gate.unfused):
+                if part.name in _AXES:
+                    rotations.append((tableau.image(_AXES[part.name], part.qubits[0]), part))
+                else:
+                    tableau.prepend(part)
+        rotations.reverse()
+        self._locations = {width: found[::-1] for width, found in locations.items()}
+        # Rotation k is exp(−i(fixed[k] + τ · slopes[k])P), for the string P = (x[k], z[k]).
+        self._x = np.array([axis.x for axis, _ in rotations], dtype=np.int64)
+        self._z = np.array([axis.z for axis, _ in rotations], dtype=np.int64)
+        signs = np.array([1.0 if axis.power == 0 else -1.0 for axis, _ in rotations])
+        self._slopes = signs * [gate.slope for _, gate in rotations]
+        self._fixed = signs * [gate.fixed for _, gate in rotations]
+        self._all_commute = not any(self._anticommutes(a.x, a.z).any() for a, _ in rotations)
+
+    def count_gates(self, tau: float) -> tuple[int, int]:
+        """Return the number of two-qubit gates, and of one-qubit gates."""
+        return len(self._locations[2]), len(self._locations[1])
+
+    def correction(
+        self, tau: float, errors: Sequence[GateError], rng: np.random.Generator
+    ) -> Rotations:
+        """Return the rotations that, after the clean segment, give the one with these errors."""
+        n_rotations = self._x.size
+        is_negated = np.zeros(n_rotations, dtype=bool)
+        total_x = total_z = 0  # The product of all the errors, at the end.
+        for error in errors:
+            x, z, later_rotations = self._moved_to_end(error)
+            first_later = n_rotations - later_rotations
+            is_negated[first_later:] ^= self._anticommutes(x, z, first_later)
+            total_x, total_z = total_x ^ x, total_z ^ z
+        angles = self._fixed + tau * self._slopes
+        order = np.flatnonzero(is_negated)
+        if order.size == 0 or self._all_commute:
+            changes = -2 * angles[order]
+        else:  # Undo the rotations from the first negated one on, and do them again.
+            redone = np.arange(order[0], n_rotations)
+            undone = redone[::-1]
+            order = np.append(undone, redone)
+            changes = np.append(-angles[undone], np.where(is_negated, -angles, angles)[redone])
+        # A rotation by π/2 is the Pauli string itself, up to a phase.
+        return (
+            np.append(self._x[order], total_x),
+            np.append(self._z[order], total_z),
+            np.append(changes, np.pi / 2),
+        )
+
+    def _moved_to_end(self, error: GateError) -> tuple[int, int, int]:
+        """Return the error's masks x and z at the end, and how many rotations it passes."""
+        location = self._locations[error.width][error.position]
+        x = z = 0
+        for bit, (generator_x, generator_z) in enumerate(location.generators):
+            if (error.paulis >> bit) & 1:
+                x, z = x ^ generator_x, z ^ generator_z
+        return x, z, location.later_rotations
+
+    def _anticommutes(self, x: int, z: int, first: int = 0) -> Array:
+        """Return whether each rotation from the `first` on anticommutes with the string (x, z)."""
+        clashes = (self._x[first:] & z) ^ (self._z[first:] & x)
+        return np.bitwise_count(clashes) % 2 == 1
+
+
+class _Tableau:
+    """A Clifford circuit C, as the images C P C† of X and Z on each site. It grows at its start."""
 
     def __init__(self, layout: Sequence[int]) -> None:
-        self._n = len(layout)
-        self._bits = {site: 1 << self._n - 1 - k for k, site in enumerate(layout)}
-        self._known: dict[tuple[str, int], _String] = {}
+        self._n_qubits = len(layout)
+        self._bits = {site: 1 << (self._n_qubits - 1 - k) for k, site in enumerate(layout)}
+        self._images: dict[tuple[str, int], _PauliString] = {}  # Those that a gate has changed.
 
-    def of(self, letter: str, site: int) -> _String:
-        if letter == "y":
-            return _product(self.of("x", site), self.of("z", site), 1)
-        bit = self._bits.get(site, 1 << self._n + site)
-        return self._known.get((letter, site), (bit, 0, 0) if letter == "x" else (0, bit, 0))
+    def image(self, axis: str, site: int) -> _PauliString:
+        """Return what "X", "Y" or "Z" on a site becomes at the circuit's end."""
+        if axis == "Y":  # Y = iXZ.
+            return self.image("X", site).times(self.image("Z", site), power=1)
+        bit = self._bits.get(site, 1 << (self._n_qubits + site))
+        unchanged = _PauliString(bit, 0) if axis == "X" else _PauliString(0, bit)
+        return self._images.get((axis, site), unchanged)
 
-    def pass_back(self, gate: Gate) -> None:
-        """P before the gate G is G P G† after it."""
+    def prepend(self, gate: Gate) -> None:
+        """Put a Clifford gate G before the circuit. P before that gate is G P G† after it."""
         a, b = gate.qubits[0], gate.qubits[-1]
-        of = self.of
+        image = self.image
         match gate.name:
             case "H":
-                new = {("x", a): of("z", a), ("z", a): of("x", a)}
+                changed = {("X", a): image("Z", a), ("Z", a): image("X", a)}
             case "X":
-                new = {("z", a): _signed(of("z", a), -1)}
-            case "V" | "V†":
-                new = {("z", a): _signed(of("y", a), -1 if gate.name == "V" else 1)}
-            case "S" | "S†":
-                new = {("x", a): _signed(of("y", a), 1 if gate.name == "S" else -1)}
+                changed = {("Z", a): image("Z", a).negated()}
+            case "V":
+                changed = {("Z", a): image("Y", a).negated()}
+            case "V†":
+                changed = {("Z", a): image("Y", a)}
+            case "S":
+                changed = {("X", a): image("Y", a)}
+            case "S†":
+                changed = {("X", a): image("Y", a).negated()}
             case _:
                 assert gate.name == "CZ"
-                new = {("x", p): _product(of("x", p), of("z", q)) for p, q in ((a, b), (b, a))}
-        self._known.update(new)
-
-
-def _product(first: _String, second: _String, power: int = 0) -> _String:
-    (x1, z1, k1), (x2, z2, k2) = first, second
-    return x1 ^ x2, z1 ^ z2, (power + k1 + k2 + power_of_i(x1, z1, x2, z2)) % 4
-
-
-def _signed(string: _String, sign: int) -> _String:
-    x, z, power = string
-    return x, z, (power + 1 - sign) % 4
+                changed = {
+                    ("X", a): image("X", a).times(image("Z", b)),
+                    ("X", b): image("X", b).times(image("Z", a)),
+                }
+        self._images.update(changed)

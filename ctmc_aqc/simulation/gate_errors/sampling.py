@@ -1,98 +1,158 @@
-"""Drawing a circuit's errors, and running it with them."""
+"""Drawing the errors of one run of a circuit, given that it has at least one.
+
+An error can happen at each *location*: after a two-qubit gate, after a one-qubit gate, and at each
+qubit's readout. Those are the three *kinds*, and within a kind all locations fail independently
+with one chance. The run without errors needs no sampling, so the caller weights the two by
+`FaultyCircuit.error_chance`.
+"""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.plan import unrouted
+from ctmc_aqc.circuits.plan import CircuitPlan, unrouted
+from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
+from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.problems.problem import Problem
-from ctmc_aqc.simulation.gate_errors.pauli_frames import frame_of
+from ctmc_aqc.simulation.gate_errors.errors import ErrorModel, GateError
+from ctmc_aqc.simulation.gate_errors.pauli_frames import PauliFrame
 from ctmc_aqc.simulation.noise import Depolarizing
-from ctmc_aqc.simulation.stretches import Stretch
+from ctmc_aqc.simulation.stretches import Rotations, Stretch
 
-_READOUT = 2  # The kinds before it are those of `Frame.sites`.
-_PAULIS = (15, 3, 1)  # How many errors each kind has, all equally likely.
+_GATE_WIDTHS = (2, 1)  # The first two kinds of location. Readout is the third.
 
 
 class Faults:
-    """Where a problem's circuits can go wrong."""
+    """Where and how often the circuits of one problem go wrong, on a device or without one.
 
-    def __init__(self, problem: Problem, noise: Depolarizing, device: Any) -> None:
-        if device is None:
-            plan = unrouted(problem)
-        else:
-            from ctmc_aqc.circuits.routing.router import routing
+    Attributes:
+        plan: The subcircuits that the circuits are made of.
+        models: An error model for each of `plan.subcircuits`, and last for the preparation.
+        chances: The chance of an error at a location of each kind.
+        n_qubits: The number of qubits that are read out.
+    """
 
-            plan = routing(problem, device).plan
-        self.plan = plan
+    def __init__(self, problem: Problem, noise: Depolarizing, device: DeviceLike | None) -> None:
+        self.plan, self.models = _error_models(problem, device)
         self.chances = np.array([noise.two_qubit, noise.one_qubit, noise.readout])
-        self.frames = [frame_of(r, plan.layout_after(k)) for k, r in enumerate(plan.subcircuits)]
-        self.frames.append(frame_of(plan.preparation, plan.layouts[0]))
-        self.counts = np.array([[len(s.later) for s in frame.sites] for frame in self.frames])
         self.n_qubits = problem.n_qubits
+        self._fixed_counts = None
+        if all(model.has_fixed_gates for model in self.models):
+            self._fixed_counts = np.array([model.count_gates(0.0) for model in self.models])
+
+    def count_gates(self, models: Array, durations: Array) -> Array:
+        """Return a row of two- and one-qubit gate counts for each model's index and duration."""
+        if self._fixed_counts is not None:
+            return self._fixed_counts[models]
+        pieces = zip(models.tolist(), durations.tolist(), strict=True)
+        return np.array([self.models[index].count_gates(tau) for index, tau in pieces])
+
+
+def _error_models(
+    problem: Problem, device: DeviceLike | None
+) -> tuple[CircuitPlan, list[ErrorModel]]:
+    if device is None:
+        plan = unrouted(problem)
+    else:
+        # Routing imports NetworkX, which is slow and which no other simulation needs.
+        from ctmc_aqc.circuits.routing.router import routing
+
+        plan = routing(problem, device).plan
+    layouts = [*map(plan.layout_after, range(len(plan.subcircuits))), plan.layouts[0]]
+    return plan, list(map(PauliFrame, [*plan.subcircuits, plan.preparation], layouts))
 
 
 class FaultyCircuit:
-    """One trajectory. Its pieces are the preparation and then the segments."""
+    """One trajectory under noise. Its *pieces* are the preparation and then each segment."""
 
     def __init__(self, faults: Faults, nodes: Array, durations: Array) -> None:
         self._faults = faults
         self._nodes = nodes
         self._durations = durations
-        self._frames = np.append(len(faults.frames) - 1, faults.plan.choose(nodes)[0])
-        self._ends = faults.counts[self._frames].cumsum(axis=0).T.copy()
-        self._sites = np.append(self._ends[:, -1], faults.n_qubits)
+        subcircuits, _final_layout = faults.plan.choose(nodes)
+        self._piece_models = np.append(len(faults.models) - 1, subcircuits)
+        self._piece_durations = np.append(PREPARATION_DURATION, durations)
+        counts = faults.count_gates(self._piece_models, self._piece_durations)
+        # For each kind of gate, how many come up to the end of each piece.
+        self._gates_so_far = counts.cumsum(axis=0).T.copy()
+        self._n_locations = np.append(self._gates_so_far[:, -1], faults.n_qubits)
+        # For each kind, the logarithm of the chance that one location is clean, and that all are.
         with np.errstate(divide="ignore"):
-            self._log_each = np.log1p(-faults.chances * (self._sites > 0))
-        self._log_clean = self._log_each * self._sites
+            self._log_one_clean = np.log1p(-np.where(self._n_locations > 0, faults.chances, 0.0))
+        self._log_all_clean = self._log_one_clean * self._n_locations
 
     @property
     def error_chance(self) -> float:
-        return -math.expm1(self._log_clean.sum())
+        """The chance that a run has at least one error."""
+        return -math.expm1(self._log_all_clean.sum())
 
     def draw(self, rng: np.random.Generator) -> list[Stretch]:
-        """The circuit with its errors, given that there is at least one."""
-        errors: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
-        flips = 0
-        for kind, sites in enumerate(self._draw(rng)):
-            if kind == _READOUT:
-                flips = int((1 << sites).sum())
-                continue
-            pieces = np.searchsorted(self._ends[kind], sites, side="right")
-            masks = rng.integers(1, 1 + _PAULIS[kind], sites.size)
-            for piece, site, mask in zip(pieces.tolist(), sites, masks.tolist(), strict=True):
-                errors[piece].append((kind, self._ends[kind, piece] - 1 - site, mask))
+        """Draw a run with at least one error, as stretches of clean segments and corrections."""
+        *gate_locations, misread_bits = self._draw_locations(rng)
+        errors = self._draw_gate_errors(gate_locations, rng)
         stretches = []
-        done = 0
+        done = 0  # The number of segments so far. Piece k ends with the k-th segment.
         for piece in sorted(errors):
-            frame = self._faults.frames[self._frames[piece]]
-            tau = self._durations[piece - 1] if piece else 1.0
-            rotations = frame.correction(tau, errors[piece])
-            stretches.append(
-                Stretch(self._nodes[done:piece], self._durations[done:piece], rotations)
-            )
+            model = self._faults.models[self._piece_models[piece]]
+            correction = model.correction(self._piece_durations[piece], errors[piece], rng)
+            clean = slice(done, piece)
+            stretches.append(Stretch(self._nodes[clean], self._durations[clean], correction))
             done = piece
-        misread = (np.array([flips]), np.array([0]), np.array([np.pi / 2])) if flips else None
-        return [*stretches, Stretch(self._nodes[done:], self._durations[done:], misread)]
+        last = Stretch(self._nodes[done:], self._durations[done:], _bit_flips(misread_bits))
+        return [*stretches, last]
 
-    def _draw(self, rng: np.random.Generator) -> list[Array]:
-        """For each kind, the sites with an error. The first error is drawn on its own."""
-        found = []
-        wanted = True
-        for kind, count in enumerate(self._sites.tolist()):
-            here, onwards = -np.expm1([self._log_clean[kind], self._log_clean[kind:].sum()])
-            first = []
-            if wanted and rng.random() * onwards < here:
-                wait = math.log1p(-rng.random() * here) / self._log_each[kind]
-                first = [min(int(wait), count - 1)]
-                wanted = False
-            skipped = count if wanted else first[0] + 1 if first else 0
-            more = rng.binomial(count - skipped, self._faults.chances[kind])
-            rest = skipped + rng.choice(count - skipped, more, replace=False) if more else []
-            found.append(np.array([*first, *rest], dtype=np.int64))
-        return found
+    def _draw_gate_errors(
+        self, locations: list[Array], rng: np.random.Generator
+    ) -> dict[int, list[GateError]]:
+        """Draw a Pauli error for each of these locations, and return them by piece."""
+        errors = defaultdict(list)
+        for width, failed, so_far in zip(_GATE_WIDTHS, locations, self._gates_so_far, strict=True):
+            pieces = np.searchsorted(so_far, failed, side="right").tolist()
+            masks = rng.integers(1, 4**width, failed.size).tolist()  # Any but the identity.
+            for piece, location, paulis in zip(pieces, failed.tolist(), masks, strict=True):
+                before_piece = int(so_far[piece - 1]) if piece > 0 else 0
+                errors[piece].append(GateError(width, location - before_piece, paulis))
+        return errors
+
+    def _draw_locations(self, rng: np.random.Generator) -> list[Array]:
+        """Return the locations of each kind that fail, given that at least one does.
+
+        The first failure is drawn from its conditional distribution. Those after it are free.
+        """
+        locations = []
+        have_first = False
+        for kind, count in enumerate(self._n_locations.tolist()):
+            failed = []
+            start = 0  # The first location that fails freely.
+            if not have_first:
+                first = self._draw_first_failure(kind, rng)
+                if first is None:
+                    start = count
+                else:
+                    failed, start, have_first = [first], first + 1, True
+            n_more = rng.binomial(count - start, self._faults.chances[kind])
+            if n_more > 0:
+                failed += (start + rng.choice(count - start, n_more, replace=False)).tolist()
+            locations.append(np.array(failed, dtype=np.int64))
+        return locations
+
+    def _draw_first_failure(self, kind: int, rng: np.random.Generator) -> int | None:
+        """Return where this kind first fails, or None, given that it or a later kind does."""
+        log_clean = self._log_all_clean
+        chance_here, chance_here_or_later = -np.expm1([log_clean[kind], log_clean[kind:].sum()])
+        if not rng.random() * chance_here_or_later < chance_here:
+            return None
+        # Invert the geometric distribution, cut off at the last location.
+        wait = math.log1p(-rng.random() * chance_here) / self._log_one_clean[kind]
+        return min(int(wait), int(self._n_locations[kind]) - 1)
+
+
+def _bit_flips(bits: Array) -> Rotations | None:
+    """Return X on these bits as one rotation by π/2, or None if there are none."""
+    if bits.size == 0:
+        return None
+    return np.array([(1 << bits).sum()]), np.array([0]), np.array([np.pi / 2])
