@@ -1,0 +1,94 @@
+"""Features tried against each other: whole jobs, drawn at random and checked against references.
+
+A case is a function of its number alone. `CTMC_AQC_CASES=20000` runs that many, and
+`CTMC_AQC_CASES=1@137` runs one, starting from number 137. A new verb joins `VERBS` here. A new
+backend or device joins its table in `options`, a builder in `problems`, a family in `schedules`,
+and a compiler in `jobs`.
+"""
+
+import os
+import warnings
+from collections import Counter
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ctmc_aqc as aqc
+from tests.crossing import circuits, designs, large, simulations
+from tests.crossing.case import Case, Refused, describe_failure, may_refuse
+
+# Each verb's check, and how many of every hundred cases it gets.
+VERBS = {
+    "evolve": (simulations.evolve, 13),
+    "evolve on more qubits": (partial(simulations.evolve, sizes=simulations.MORE), 1),
+    "simulate": (simulations.simulate, 13),
+    "simulate in single precision": (simulations.simulate_in_single_precision, 4),
+    "simulate against the average": (simulations.simulate_against_the_average, 4),
+    "simulate on more qubits": (partial(simulations.simulate, sizes=[7, 8, 9, 10, 12]), 2),
+    "simulate with noise": (simulations.simulate_with_noise, 8),
+    "average": (simulations.average, 4),
+    "evolve_open": (simulations.evolve_open, 4),
+    "compare": (simulations.compare, 2),
+    "final_state": (circuits.final_state, 10),
+    "to_circuit and cost": (circuits.to_circuit, 12),
+    "sample_trajectory": (circuits.sample_trajectory, 5),
+    "sample": (circuits.sample, 6),
+    "spectrum": (designs.spectrum, 4),
+    "tune": (designs.tune, 2),
+    "retime": (designs.retime, 1),
+    "shortest_duration": (designs.shortest_duration, 1),
+    "optimize_circuit": (designs.optimize_circuit, 1),
+    "separate chains": (large.separate_chains, 2),
+    "symmetric spaces": (large.symmetric_spaces, 1),
+}
+ROTA = [name for name, (_, share) in VERBS.items() for _ in range(share)]
+_QUICK_RUN = "200"
+_MOST_REPORTED = 5
+# Bars from a few samples of a skewed distribution miss more often than their nominal 1%. Bars
+# that are half their right size miss one time in five.
+_MOST_MISSED = 0.08
+
+
+def case_numbers(verb):
+    count, _, first = os.environ.get("CTMC_AQC_CASES", _QUICK_RUN).partition("@")
+    numbers = range(int(first or 0), int(first or 0) + int(count))
+    return [number for number in numbers if ROTA[number % len(ROTA)] == verb]
+
+
+@pytest.mark.parametrize("verb", [verb for verb in VERBS if case_numbers(verb)])
+def test_drawn_jobs_match_their_references(verb):
+    check, _ = VERBS[verb]
+    cases = [Case(number) for number in case_numbers(verb)]
+    failures, refusals = {}, Counter()
+    for case in cases:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # Most drawn anneals deserve some.
+                check(case)
+        except Refused as refusal:
+            refusals[str(refusal)] += 1
+        except Exception as error:
+            failures[case.number] = describe_failure(case, error)
+    if failures:
+        reports = list(failures.values())[:_MOST_REPORTED]
+        summary = f"{len(failures)} of {len(cases)} cases failed: {list(failures)}"
+        pytest.fail("\n\n".join([summary, *reports]), pytrace=False)
+    assert refusals.total() <= max(1, len(cases) // 3), refusals.most_common(_MOST_REPORTED)
+    misses = [share for case in cases for share in case.misses]
+    assert sum(misses) <= stats.binom.isf(1e-4, len(misses), _MOST_MISSED), "the bars are too small"
+
+
+@pytest.mark.parametrize(
+    ("call", "outcome"),
+    [
+        (lambda: aqc.Trotter(0), Refused),
+        (lambda: aqc.problems.grover(2000, 0), Refused),
+        (lambda: np.ones(2) + np.ones(3), ValueError),
+        (lambda: aqc.noise.Ohmic(1, 1, 1).rates("NumPy raises in our frame"), ValueError),
+        (lambda: setattr(aqc.problems.grover(2, 0), "qubits", ()), AttributeError),
+    ],
+)
+def test_only_the_packages_own_refusals_pass(call, outcome):
+    with pytest.raises(outcome), may_refuse():
+        call()
