@@ -7,18 +7,16 @@ import warnings
 from typing import NamedTuple
 
 from ctmc_aqc.interop.formats import (
-    dimod_models,
+    bqm,
+    dense_matrix,
+    entry_lists,
     fcidump,
     graphs,
-    json_models,
-    listings,
-    matrices,
     openfermion_text,
     pauli_labels,
-    quadratic,
-    unsupported,
 )
-from ctmc_aqc.interop.formats.text import Row, Source, looks_numeric
+from ctmc_aqc.interop.formats.common import json_objects, listings, unsupported
+from ctmc_aqc.interop.formats.common.source import Row, Source, looks_numeric
 
 # These say what the numbers mean. With -matrix or -list after them, they also say the layout.
 MEANINGS = {
@@ -64,11 +62,11 @@ def settle(source: Source, given: str | None) -> str:
 
 
 def _mark(source: Source) -> _Mark | None:
-    if matrices.is_npy(source):
+    if dense_matrix.is_npy(source):
         return _Mark(None, "a NumPy array", MEANINGS)
-    if dimod_models.is_binary_model(source):
+    if bqm.is_binary_model(source):
         return _Mark(None, "a model of dimod", {"bqm": ""})
-    banner = matrices.banner(source)
+    banner = dense_matrix.banner(source)
     if banner is not None:
         return _Mark(banner.line, "a Matrix Market file", MEANINGS)
     if fcidump.is_fcidump(source):
@@ -91,13 +89,13 @@ def _guess(source: Source) -> str:
     guess = unsupported.text_guess(source.text)
     if guess is not None:
         raise source.error(None, f"this seems to be {guess}")
-    if dimod_models.lp_sense(source):
+    if bqm.lp_sense(source):
         return "lp"
     if openfermion_text.is_operator(source):
         return "openfermion"
     if listings.declared_vartype(source):
         return "coo"
-    if quadratic.qoblib_offset(source) is not None:
+    if entry_lists.qoblib_offset(source) is not None:
         return "biqmac"
     if pauli_labels.is_labels(source):
         if pauli_labels.could_be_names(source):
@@ -123,7 +121,7 @@ def _guess(source: Source) -> str:
 
 
 def _json_format(source: Source) -> str:
-    keys = json_models.load(source).keys()
+    keys = json_objects.load(source).keys()
     for key, name in _JSON_KEYS.items():
         if key in keys:
             return name
@@ -179,7 +177,7 @@ def _dense(source: Source) -> listings.Listing | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            return matrices.dense(source)
+            return dense_matrix.dense(source)
     except ValueError:
         return None
 

@@ -11,19 +11,19 @@ from ctmc_aqc import _messages, problems
 from ctmc_aqc.interop.compression import read_bytes
 from ctmc_aqc.interop.detection import MEANINGS, settle
 from ctmc_aqc.interop.formats import (
+    bqm,
     clauses,
-    dimod_models,
+    entry_lists,
     fcidump,
     graphs,
-    json_models,
     openfermion_text,
     pauli_labels,
-    quadratic,
 )
-from ctmc_aqc.interop.formats.listings import listed_problem
-from ctmc_aqc.interop.formats.matrices import read_matrix
+from ctmc_aqc.interop.formats.common import json_objects
+from ctmc_aqc.interop.formats.common.listings import listed_problem
+from ctmc_aqc.interop.formats.common.source import Source
+from ctmc_aqc.interop.formats.dense_matrix import read_matrix
 from ctmc_aqc.interop.formats.openfermion_text import Hamiltonian
-from ctmc_aqc.interop.formats.text import Source
 from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.problem import Problem, definition_of, make_problem
 from ctmc_aqc.spaces import initial_states
@@ -42,10 +42,10 @@ def _read_meaning(format: str, source: Source) -> Problem:
     meaning = format.removesuffix("-matrix").removesuffix("-list")
     matrix = read_matrix(source) if format.endswith("-matrix") else None
     if meaning == "qubo":
-        return quadratic.read_qubo(source) if matrix is None else listed_problem("binary", matrix)
+        return entry_lists.read_qubo(source) if matrix is None else listed_problem("binary", matrix)
     if meaning == "ising":
         if matrix is None:
-            return quadratic.read_ising(source)
+            return entry_lists.read_ising(source)
         pairs = {(entry.a, entry.b) for entry in matrix.entries if entry.a != entry.b}
         if any((b, a) in pairs for a, b in pairs):
             source.warn(None, "both triangles count, as in sᵀJs; to count each pair once, keep one")
@@ -61,13 +61,13 @@ def _read_meaning(format: str, source: Source) -> Problem:
 _LAID_OUT = [meaning + layout for meaning in MEANINGS for layout in ("", "-matrix", "-list")]
 _READERS: dict[str, Callable[[Source], Problem]] = {
     **{name: partial(_read_meaning, name) for name in _LAID_OUT},
-    "biqmac": quadratic.read_biqmac,
-    "coo": quadratic.read_coo,
+    "biqmac": entry_lists.read_biqmac,
+    "coo": entry_lists.read_coo,
     "cnf": clauses.read_cnf,
     "wcnf": clauses.read_wcnf,
-    "bqpjson": json_models.read_bqpjson,
-    "bqm": dimod_models.read_bqm,
-    "lp": dimod_models.read_lp,
+    "bqpjson": json_objects.read_bqpjson,
+    "bqm": bqm.read_bqm,
+    "lp": bqm.read_lp,
     "ctmc-aqc": _read_stored,
 }
 _OPERATOR_READERS: dict[str, Callable[[Source], Hamiltonian]] = {
@@ -129,7 +129,7 @@ def read_with_format(
             raise
         raise type(error)(f"{source.name}: {error}") from None
     maximised = format.startswith(_ALREADY_MAXIMISED) or (
-        format == "lp" and dimod_models.lp_sense(source) == "max"
+        format == "lp" and bqm.lp_sense(source) == "max"
     )
     if maximize and not maximised:
         definition = definition_of(problem)

@@ -14,7 +14,7 @@ import numpy as np
 from ctmc_aqc import _extras, _messages, schedules
 from ctmc_aqc._checks import Array
 from ctmc_aqc.interop.compression import read_bytes
-from ctmc_aqc.interop.formats.text import Row, Source, looks_numeric, split_fields
+from ctmc_aqc.interop.formats.common.source import Row, Source, looks_numeric, split_fields
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.table import Table
 

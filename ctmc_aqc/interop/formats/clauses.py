@@ -7,8 +7,8 @@ import re
 from typing import NamedTuple
 
 from ctmc_aqc import problems
-from ctmc_aqc.interop.formats.listings import data_rows, problem_line
-from ctmc_aqc.interop.formats.text import Row, Source
+from ctmc_aqc.interop.formats.common.listings import data_rows, problem_line
+from ctmc_aqc.interop.formats.common.source import Row, Source
 from ctmc_aqc.problems.problem import Problem
 
 _EXACT = 2**53

@@ -16,8 +16,8 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc.interop.formats.common.source import Row, Source
 from ctmc_aqc.interop.formats.openfermion_text import Hamiltonian
-from ctmc_aqc.interop.formats.text import Row, Source
 from ctmc_aqc.operators import algebra
 from ctmc_aqc.operators.paulis import Paulis
 

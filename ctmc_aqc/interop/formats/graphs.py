@@ -7,8 +7,14 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from ctmc_aqc import problems
-from ctmc_aqc.interop.formats.listings import Entry, Listing, data_rows, named_entries, problem_line
-from ctmc_aqc.interop.formats.text import Row, Source
+from ctmc_aqc.interop.formats.common.listings import (
+    Entry,
+    Listing,
+    data_rows,
+    named_entries,
+    problem_line,
+)
+from ctmc_aqc.interop.formats.common.source import Row, Source
 from ctmc_aqc.problems.problem import Problem
 
 # NetworkX's write_edgelist ends each line with the edge's attributes.

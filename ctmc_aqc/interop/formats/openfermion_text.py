@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ctmc_aqc.interop.formats.text import Source, shorten
+from ctmc_aqc.interop.formats.common.source import Source, shorten
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import String
 

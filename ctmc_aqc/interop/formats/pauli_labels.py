@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ctmc_aqc.interop.formats.common.source import Source, shorten
 from ctmc_aqc.interop.formats.openfermion_text import (
     Hamiltonian,
     Term,
@@ -14,7 +15,6 @@ from ctmc_aqc.interop.formats.openfermion_text import (
     indexed_string,
     summed,
 )
-from ctmc_aqc.interop.formats.text import Source, shorten
 
 _FACTOR = r"([IXYZ])(?:_?([0-9]+)|\(([0-9]+)\))"
 _LABEL = rf"(?<![\w.])(?:{_FACTOR}(?:[ \t*,;\"]*{_FACTOR})*|[IXYZ]+)(?![\w.])"

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc import _limits
-from ctmc_aqc.interop.formats.listings import Entry, Listing
-from ctmc_aqc.interop.formats.text import Row, Source, looks_numeric, shorten
+from ctmc_aqc.interop.formats.common.listings import Entry, Listing
+from ctmc_aqc.interop.formats.common.source import Row, Source, looks_numeric, shorten
 
 _BANNER = re.compile(r"\W*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
 _SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ctmc_aqc import _extras, problems
-from ctmc_aqc.interop.formats.json_models import read_bqm_json
-from ctmc_aqc.interop.formats.text import Source, shorten
+from ctmc_aqc.interop.formats.common.json_objects import read_bqm_json
+from ctmc_aqc.interop.formats.common.source import Source, shorten
 from ctmc_aqc.problems.problem import Problem
 
 _SENSE = re.compile(r"\s*(min|max)(imi[sz]e|imum)?(\s|$)", re.IGNORECASE)

@@ -7,8 +7,8 @@ import math
 from collections import Counter
 from typing import Any
 
-from ctmc_aqc.interop.formats.listings import quadratic
-from ctmc_aqc.interop.formats.text import Source, shorten
+from ctmc_aqc.interop.formats.common.listings import quadratic
+from ctmc_aqc.interop.formats.common.source import Source, shorten
 from ctmc_aqc.problems.problem import Problem
 
 

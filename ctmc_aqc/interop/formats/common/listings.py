@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ctmc_aqc import problems
-from ctmc_aqc.interop.formats.text import Row, Source, looks_numeric, shorten
+from ctmc_aqc.interop.formats.common.source import Row, Source, looks_numeric, shorten
 from ctmc_aqc.problems.problem import Problem
 
 _VARTYPE = re.compile(r"^\W*#.*vartype\W+(spin|binary)", re.IGNORECASE | re.MULTILINE)

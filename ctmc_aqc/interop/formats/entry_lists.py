@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ctmc_aqc.interop.formats.listings import (
+from ctmc_aqc.interop.formats.common.listings import (
     Listing,
     data_rows,
     declared_vartype,
@@ -13,7 +13,7 @@ from ctmc_aqc.interop.formats.listings import (
     numbered_entries,
     problem_line,
 )
-from ctmc_aqc.interop.formats.text import Row, Source, shorten
+from ctmc_aqc.interop.formats.common.source import Row, Source, shorten
 from ctmc_aqc.problems.problem import Problem
 
 _QOBLIB_OFFSET = re.compile(r"\W*#\s*ObjectiveOffset\b[\s,;:=]*(.*)", re.IGNORECASE)

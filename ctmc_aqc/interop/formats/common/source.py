@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ctmc_aqc import _limits, _messages
-from ctmc_aqc.interop.formats import unsupported
+from ctmc_aqc.interop.formats.common import unsupported
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

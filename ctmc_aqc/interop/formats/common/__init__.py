@@ -1,0 +1,1 @@
+"""What several readers share: decoding, splitting into fields, and building the problem."""
