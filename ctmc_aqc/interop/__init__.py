@@ -1,1 +1,1 @@
-"""Other tools' files and objects, and our own saved values."""
+"""Where problems and schedules enter and leave: other tools' files and objects, and our JSON."""

@@ -1,4 +1,12 @@
-"""Telling a problem file's format by its content, and asking where the content cannot tell."""
+"""Tell a problem file's format by its content, and ask where the content cannot tell.
+
+Some files carry a *signature*, such as `p cnf` or `&FCI`, which a format given by the user must
+agree with. The others are guessed from the shape of their lines.
+
+A table of bare numbers leaves two things open. Its *meaning* is whether it is a QUBO, an Ising
+model or a graph. Its *layout* is whether it is a matrix or a list of entries. A format's name
+gives the meaning, and may add the layout: "qubo", "qubo-matrix", "qubo-list".
+"""
 
 from __future__ import annotations
 
@@ -12,154 +20,190 @@ from ctmc_aqc.interop.formats import (
     entry_lists,
     fcidump,
     graphs,
+    lp,
+    matrix_market,
+    npy,
     openfermion_text,
     pauli_labels,
 )
 from ctmc_aqc.interop.formats.common import json_objects, listings, unsupported
-from ctmc_aqc.interop.formats.common.source import Row, Source, looks_numeric
+from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric
+from ctmc_aqc.interop.formats.common.source import Source
 
-# These say what the numbers mean. With -matrix or -list after them, they also say the layout.
+# Each meaning, with the words by which an error offers it.
 MEANINGS = {
     "qubo": "bits",
     "ising": "spins",
     "maxcut": "a graph's largest cut",
     "independent-set": "its largest independent set",
 }
-_GRAPHS = {name: MEANINGS[name] for name in ("maxcut", "independent-set")}
-_JSON_KEYS = {"variable_ids": "bqpjson", "variable_labels": "bqm", "cirq_type": "ctmc-aqc"}
-_P_LINES = {
-    "cnf": {"cnf": ""},
-    "wcnf": {"wcnf": ""},
-    "qubo": {"qubo": ""},
-    **dict.fromkeys(("edge", "edges", "col"), _GRAPHS),
+_GRAPH_MEANINGS = {name: MEANINGS[name] for name in ("maxcut", "independent-set")}
+_FORMAT_BY_JSON_KEY = {"variable_ids": "bqpjson", "variable_labels": "bqm", "cirq_type": "ctmc-aqc"}
+_FORMATS_BY_P_LINE = {
+    "cnf": {"cnf": "that"},
+    "wcnf": {"wcnf": "that"},
+    "qubo": {"qubo": "that"},
+    **dict.fromkeys(("edge", "edges", "col"), _GRAPH_MEANINGS),
 }
+_JSON_START = re.compile(r"(?m)^\s*\{\s*(\"|\}|$)")
+# A whole number that is not negative, as a spreadsheet or NumPy may write it.
+_INDEX = re.compile(r"\+?[0-9]+([.,]0*)?([eE]\+?[0-9]+)?")
+# Only a matrix of up to three columns can be taken for a list. This leaves room for its titles.
+_MOST_ROWS_OF_SMALL_MATRIX = 50
 
 
-class _Mark(NamedTuple):
-    """What a file says of itself, and the formats that agree with it."""
+class _Signature(NamedTuple):
+    """What a file says that it is, and the formats that agree, as {format: what it is for}."""
 
     line: int | None
-    what: str
+    description: str
     formats: dict[str, str]
+    is_matrix: bool = False
 
 
-def settle(source: Source, given: str | None) -> str:
-    """The format to read. A meaning comes back with -matrix if that is the layout."""
-    mark = _mark(source)
-    if given is None:
-        if mark is not None and len(mark.formats) > 1:
-            raise source.ask(
-                mark.line, f"{mark.what} does not say what the problem is", mark.formats
-            )
-        given = _guess(source) if mark is None else next(iter(mark.formats))
-    meaning = given.removesuffix("-matrix").removesuffix("-list")
-    if mark is None:
-        return f"{given}-matrix" if given in MEANINGS and _is_matrix(source, given) else given
-    if meaning not in mark.formats:
-        formats = {name: what or "that" for name, what in mark.formats.items()}
-        raise source.ask(mark.line, f"this is {mark.what}, not {given}", formats)
-    return f"{meaning}-matrix" if mark.formats is MEANINGS else meaning
+def without_layout(format: str) -> str:
+    """Return the name of a format without its "-matrix" or "-list"."""
+    return format.removesuffix("-matrix").removesuffix("-list")
 
 
-def _mark(source: Source) -> _Mark | None:
-    if dense_matrix.is_npy(source):
-        return _Mark(None, "a NumPy array", MEANINGS)
+def detect_format(source: Source, given: str | None) -> str:
+    """Return the format to read, given the user's choice or None.
+
+    A meaning comes back with "-matrix" if that is the file's layout.
+    """
+    signature = _find_signature(source)
+    if signature is not None:
+        return _format_for_signature(source, signature, given)
+    format = _guess_format(source) if given is None else given
+    if format in MEANINGS and _is_matrix(source, format):
+        return f"{format}-matrix"
+    return format
+
+
+def _find_signature(source: Source) -> _Signature | None:
+    if npy.is_npy(source):
+        return _Signature(None, "a NumPy array", MEANINGS, is_matrix=True)
     if bqm.is_binary_model(source):
-        return _Mark(None, "a model of dimod", {"bqm": ""})
-    banner = dense_matrix.banner(source)
+        return _Signature(None, "a model of dimod", {"bqm": "that"})
+    banner = matrix_market.find_banner(source)
     if banner is not None:
-        return _Mark(banner.line, "a Matrix Market file", MEANINGS)
+        return _Signature(banner.line, "a Matrix Market file", MEANINGS, is_matrix=True)
     if fcidump.is_fcidump(source):
-        return _Mark(None, "an FCIDUMP file", {"fcidump": ""})
+        return _Signature(None, "an FCIDUMP file", {"fcidump": "that"})
     header = listings.problem_line(source)
     if header is None:
         return None
     kind = header.fields[1].lower()
-    if kind not in _P_LINES:
+    if kind not in _FORMATS_BY_P_LINE:
         known = "'p cnf', 'p wcnf', 'p qubo' and 'p edge'"
-        raise source.error(
-            header.line, f"this seems to be a DIMACS 'p {kind}' file; {known} can be read"
-        )
-    return _Mark(header.line, f"a 'p {kind}' file", _P_LINES[kind])
+        cause = f"this seems to be a DIMACS 'p {kind}' file; {known} can be read"
+        raise source.error(header.line, cause)
+    return _Signature(header.line, f"a 'p {kind}' file", _FORMATS_BY_P_LINE[kind])
 
 
-def _guess(source: Source) -> str:
-    if re.search(r"(?m)^\s*\{\s*(\"|\}|$)", source.text[:4096]):
-        return _json_format(source)
-    guess = unsupported.text_guess(source.text)
-    if guess is not None:
-        raise source.error(None, f"this seems to be {guess}")
-    if bqm.lp_sense(source):
+def _format_for_signature(source: Source, signature: _Signature, given: str | None) -> str:
+    line, description, formats, is_matrix = signature
+    if given is None:
+        if len(formats) > 1:
+            raise source.ambiguity(line, f"{description} does not say what the problem is", formats)
+        [given] = formats
+    format = without_layout(given)
+    if format not in formats:
+        raise source.ambiguity(line, f"this is {description}, not {given}", formats)
+    return f"{format}-matrix" if is_matrix else format
+
+
+def _guess_format(source: Source) -> str:
+    """Return the format of a file with no signature, trying the most distinctive ones first."""
+    if _JSON_START.search(source.text[: unsupported.HEAD_LENGTH]):
+        return _guess_json_format(source)
+    foreign = unsupported.describe_text(source.text)
+    if foreign is not None:
+        raise source.error(None, f"this seems to be {foreign}")
+    if lp.objective_sense(source):
         return "lp"
-    if openfermion_text.is_operator(source):
+    if openfermion_text.is_openfermion(source):
         return "openfermion"
     if listings.declared_vartype(source):
         return "coo"
     if entry_lists.qoblib_offset(source) is not None:
         return "biqmac"
-    if pauli_labels.is_labels(source):
-        if pauli_labels.could_be_names(source):
-            raise source.ask(
-                None, "X1 could be a Pauli operator or a name", {"pauli": "operators", **MEANINGS}
-            )
-        return "pauli"
+    if pauli_labels.is_pauli_labels(source):
+        return _guess_pauli_format(source)
+    return _guess_table_format(source)
+
+
+def _guess_json_format(source: Source) -> str:
+    keys = json_objects.load_json(source).members.keys()
+    for key, format in _FORMAT_BY_JSON_KEY.items():
+        if key in keys:
+            return format
+    cause = "this JSON has neither bqpjson's variable_ids nor dimod's variable_labels"
+    if "nodes" in keys:
+        cause += "; it seems to be a NetworkX graph, for networkx.node_link_graph"
+    raise source.error(None, cause)
+
+
+def _guess_pauli_format(source: Source) -> str:
+    if pauli_labels.could_be_names(source):
+        cause = "X1 could be a Pauli operator or a name"
+        raise source.ambiguity(None, cause, {"pauli": "operators", **MEANINGS})
+    return "pauli"
+
+
+def _guess_table_format(source: Source) -> str:
+    """Return the format of bare numbers, of which only clauses and graphs can be told."""
     if not source.rows:
         raise source.error(None, "the file is empty, or all comments")
     rows = source.body()
     if not rows:
-        raise source.ask(
-            None, "there are no lines of numbers alone; if the variables have names", MEANINGS
-        )
+        cause = "there are no lines of numbers alone; if the variables have names"
+        raise source.ambiguity(None, cause, MEANINGS)
     if len(rows) > 1 and all(row.fields[-1] == "0" for row in rows):
-        clauses = _clause_format(source, rows)
-        if clauses is not None:
-            return clauses
-    if len(rows[0].fields) == 2 and _dense(source) is None:
-        return _under_header(source, rows)
-    readings = MEANINGS | ({"cnf": "clauses"} if rows[-1].fields[-1] == "0" else {})
-    raise source.ask(rows[0].line, "there is no header to say what these numbers are", readings)
+        clause_format = _guess_clause_format(source, rows)
+        if clause_format is not None:
+            return clause_format
+    if len(rows[0].fields) == 2 and _as_small_matrix(source) is None:
+        _check_is_graph(source, rows)
+        return "maxcut"
+    readings = dict(MEANINGS)
+    if rows[-1].fields[-1] == "0":
+        readings["cnf"] = "clauses"
+    cause = "there is no header to say what these numbers are"
+    raise source.ambiguity(rows[0].line, cause, readings)
 
 
-def _json_format(source: Source) -> str:
-    keys = json_objects.load(source).keys()
-    for key, name in _JSON_KEYS.items():
-        if key in keys:
-            return name
-    seems = "; it seems to be a NetworkX graph, for networkx.node_link_graph" * ("nodes" in keys)
-    raise source.error(
-        None, f"this JSON has neither bqpjson's variable_ids nor dimod's variable_labels{seems}"
-    )
-
-
-def _clause_format(source: Source, rows: list[Row]) -> str | None:
-    """For rows that all end in 0."""
-    if any(row.fields[0].lower() == "h" for row in rows):
+def _guess_clause_format(source: Source, rows: list[Row]) -> str | None:
+    """Return "cnf" or "wcnf" for rows that all end in 0, or None if they may be no clauses."""
+    line = rows[0].line
+    firsts = [row.fields[0] for row in rows]
+    if any(first.lower() == "h" for first in firsts):
         return "wcnf"
     widths = {len(row.fields) for row in rows}
-    if widths == {3} or (len(widths) == 1 and any("0" in row.fields[:-1] for row in rows)):
+    has_inner_zero = any("0" in row.fields[:-1] for row in rows)
+    if widths == {3} or (len(widths) == 1 and has_inner_zero):
         return None
     if widths == {len(rows)}:
-        source.warn_of(rows[0].line, "clauses", "qubo", "a QUBO's matrix")
-    firsts = [row.fields[0] for row in rows]
+        source.warn_of_other_reading(line, "clauses", "qubo", "a QUBO's matrix")
     if any(first.startswith("-") or first == "0" for first in firsts):
         return "cnf"
     # Weights show as literals that repeat in their clause, or that stand nowhere but first.
     later = [{field.lstrip("-") for field in row.fields[1:]} for row in rows]
-    repeated = any(first in others for first, others in zip(firsts, later, strict=True))
-    if repeated or set(firsts) - set().union(*later) or len(set(firsts)) == 1:
-        readings = {"cnf": "a literal", "wcnf": "a weight"}
-        raise source.ask(rows[0].line, "no header says what each line's first number is", readings)
-    source.warn_of(rows[0].line, "plain clauses", "wcnf", "weighted MaxSAT")
+    repeats = any(first in others for first, others in zip(firsts, later, strict=True))
+    only_first = set(firsts).difference(*later)
+    if repeats or only_first or len(set(firsts)) == 1:
+        cause = "no header says what each line's first number is"
+        raise source.ambiguity(line, cause, {"cnf": "a literal", "wcnf": "a weight"})
+    source.warn_of_other_reading(line, "plain clauses", "wcnf", "weighted MaxSAT")
     return "cnf"
 
 
-def _under_header(source: Source, rows: list[Row]) -> str:
-    """`n m`, then entries, is a graph in Gset and Biq Mac, unless the entries speak against it."""
-    if all(len(row.fields) == 2 for row in rows):
-        if not graphs.could_be_header(rows):
-            raise source.ask(rows[0].line, "this seems to be a list of edges", _GRAPHS)
-        return "maxcut"
-    for row in rows[1:]:
+def _check_is_graph(source: Source, rows: list[Row]) -> None:
+    """Ask if the entries under `n m` speak against a graph, which it is in Gset and Biq Mac."""
+    header, *entries = rows
+    if all(len(row.fields) == 2 for row in entries) and not graphs.could_be_header(rows):
+        raise source.ambiguity(header.line, "this seems to be a list of edges", _GRAPH_MEANINGS)
+    for row in entries:
         if len(row.fields) == 3 and row.fields[0] == row.fields[1]:
             readings = {
                 "qubo": "bits",
@@ -167,53 +211,70 @@ def _under_header(source: Source, rows: list[Row]) -> str:
                 "ising": "spins",
                 "maxcut": "a graph with loops",
             }
-            raise source.ask(row.line, "an entry on the diagonal means nothing to a cut", readings)
-    return "maxcut"
+            cause = "an entry on the diagonal means nothing to a cut"
+            raise source.ambiguity(row.line, cause, readings)
 
 
-def _dense(source: Source) -> listings.Listing | None:
-    """The file as a matrix of two or three columns, which a list could also be."""
-    if not 2 <= len(source.with_names.rows) <= 50:
+def _as_small_matrix(source: Source) -> listings.Listing | None:
+    """Return the file as a matrix of a few rows, or None if it is not one."""
+    if not 2 <= len(source.with_c_as_label.rows) <= _MOST_ROWS_OF_SMALL_MATRIX:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            return dense_matrix.dense(source)
+            return dense_matrix.read_dense_matrix(source)
     except ValueError:
         return None
 
 
 def _is_matrix(source: Source, meaning: str) -> bool:
-    rows = graphs.without_attributes(source).with_names.rows
+    """Return whether a table with this meaning is laid out as a matrix, and not as a list."""
+    rows = graphs.without_attributes(source).with_c_as_label.rows
     if not rows or listings.declared_vartype(source):
         return False
-    numeric = [row for row in rows if sum(map(looks_numeric, row.fields)) >= len(row.fields) - 1]
-    if 2 * sum(len(row.fields) > 3 for row in numeric) > len(numeric):
+    numeric = [row for row in rows if _is_numbers_and_label(row)]
+    too_wide_for_entries = [row for row in numeric if len(row.fields) > 3]
+    if 2 * len(too_wide_for_entries) > len(numeric):
         return True
-    matrix = _dense(source)
+    matrix = _as_small_matrix(source)
     if matrix is None:
         return False
-    body = source.body()
-    widths = (2, 3) if meaning in _GRAPHS else (3,)
-    if not body or not all(
-        len(row.fields) in widths and all(map(_is_index, row.fields[:2])) for row in body
-    ):
+    if not _could_be_list(source.body(), meaning):
         return True
-    places = {label: k for k, label in enumerate(matrix.variables)}
-    cells = {(places[e.a], places[e.b]): e.value for e in matrix.entries}
-    shaped = (
-        all(cells.get((b, a)) == value for (a, b), value in cells.items())
-        or all(a <= b for a, b in cells)
-        or all(a >= b for a, b in cells)
-    )
-    if meaning in _GRAPHS and (not shaped or any(a == b for a, b in cells)):
-        return False
-    size = f"a {len(places)} × {len(places)} matrix"
-    if shaped or len({tuple(row.fields[:2]) for row in body}) < len(body):
-        readings = {f"{meaning}-matrix": size, f"{meaning}-list": "a list of entries"}
-        raise source.ask(body[0].line, "these rows can be read in two ways", readings)
-    source.warn_of(body[0].line, "entries 'i j value'", f"{meaning}-matrix", size)
+    _check_is_list(source, meaning, matrix)
     return False
 
 
-def _is_index(field: str) -> bool:
-    return bool(re.fullmatch(r"\+?[0-9]+([.,]0*)?([eE]\+?[0-9]+)?", field))
+def _is_numbers_and_label(row: Row) -> bool:
+    """Return whether at most one field is no number."""
+    return len([field for field in row.fields if not looks_numeric(field)]) <= 1
+
+
+def _could_be_list(rows: list[Row], meaning: str) -> bool:
+    widths = (2, 3) if meaning in _GRAPH_MEANINGS else (3,)
+    return bool(rows) and all(
+        len(row.fields) in widths and all(map(_INDEX.fullmatch, row.fields[:2])) for row in rows
+    )
+
+
+def _check_is_list(source: Source, meaning: str, matrix: listings.Listing) -> None:
+    """Ask or warn about rows that read both as a list and as `matrix`.
+
+    A symmetric or triangular shape speaks for the matrix, and so does a pair listed twice.
+    """
+    position = {label: index for index, label in enumerate(matrix.variables)}
+    cells = {(position[entry.a], position[entry.b]): entry.value for entry in matrix.entries}
+    is_symmetric = all(cells.get((b, a)) == value for (a, b), value in cells.items())
+    is_triangular = all(a <= b for a, b in cells) or all(a >= b for a, b in cells)
+    has_matrix_shape = is_symmetric or is_triangular
+    has_loops = any(a == b for a, b in cells)
+    if meaning in _GRAPH_MEANINGS and (has_loops or not has_matrix_shape):
+        return  # It is no adjacency matrix.
+    rows = source.body()
+    repeats_a_pair = len({tuple(row.fields[:2]) for row in rows}) < len(rows)
+    as_matrix = f"a {len(position)} × {len(position)} matrix"
+    if has_matrix_shape or repeats_a_pair:
+        readings = {f"{meaning}-matrix": as_matrix, f"{meaning}-list": "a list of entries"}
+        raise source.ambiguity(rows[0].line, "these rows can be read in two ways", readings)
+    source.warn_of_other_reading(
+        rows[0].line, "entries 'i j value'", f"{meaning}-matrix", as_matrix
+    )

@@ -1,12 +1,17 @@
-"""Our anneals as a `dimod.Sampler`."""
+"""`CtmcSampler`: our simulated anneals behind the sampler interface of D-Wave's dimod.
+
+In dimod's words, a *read* is one anneal that ends in one measurement. Here each read draws a new
+trajectory, simulates its state vector, and draws one bit string from the final state.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ctmc_aqc import _checks, _extras, _messages, problems, schedules
+from ctmc_aqc._checks import Array
 from ctmc_aqc._limits import LimitError
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.estimates import ctmc_constant
@@ -14,6 +19,7 @@ from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
+from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.problems.full_space import model_without_spin_flip, uses_spin_flip_symmetry
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -24,10 +30,18 @@ if TYPE_CHECKING:
 else:
     dimod = _extras.require("dimod", "dimod", "CtmcSampler")
 
+# The default anneal is long enough to be useful for coefficients near 1, and quick to simulate.
+_DEFAULT_DURATION = 10
+# This error of compiling is well below the statistical error of a few hundred reads.
 _DEFAULT_INFIDELITY = 0.01
-_LARGE = 4.0
-_SLOW_SEGMENTS = 1e6
-_HOPELESS_ANGLE = 2e4  # Segments grow as its square, and pass the limit far below this.
+# We advise normalising if a read takes over a million segments, and it would help: segments grow
+# as the square of the coefficients, so from 4 on it saves an order of magnitude.
+_LARGE_COEFFICIENT = 4.0
+_MANY_SEGMENTS = 1e6
+# The angle by which the largest coefficient turns during the anneal. Segments grow as its square,
+# and pass their limit far below this.
+_HOPELESS_ANGLE = 2e4
+_STATES_IN_MEMORY = 2  # The final state, and the probabilities made from it.
 
 
 class CtmcSampler(dimod.Sampler):
@@ -43,22 +57,22 @@ class CtmcSampler(dimod.Sampler):
         return {name: [] for name in ("num_reads", "seed", "schedule", "compiler", "normalize")}
 
     @property
-    def properties(self) -> dict[str, Any]:
-        """None: there is no hardware to describe."""
+    def properties(self) -> dict[str, object]:
+        """An empty dict, since there is no hardware to describe."""
         return {}
 
     def sample(
         self,
-        bqm: Any,
+        bqm: dimod.BinaryQuadraticModel,
         *,
         num_reads: int = 10,
         seed: int | None = None,
         schedule: Schedule | None = None,
         compiler: Compiler | None = None,
         normalize: bool = False,
-        **unknown: Any,
-    ) -> Any:
-        """Anneal `bqm`, and return a `dimod.SampleSet` whose `info` repeats the run.
+        **unknown: object,
+    ) -> dimod.SampleSet:
+        """Anneal `bqm`, and measure the final state.
 
         Args:
             bqm: A binary quadratic model.
@@ -69,68 +83,81 @@ class CtmcSampler(dimod.Sampler):
             normalize: Apply `Problem.normalized`, as large coefficients need. It is applied
                 unasked where the default compiler would be refused for size, and `info` says so.
             unknown: Ignored with a warning, as dimod's samplers do.
+
+        Returns:
+            A `dimod.SampleSet` with one sample for each read, whose `info` repeats the run.
         """
         self.remove_unknown_kwargs(**unknown)
         num_reads = _checks.integer("num_reads", num_reads)
         seed = _checks.resolve_seed(seed)
         if not bqm.num_variables:
             return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
-        schedule = schedules.linear(10) if schedule is None else schedule
+        if schedule is None:
+            schedule = schedules.linear(_DEFAULT_DURATION)
         problem = problems.from_bqm(bqm)
-        check_states(problem, 2, "sampling")
+        check_states(problem, _STATES_IN_MEMORY, "sampling")
         if compiler is None and not normalize:
-            compiler = _affordable_default(problem, schedule)
+            compiler = _affordable_default_compiler(problem, schedule)
             normalize = compiler is None
-        problem = problem.normalized() if normalize else problem
-        compiler = _default(problem, schedule) if compiler is None else compiler
-        sampler = make_sampler(problem, schedule, compiler)
-        try:
-            sampler.check_size()
-        except LimitError as error:
-            raise LimitError(str(error).replace("problem.normalized()", "normalize=True")) from None
-        _messages.warn_all(start_check.check_initial_state(problem, schedule))
-        largest = definition_of(problem).target.largest_coefficient
-        if largest > _LARGE and sampler.visits.sum() > _SLOW_SEGMENTS:
-            _messages.warn(
-                f"coefficients up to {largest:g} need {sampler.visits.sum():,.0f} segments for "
-                "each read; normalize=True is much quicker"
-            )
-        engine = engine_for(problem, uses_spin_flip_symmetry(problem))
-        reads = []
-        with progress_bar(num_reads, "sampling") as bar:
-            for k, u in enumerate(np.random.default_rng(seed).random(num_reads)):
-                if k == 0 or sampler.random:
-                    state = engine.final(*sampler.trajectory(seed, k), bar.update)
-                    sums = (np.abs(state) ** 2).cumsum()
-                outcome = int(np.searchsorted(sums[:-1], u * sums[-1], side="right"))
-                reads.append(
-                    list(
-                        problem.decode(
-                            next(model_without_spin_flip(problem).space.members(outcome)[1])
-                        ).values()
-                    )
-                )
+        if normalize:
+            problem = problem.normalized()
+        if compiler is None:
+            compiler = _default_compiler(problem, schedule)
+        reads = _draw_reads(problem, _checked_sampler(problem, schedule, compiler), num_reads, seed)
         info = {
             "seed": seed,
             "schedule": repr(schedule),
             "compiler": repr(compiler),
             "normalize": normalize,
         }
-        samples = np.array(reads, dtype=np.int8), problem.labels
-        return dimod.SampleSet.from_samples_bqm(samples, bqm, info=info)
+        return dimod.SampleSet.from_samples_bqm((reads, problem.labels), bqm, info=info)
 
 
-def _default(problem: Problem, schedule: Schedule) -> Compiler:
+def _default_compiler(problem: Problem, schedule: Schedule) -> Compiler:
     return Ctmc(ctmc_constant(problem, schedule) / _DEFAULT_INFIDELITY)
 
 
-def _affordable_default(problem: Problem, schedule: Schedule) -> Compiler | None:
-    area = abs(schedule.integrals(schedule.duration)[-1])
-    if definition_of(problem).target.largest_coefficient * area > _HOPELESS_ANGLE:
-        return None  # Even the estimate would take long.
-    compiler = _default(problem, schedule)
+def _affordable_default_compiler(problem: Problem, schedule: Schedule) -> Compiler | None:
+    """Return the default compiler, or None if its trajectories would be past the size limit."""
+    target_integral = abs(schedule.integrals(schedule.duration)[-1])
+    if definition_of(problem).target.largest_coefficient * target_integral > _HOPELESS_ANGLE:
+        return None  # Even the estimate of the rate would take long.
+    compiler = _default_compiler(problem, schedule)
     try:
         make_sampler(problem, schedule, compiler).check_size()
     except LimitError:
         return None
     return compiler
+
+
+def _checked_sampler(problem: Problem, schedule: Schedule, compiler: Compiler) -> Sampler:
+    """Return what draws the trajectories, after the checks, which advise in `sample`'s keywords."""
+    sampler = make_sampler(problem, schedule, compiler)
+    try:
+        sampler.check_size()
+    except LimitError as error:
+        raise LimitError(str(error).replace("problem.normalized()", "normalize=True")) from None
+    _messages.warn_all(start_check.check_initial_state(problem, schedule))
+    largest = definition_of(problem).target.largest_coefficient
+    if largest > _LARGE_COEFFICIENT and sampler.visits.sum() > _MANY_SEGMENTS:
+        _messages.warn(
+            f"coefficients up to {largest:g} need {sampler.visits.sum():,.0f} segments for "
+            "each read; normalize=True is much quicker"
+        )
+    return sampler
+
+
+def _draw_reads(problem: Problem, sampler: Sampler, num_reads: int, seed: int) -> Array:
+    """Return the variables' values as [read, variable], each read by inverse transform sampling."""
+    engine = engine_for(problem, uses_spin_flip_symmetry(problem))
+    space = model_without_spin_flip(problem).space
+    reads = []
+    with progress_bar(num_reads, "sampling") as bar:
+        for read, uniform in enumerate(np.random.default_rng(seed).random(num_reads)):
+            if read == 0 or sampler.random:  # A fixed circuit need be simulated only once.
+                state = engine.final(*sampler.trajectory(seed, read), bar.update)
+                cumulative = (np.abs(state) ** 2).cumsum()
+            index = int(np.searchsorted(cumulative[:-1], uniform * cumulative[-1], side="right"))
+            _, outcomes = space.members(index)
+            reads.append(list(problem.decode(next(outcomes)).values()))
+    return np.array(reads, dtype=np.int8)

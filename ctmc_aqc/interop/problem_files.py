@@ -1,83 +1,103 @@
-"""`read_problem`: from a file, by its format, to a problem."""
+"""`read_problem`: detect a file's format, call its reader, and apply the user's options.
+
+A reader of an optimisation problem returns the `Problem`. A reader of a qubit Hamiltonian returns
+only the operator, since the anneal depends on the initial state, which the user may give.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from ctmc_aqc import _messages, problems
 from ctmc_aqc.interop.compression import read_bytes
-from ctmc_aqc.interop.detection import MEANINGS, settle
+from ctmc_aqc.interop.detection import MEANINGS, detect_format, without_layout
 from ctmc_aqc.interop.formats import (
     bqm,
+    bqpjson,
     clauses,
+    dense_matrix,
     entry_lists,
     fcidump,
     graphs,
+    lp,
+    matrix_market,
+    npy,
     openfermion_text,
     pauli_labels,
 )
-from ctmc_aqc.interop.formats.common import json_objects
-from ctmc_aqc.interop.formats.common.listings import listed_problem
+from ctmc_aqc.interop.formats.common.listings import Listing, quadratic_problem
+from ctmc_aqc.interop.formats.common.pauli_sums import Hamiltonian
 from ctmc_aqc.interop.formats.common.source import Source
-from ctmc_aqc.interop.formats.dense_matrix import read_matrix
-from ctmc_aqc.interop.formats.openfermion_text import Hamiltonian
 from ctmc_aqc.problems.definition import Definition
+from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.problem import Problem, definition_of, make_problem
 from ctmc_aqc.spaces import initial_states
 
+_GRAPH_PROBLEMS = {"maxcut": graphs.maxcut, "independent-set": graphs.independent_set}
+
 
 def _read_stored(source: Source) -> Problem:
-    from ctmc_aqc.interop.storage import from_json
+    """Return the problem that `to_json` wrote, alone or inside a trajectory or result."""
+    from ctmc_aqc.interop.storage import from_json  # It imports Cirq, which takes seconds.
 
     value = from_json(source.text)
-    if not isinstance(problem := getattr(value, "problem", value), Problem):
+    problem = getattr(value, "problem", value)
+    if not isinstance(problem, Problem):
         raise source.error(None, f"the file holds a {type(value).__name__}, not a problem")
     return problem
 
 
-def _read_meaning(format: str, source: Source) -> Problem:
-    meaning = format.removesuffix("-matrix").removesuffix("-list")
-    matrix = read_matrix(source) if format.endswith("-matrix") else None
+def _read_list(source: Source, *, meaning: str, bare: bool) -> Problem:
     if meaning == "qubo":
-        return entry_lists.read_qubo(source) if matrix is None else listed_problem("binary", matrix)
+        return entry_lists.read_qubo(source)
     if meaning == "ising":
-        if matrix is None:
-            return entry_lists.read_ising(source)
+        return entry_lists.read_ising(source)
+    return _GRAPH_PROBLEMS[meaning](source, graphs.from_list(source, meaning, bare=bare))
+
+
+def _read_matrix(source: Source, *, meaning: str) -> Problem:
+    matrix = _matrix_entries(source)
+    if meaning == "qubo":
+        return quadratic_problem("binary", matrix)
+    if meaning == "ising":
         pairs = {(entry.a, entry.b) for entry in matrix.entries if entry.a != entry.b}
         if any((b, a) in pairs for a, b in pairs):
             source.warn(None, "both triangles count, as in sᵀJs; to count each pair once, keep one")
-        return listed_problem("spin", matrix)
-    if matrix is None:
-        graph = graphs.from_list(source, meaning, bare=format.endswith("-list"))
-    else:
-        graph = graphs.from_matrix(source, matrix)
-    build = graphs.maxcut if meaning == "maxcut" else graphs.independent_set
-    return build(source, graph)
+        return quadratic_problem("spin", matrix)
+    return _GRAPH_PROBLEMS[meaning](source, graphs.from_matrix(source, matrix))
 
 
-_LAID_OUT = [meaning + layout for meaning in MEANINGS for layout in ("", "-matrix", "-list")]
-_READERS: dict[str, Callable[[Source], Problem]] = {
-    **{name: partial(_read_meaning, name) for name in _LAID_OUT},
+def _matrix_entries(source: Source) -> Listing:
+    if npy.is_npy(source):
+        return npy.read_npy(source)
+    banner = matrix_market.find_banner(source)
+    if banner is not None:
+        return matrix_market.read_matrix_market(source, banner)
+    return dense_matrix.read_dense_matrix(source)
+
+
+_PROBLEM_READERS: dict[str, Callable[[Source], Problem]] = {
+    **{name: partial(_read_list, meaning=name, bare=False) for name in MEANINGS},
+    **{f"{name}-list": partial(_read_list, meaning=name, bare=True) for name in MEANINGS},
+    **{f"{name}-matrix": partial(_read_matrix, meaning=name) for name in MEANINGS},
     "biqmac": entry_lists.read_biqmac,
     "coo": entry_lists.read_coo,
     "cnf": clauses.read_cnf,
     "wcnf": clauses.read_wcnf,
-    "bqpjson": json_objects.read_bqpjson,
+    "bqpjson": bqpjson.read_bqpjson,
     "bqm": bqm.read_bqm,
-    "lp": bqm.read_lp,
+    "lp": lp.read_lp,
     "ctmc-aqc": _read_stored,
 }
 _OPERATOR_READERS: dict[str, Callable[[Source], Hamiltonian]] = {
-    "openfermion": openfermion_text.read_operator,
-    "pauli": pauli_labels.read_labels,
-    "qiskit": partial(pauli_labels.read_labels, reverse=True),
+    "openfermion": openfermion_text.read_openfermion,
+    "pauli": pauli_labels.read_pauli_labels,
+    "qiskit": partial(pauli_labels.read_pauli_labels, reverse=True),
     "fcidump": fcidump.read_fcidump,
 }
-FORMATS = (*_READERS, *_OPERATOR_READERS)
-_ALREADY_MAXIMISED = ("maxcut", "independent-set", "cnf", "wcnf")
+FORMATS = (*_PROBLEM_READERS, *_OPERATOR_READERS)
 
 
 def read_problem(
@@ -85,7 +105,7 @@ def read_problem(
     *,
     format: str | None = None,
     maximize: bool = False,
-    initial_state: Any = None,
+    initial_state: InitialStateLike | None = None,
     normalize: bool = False,
 ) -> Problem:
     """Read a problem file, which may be packed. An error names the file, the line and the cause.
@@ -100,6 +120,9 @@ def read_problem(
             the satisfied clauses and an LP file that says Maximize are so with or without this.
         initial_state: As in `Problem`. A qubit Hamiltonian needs one, unless it is diagonal.
         normalize: Apply `Problem.normalized`.
+
+    Returns:
+        The problem, whose energy is the file's objective, in the file's own labels.
     """
     return read_with_format(path, format, maximize, initial_state, normalize)[0]
 
@@ -108,52 +131,66 @@ def read_with_format(
     path: str | os.PathLike[str],
     format: str | None,
     maximize: bool,
-    initial_state: Any,
+    initial_state: InitialStateLike | None,
     normalize: bool,
 ) -> tuple[Problem, str]:
-    """The problem, and the format that it was read as."""
+    """Take the arguments of `read_problem`, and return the problem and the format it was in."""
     if format is not None and format not in FORMATS:
-        names = ", ".join(name for name in FORMATS if not name.endswith(("-matrix", "-list")))
+        names = ", ".join(name for name in FORMATS if name == without_layout(name))
         raise ValueError(f"format must be one of {names}, got {format!r}")
     source = Source(os.fspath(path), read_bytes(path), dimacs=True)
-    format = settle(source, format)
+    format = detect_format(source, format)
     try:
-        if format in _OPERATOR_READERS:
-            problem = _from_operator(_OPERATOR_READERS[format](source), format, initial_state)
-        else:
-            problem = _READERS[format](source)
-            if initial_state is not None:
-                problem = problem.with_initial_state(initial_state)
+        problem = _read(source, format, initial_state)
     except ValueError as error:
         if str(error).startswith(source.name):
             raise
         raise type(error)(f"{source.name}: {error}") from None
-    maximised = format.startswith(_ALREADY_MAXIMISED) or (
-        format == "lp" and bqm.lp_sense(source) == "max"
-    )
-    if maximize and not maximised:
+    if maximize and not _is_already_maximised(source, format):
         definition = definition_of(problem)
-        from_diagonal = format in _OPERATOR_READERS and definition.kind == "qubit"
-        problem = make_problem(definition.scaled(-1, everything=from_diagonal))
-    return problem.normalized() if normalize else problem, format
+        # An anneal that starts from the operator's diagonal must start from minus that diagonal.
+        starts_from_diagonal = format in _OPERATOR_READERS and definition.kind == "qubit"
+        problem = make_problem(definition.scaled(-1, everything=starts_from_diagonal))
+    if normalize:
+        problem = problem.normalized()
+    return problem, format
 
 
-def _from_operator(hamiltonian: Hamiltonian, format: str, initial_state: Any) -> Problem:
+def _read(source: Source, format: str, initial_state: InitialStateLike | None) -> Problem:
+    if format in _OPERATOR_READERS:
+        return _operator_problem(_OPERATOR_READERS[format](source), format, initial_state)
+    problem = _PROBLEM_READERS[format](source)
+    return problem if initial_state is None else problem.with_initial_state(initial_state)
+
+
+def _is_already_maximised(source: Source, format: str) -> bool:
+    """Return whether the lowest energy is a maximum without `maximize`, as for a cut."""
+    if format == "lp":
+        return lp.objective_sense(source) == "max"
+    return without_layout(format) in (*_GRAPH_PROBLEMS, "cnf", "wcnf")
+
+
+def _operator_problem(
+    hamiltonian: Hamiltonian, format: str, initial_state: InitialStateLike | None
+) -> Problem:
+    """Return the anneal from the operator's diagonal part to the whole operator."""
     operator = hamiltonian.operator
-    n = hamiltonian.n_qubits
+    n_qubits = hamiltonian.n_qubits
     state = hamiltonian.initial_state if initial_state is None else initial_state
     if state is None and operator.is_diagonal:  # An Ising model, so it gets the usual driver.
-        couplings = {tuple(qubit for qubit, _ in string): c for string, c in operator.items()}
-        return problems.ising([0] * n, couplings)
+        couplings = {
+            tuple(qubit for qubit, _ in string): coefficient
+            for string, coefficient in operator.items()
+        }
+        return problems.ising([0] * n_qubits, couplings)
     if state is None:
         order = {"pauli": ", in the order of a label's letters", "qiskit": ", qubit 0 first"}
         raise ValueError(
-            f"a qubit Hamiltonian needs an initial state ({_messages.option('initial_state')}) of {n} "
-            f"bits{order.get(format, '')}. For a molecule that is the Hartree–Fock state, with a 1 "
-            "for each occupied spin orbital"
+            f"a qubit Hamiltonian needs an initial state ({_messages.option('initial_state')}) of "
+            f"{n_qubits} bits{order.get(format, '')}. For a molecule that is the Hartree–Fock "
+            "state, with a 1 for each occupied spin orbital"
         )
     if isinstance(state, str) and not hamiltonian.is_sized:
-        n = max(n, len(state))
-    return make_problem(
-        Definition((operator.diagonal_part, operator), n, initial_states.checked_state(state, n))
-    )
+        n_qubits = max(n_qubits, len(state))
+    start = initial_states.checked_state(state, n_qubits)
+    return make_problem(Definition((operator.diagonal_part, operator), n_qubits, start))

@@ -1,105 +1,140 @@
-"""A problem's record in our documents."""
+"""Store a problem as a record in our JSON documents, and build it again.
+
+A search is a "Grover" record, which holds the marked items. Any other problem is a "Problem"
+record, which holds its operators: a sum of Pauli strings as a list of (string, coefficient), and
+the other kinds as small objects.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Literal
 
 from ctmc_aqc import _checks
 from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
+from ctmc_aqc.operators.strings import String
 from ctmc_aqc.problems.definition import Definition, given_state
 from ctmc_aqc.problems.initial_circuit import Prepared
+from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.problem import Problem, make_problem
 
+if TYPE_CHECKING:
+    import cirq
 
-def fields(definition: Definition, encode: Callable[[Any], Any]) -> tuple[str, dict[str, Any]]:
-    """The record's name and fields. One that has its default is left out."""
-    n, state = definition.n_qubits, definition.initial_state
+
+def fields(
+    definition: Definition, encode: Callable[[object], object]
+) -> tuple[str, dict[str, object]]:
+    """Return the name and the fields of a problem's record.
+
+    Args:
+        definition: The problem.
+        encode: Turns a value that JSON lacks, such as an array or a tuple, into its own record.
+    """
+    n_qubits = definition.n_qubits
+    state = definition.initial_state
     start = encode(state.circuit if isinstance(state, Prepared) else state)
     match definition.operators:
         case (Projector(), Projector(marked=marked)):
-            return "Grover", {"n_qubits": n, "marked": marked, "initial_state": start}
-    objective = definition.objective
-    optional = {"target": objective and _stored(objective, n), "split": definition.split}
-    return "Problem", {
-        "hamiltonians": [_stored(operator, n) for operator in definition.operators],
-        "n_qubits": n,
+            return "Grover", {"n_qubits": n_qubits, "marked": marked, "initial_state": start}
+    record = {
+        "hamiltonians": [_operator_record(term, n_qubits) for term in definition.operators],
+        "n_qubits": n_qubits,
         "initial_state": start,
         "kind": definition.kind,
-        "labels": definition.labels and encode(list(definition.labels)),
-        "qubits": definition.qubits and encode(list(definition.qubits)),
+        "labels": None if definition.labels is None else encode(list(definition.labels)),
+        "qubits": None if definition.qubits is None else encode(list(definition.qubits)),
         "energy_scale": definition.energy_scale,
-        **{name: value for name, value in optional.items() if value is not None},
     }
+    # These are left out where they have their defaults.
+    if definition.objective is not None:
+        record["target"] = _operator_record(definition.objective, n_qubits)
+    if definition.split is not None:
+        record["split"] = definition.split
+    return "Problem", record
 
 
-def _stored(operator: Operator, n: int) -> Any:
+def _operator_record(operator: Operator, n_qubits: int) -> object:
     match operator:
         case Collective(axis, values):
             return {"axis": axis, "values": values}
         case Projector(marked):
             return {"marked": marked}
-    return operator.to_paulis(n).items()
+    return operator.to_paulis(n_qubits).items()
 
 
 def build(
-    hamiltonians: list[Any],
+    hamiltonians: list[object],
     n_qubits: int,
-    initial_state: Any,
-    kind: Any,
-    labels: list[Any] | None,
-    qubits: list[Any] | None,
+    initial_state: InitialStateLike,
+    kind: Literal["spin", "binary", "qubit", "item"],
+    labels: list[Hashable] | None,
+    qubits: list[cirq.Qid] | None,
     energy_scale: float,
-    target: Any = None,
-    split: Any = None,
+    target: object = None,
+    split: Literal["bonds", "none"] | None = None,
 ) -> Problem:
-    # The kernels check no index, so everything is checked here.
-    n = _checks.integer("n_qubits", n_qubits)
+    """Return the problem whose "Problem" record has these fields.
+
+    The record may be damaged, and the kernels check no index, so every field is checked here.
+    """
+    n_qubits = _checks.integer("n_qubits", n_qubits)
     if not hamiltonians or kind not in ("spin", "binary", "qubit", "item"):
         raise TypeError(f"a problem needs Hamiltonians and a known kind, got the kind {kind!r}")
     if split not in (None, "bonds", "none"):
         raise TypeError(f"{split!r} is no way to split a problem")
     for names in (labels, qubits):
-        if names is not None and not len(set(names)) == len(names) == n:
-            raise TypeError(f"a problem of {n} qubits needs {n} distinct labels")
+        if names is not None and not len(set(names)) == len(names) == n_qubits:
+            raise TypeError(f"a problem of {n_qubits} qubits needs {n_qubits} distinct labels")
     definition = Definition(
-        tuple(_operator(stored, n) for stored in hamiltonians),
-        n,
-        given_state(initial_state, n, (lambda: qubits) if qubits else None),
+        tuple(_build_operator(record, n_qubits) for record in hamiltonians),
+        n_qubits,
+        given_state(initial_state, n_qubits, (lambda: qubits) if qubits else None),
         kind,
         tuple(labels) if labels else None,
         tuple(qubits) if qubits else None,
         _checks.positive("energy_scale", energy_scale),
-        objective=None if target is None else _operator(target, n),
+        objective=None if target is None else _build_operator(target, n_qubits),
         split=split,
     )
-    if split == "none" and any(len(term.groups(n)) > 1 for term in definition.operators):
+    if split == "none" and any(len(term.groups(n_qubits)) > 1 for term in definition.operators):
         raise TypeError("a node's strings must commute")
     if kind == "item" and not isinstance(definition.target, Projector):
         raise TypeError("a search needs marked items")
     return make_problem(definition)
 
 
-def _operator(stored: Any, n: int) -> Operator:
-    match stored:
-        case {"axis": "X" | "Z" as axis, "values": list(values)} if len(values) == n + 1:
+def _build_operator(record: object, n_qubits: int) -> Operator:
+    match record:
+        case {"axis": "X" | "Z" as axis, "values": list(values)} if len(values) == n_qubits + 1:
             term = Collective(axis, tuple(_checks.real("a value", value) for value in values))
             if term.is_diagonal or term.series is not None:
                 return term
         case {"marked": None}:
             return Projector(None)
-        case {"marked": list(items)} if all(type(m) is int and 0 <= m < 2**n for m in items):
+        case {"marked": list(items)} if all(_is_item(item, n_qubits) for item in items):
             return Projector(tuple(sorted(set(items))))
         case list():
-            for string, _ in stored:
-                valid = all(type(q) is int and 0 <= q < n and p in tuple("XYZ") for q, p in string)
-                if not valid or len(dict(string)) < len(string):
-                    raise TypeError(f"{string!r} is not a Pauli string on {n} qubits")
             return Paulis.collect(
-                (tuple(map(tuple, string)), _checks.real("a coefficient", c))
-                for string, c in stored
+                (_build_string(factors, n_qubits), _checks.real("a coefficient", coefficient))
+                for factors, coefficient in record
             )
-    raise TypeError(f"{stored!r:.80} is not an operator on {n} qubits")
+    raise TypeError(f"{record!r:.80} is not an operator on {n_qubits} qubits")
+
+
+def _is_item(item: object, n_qubits: int) -> bool:
+    """Return whether `item` numbers one of the 2ⁿ basis states."""
+    return type(item) is int and item >= 0 and item.bit_length() <= n_qubits
+
+
+def _build_string(factors: list[tuple[int, str]], n_qubits: int) -> String:
+    are_valid = all(
+        type(qubit) is int and 0 <= qubit < n_qubits and letter in ("X", "Y", "Z")
+        for qubit, letter in factors
+    )
+    if not are_valid or len(dict(factors)) < len(factors):
+        raise TypeError(f"{factors!r} is not a Pauli string on {n_qubits} qubits")
+    return tuple((qubit, letter) for qubit, letter in factors)

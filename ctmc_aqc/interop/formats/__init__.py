@@ -1,1 +1,1 @@
-"""The readers of problem files, one module for each format, and the text handling they share."""
+"""The readers of problem files, one module for each format. `common` holds what they share."""

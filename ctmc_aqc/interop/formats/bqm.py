@@ -1,31 +1,40 @@
-"""Files that dimod reads for us: its own binary models, and LP files."""
+"""Read a binary quadratic model (BQM) of dimod, as JSON or as its binary file.
+
+The JSON comes from `BinaryQuadraticModel.to_serializable`, and is read here without dimod. The
+binary file comes from `to_file`, and dimod reads it once we have checked its indices.
+"""
 
 from __future__ import annotations
 
 import io
-import re
-from typing import Any
+from collections.abc import Hashable
+from types import ModuleType
 
 import numpy as np
 
 from ctmc_aqc import _extras, problems
-from ctmc_aqc.interop.formats.common.json_objects import read_bqm_json
-from ctmc_aqc.interop.formats.common.source import Source, shorten
+from ctmc_aqc.interop.formats.common.fields import shorten
+from ctmc_aqc.interop.formats.common.json_objects import JsonObject, load_json
+from ctmc_aqc.interop.formats.common.listings import Entry, Listing, quadratic_problem
+from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.problems.problem import Problem
 
-_SENSE = re.compile(r"\s*(min|max)(imi[sz]e|imum)?(\s|$)", re.IGNORECASE)
-_IDLE_BOUND = re.compile(r"\s*(0(\.0*)?\s*<=?\s*)?(\S+\s*(<=?\s*1(\.0*)?|>=?\s*0(\.0*)?))?\s*")
-_BINARY_MARKS = (b"DIMODBQM", b"DIMODCQM", b"DIMODQM")
+_BQM_SIGNATURE = b"DIMODBQM"
+_OTHER_SIGNATURES = (b"DIMODCQM", b"DIMODQM")
 
 
 def is_binary_model(source: Source) -> bool:
-    return source.data.startswith(_BINARY_MARKS)
+    """Return whether this is dimod's binary file of any quadratic model."""
+    return source.data.startswith((_BQM_SIGNATURE, *_OTHER_SIGNATURES))
 
 
 def read_bqm(source: Source) -> Problem:
-    if not is_binary_model(source):
-        return read_bqm_json(source)
-    if not source.data.startswith(b"DIMODBQM"):
+    """Return the problem of minimising the model, in its own labels and variable type."""
+    return _read_binary(source) if is_binary_model(source) else _read_json(source)
+
+
+def _read_binary(source: Source) -> Problem:
+    if source.data.startswith(_OTHER_SIGNATURES):
         raise source.error(
             None,
             "this seems to be a constrained or general quadratic model of dimod; turn constraints "
@@ -35,67 +44,79 @@ def read_bqm(source: Source) -> Problem:
     try:
         _check_indices(dimod, source.data)
         model = dimod.BinaryQuadraticModel.from_file(source.data)
-    except Exception as error:  # From dimod, NumPy, JSON and struct.
-        raise source.error(
-            None, f"the .bqm file is damaged or cut short: {shorten(str(error))}"
-        ) from None
+    except Exception as error:  # dimod, NumPy, JSON and struct each have errors of their own.
+        cause = f"the .bqm file is damaged or cut short: {shorten(str(error))}"
+        raise source.error(None, cause) from None
     return problems.from_bqm(model)
 
 
-def _check_indices(dimod: Any, data: bytes) -> None:
-    """dimod hands the neighbours' indices to compiled code as they stand."""
+def _check_indices(dimod: ModuleType, data: bytes) -> None:
+    """Check the adjacency lists, because dimod hands them to compiled code as they stand.
+
+    After the header and the offset, each variable has a record with its bias and the start of its
+    neighbours. Then come the neighbours, in which each coupler appears from both its ends.
+    """
     stream = io.BytesIO(data)
-    header = dimod.serialization.fileview.read_header(stream, b"DIMODBQM").data
-    n, couplers = header["shape"]
+    header = dimod.serialization.fileview.read_header(stream, _BQM_SIGNATURE).data
+    n_variables, n_couplers = header["shape"]
+    n_neighbours = 2 * n_couplers
     bias = np.dtype(header["dtype"])
-    linear = np.dtype([("start", header["ntype"]), ("bias", bias)])
+    variable = np.dtype([("start", header["ntype"]), ("bias", bias)])
     neighbour = np.dtype([("index", header["itype"]), ("bias", bias)])
-    at = stream.tell() + bias.itemsize
-    starts = np.frombuffer(data, linear, n, at)["start"].astype(np.int64)
-    heads = np.frombuffer(data, neighbour, 2 * couplers, at + n * linear.itemsize)["index"]
-    if ((starts < 0) | (starts > 2 * couplers)).any():  # Else gigabytes would be repeated.
+    variables_at = stream.tell() + bias.itemsize
+    neighbours_at = variables_at + n_variables * variable.itemsize
+    starts = np.frombuffer(data, variable, n_variables, variables_at)["start"].astype(np.int64)
+    heads = np.frombuffer(data, neighbour, n_neighbours, neighbours_at)["index"]
+    if ((starts < 0) | (starts > n_neighbours)).any():  # Else `repeat` could fill the memory.
         raise ValueError("a variable's neighbours lie outside the file")
-    tails = np.repeat(np.arange(n), np.diff(starts, append=2 * couplers))
+    tails = np.repeat(np.arange(n_variables), np.diff(starts, append=n_neighbours))
     pairs = list(zip(tails.tolist(), heads.tolist(), strict=True))
     if pairs != sorted({(b, a) for a, b in pairs if a != b}):
         raise ValueError("the neighbours do not match")
 
 
-def lp_sense(source: Source) -> str | None:
-    """For an LP file, "min" or "max"."""
-    match = _SENSE.match(_lp_text(source))
-    return match[1].lower() if match else None
+def _read_json(source: Source) -> Problem:
+    document = load_json(source)
+    version = JsonObject(source, document.get("version", object), "version")
+    schema = version.get("bqm_schema", str)
+    if schema.split(".")[0] not in ("2", "3"):
+        raise version.error("bqm_schema", "2.x or 3.x", schema)
+    vartype = document.choice("variable_type", {"spin": "spin", "binary": "binary"})
+    labels = document.labels("variable_labels")
+    n_couplers = len(document.get("quadratic_biases", list))
+    for key, size in (("num_variables", len(labels)), ("num_interactions", n_couplers)):
+        if document.members.get(key, size) != size:
+            raise document.error(key, f"{size}, as the lists have it", document.members[key])
+    heads = _variables(document, "quadratic_head", n_couplers, labels)
+    tails = _variables(document, "quadratic_tail", n_couplers, labels)
+    couplings = _biases(document, "quadratic_biases", n_couplers)
+    entries = []
+    for index, (a, b, bias) in enumerate(zip(heads, tails, couplings, strict=True)):
+        if a == b:
+            raise document.error(f"quadratic_tail[{index}]", "different from its head", b)
+        entries.append(Entry(None, a, b, bias))
+    for label, bias in zip(labels, _biases(document, "linear_biases", len(labels)), strict=True):
+        entries.append(Entry(None, label, label, bias))
+    return quadratic_problem(vartype, Listing(entries, labels), document.number("offset"))
 
 
-def _lp_text(source: Source) -> str:
-    """From the objective on, without comments."""
-    lines = (line.split("\\")[0] for line in source.lines)
-    text = "\n".join(line for line in lines if line.strip())
-    start = re.search(r"(?im)^\s*(min|max)(imi[sz]e|imum)?(\s*$|\s+\w+:)", text[:4096])
-    return text[start.start() :] if start else text
+def _list_of_size(document: JsonObject, key: str, size: int) -> list[object]:
+    values = document.get(key, list)
+    if len(values) != size:
+        raise document.error(f"the length of {key}", str(size), len(values))
+    return values
 
 
-def read_lp(source: Source) -> Problem:
-    """dimod minimises, so negates an objective that the file maximises."""
-    text = _lp_text(source)
-    if lp_sense(source) is None:
-        raise source.error(None, "an LP file must begin with Minimize or Maximize")
-    if not re.search(r"(?i)\bend\s*\Z", text):
-        raise source.error(None, "the closing End is missing; is the file cut short?")
-    if re.search(r"\d,\d", text):
-        raise source.error(None, "an LP file must have decimal points, not commas")
-    dimod = _extras.require("dimod", "dimod", "reading an LP file")
-    try:
-        model = dimod.lp.loads(text + "\n")
-    except Exception as error:  # Its compiled parser raises what it likes.
-        raise source.error(None, f"dimod cannot read this LP file: {error}") from None
-    # dimod forgets the bounds of a binary variable, by which a file can fix one.
-    bounds = re.search(
-        r"(?ims)^\s*bounds?\s*$(.*?)^\s*(bin|binary|binaries|gen|generals?|end)\s*$", text
-    )
-    binary = all(model.vartype(name).name == "BINARY" for name in model.variables)
-    for line in bounds[1].splitlines() if bounds and not len(model.constraints) else ():
-        if binary and not _IDLE_BOUND.fullmatch(line):
-            cause = "is a constraint; put the value into the objective"
-            raise source.error(None, f"the bound {shorten(line.strip())} {cause}")
-    return problems.from_bqm(model)
+def _biases(document: JsonObject, key: str, size: int) -> list[float]:
+    values = _list_of_size(document, key, size)
+    return [document.checked_number(f"{key}[{k}]", value) for k, value in enumerate(values)]
+
+
+def _variables(document: JsonObject, key: str, size: int, labels: list[Hashable]) -> list[Hashable]:
+    """Return the labels that the indices under `key` point to."""
+    variables = []
+    for position, index in enumerate(_list_of_size(document, key, size)):
+        if type(index) is not int or not 0 <= index < len(labels):
+            raise document.error(f"{key}[{position}]", "an index into variable_labels", index)
+        variables.append(labels[index])
+    return variables

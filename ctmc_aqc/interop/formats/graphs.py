@@ -1,12 +1,18 @@
-"""Graphs, for MaxCut or an independent set: edge lists, DIMACS, and adjacency matrices."""
+"""Read a graph, and pose MaxCut or the largest independent set on it.
+
+The graph may be a bare edge list, an edge list under a header `nodes edges` (Gset, Biq Mac), a
+DIMACS file with the header `p edge nodes edges`, or an adjacency matrix.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 from ctmc_aqc import problems
+from ctmc_aqc.interop.formats.common.fields import Row
 from ctmc_aqc.interop.formats.common.listings import (
     Entry,
     Listing,
@@ -14,58 +20,60 @@ from ctmc_aqc.interop.formats.common.listings import (
     named_entries,
     problem_line,
 )
-from ctmc_aqc.interop.formats.common.source import Row, Source
+from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.problems.problem import Problem
 
-# NetworkX's write_edgelist ends each line with the edge's attributes.
-_ATTRIBUTES = re.compile(r"""(?m)[ \t]\{(?:['"]weight['"]: *([^\s,{}]+))?\}[ \t]*$""")
+# NetworkX's write_edgelist ends each line with the edge's attributes: {} or {'weight': 2}.
+_ATTRIBUTES = re.compile(r"""(?m)[ \t]\{(?:['"]weight['"]: *(?P<weight>[^\s,{}]+))?\}[ \t]*$""")
+_MOST_DIGITS = 19  # Of a node's number: those of a 64-bit integer.
 
 
 class Graph(NamedTuple):
-    edges: Listing
+    """Weighted edges, the nodes that a header declares, and any weights of nodes."""
+
+    edges: list[Entry]
+    nodes: Sequence[Hashable] = ()
     node_weights: dict[int, float] | None = None
 
 
 def maxcut(source: Source, graph: Graph) -> Problem:
+    """Return the problem whose energy is minus the weight of the cut."""
     import networkx as nx
 
     if graph.node_weights:
-        raise source.ask(
-            None, "a cut has no use for the nodes' weights", {"independent-set": "that"}
-        )
-    entries, nodes = graph.edges
-    loop = next((e for e in entries if e.a == e.b and e.value), None)
+        cause = "a cut has no use for the nodes' weights"
+        raise source.ambiguity(None, cause, {"independent-set": "that"})
+    loop = next((edge for edge in graph.edges if edge.a == edge.b and edge.value != 0), None)
     if loop is not None:
-        source.warn_of(
-            loop.line, f"MaxCut, where the loop on node {loop.a} is never cut", "qubo", "a QUBO"
-        )
-    built = nx.MultiGraph()
-    built.add_weighted_edges_from((e.a, e.b, e.value) for e in entries)
-    built.add_nodes_from(nodes)
-    return problems.maxcut(built)
+        read_as = f"MaxCut, where the loop on node {loop.a} is never cut"
+        source.warn_of_other_reading(loop.line, read_as, "qubo", "a QUBO")
+    network = nx.MultiGraph()
+    network.add_weighted_edges_from((edge.a, edge.b, edge.value) for edge in graph.edges)
+    network.add_nodes_from(graph.nodes)
+    return problems.maxcut(network)
 
 
 def independent_set(source: Source, graph: Graph) -> Problem:
+    """Return the problem of the heaviest set of nodes with no edge inside."""
     import networkx as nx
 
-    entries, nodes = graph.edges
-    for entry in entries:
-        if entry.value != 1:
-            cause = f"an independent set has no use for the edge weight {entry.value:g}"
-            raise source.ask(entry.line, cause, {"maxcut": "a weighted cut"})
-    built = nx.Graph([(entry.a, entry.b) for entry in entries])
-    built.add_nodes_from(nodes)
-    nx.set_node_attributes(built, graph.node_weights or {}, "weight")
-    return problems.independent_set(built)
+    for edge in graph.edges:
+        if edge.value != 1:
+            cause = f"an independent set has no use for the edge weight {edge.value:g}"
+            raise source.ambiguity(edge.line, cause, {"maxcut": "a weighted cut"})
+    network = nx.Graph([(edge.a, edge.b) for edge in graph.edges])
+    network.add_nodes_from(graph.nodes)
+    nx.set_node_attributes(network, graph.node_weights or {}, "weight")
+    return problems.independent_set(network)
 
 
 def from_matrix(source: Source, matrix: Listing) -> Graph:
-    """An edge counts once, whether the matrix is symmetric or has only one triangle."""
-    places = {label: k for k, label in enumerate(matrix.variables)}
-    upper: dict[tuple[Any, Any], float] = defaultdict(float)
-    lower: dict[tuple[Any, Any], float] = defaultdict(float)
+    """Return the graph of a symmetric or triangular adjacency matrix. Each edge counts once."""
+    position = {label: index for index, label in enumerate(matrix.variables)}
+    upper: dict[tuple[Hashable, Hashable], float] = defaultdict(float)
+    lower: dict[tuple[Hashable, Hashable], float] = defaultdict(float)  # Transposed.
     for _, a, b, value in matrix.entries:
-        if places[a] < places[b]:
+        if position[a] < position[b]:
             upper[a, b] += value
         elif a != b:
             lower[b, a] += value
@@ -76,96 +84,115 @@ def from_matrix(source: Source, matrix: Listing) -> Graph:
             f"a graph's matrix must be symmetric or triangular, but ({a}, {b}) is "
             f"{upper[a, b]:g} and ({b}, {a}) is {lower[a, b]:g}",
         )
+    triangle = upper if upper else lower
+    edges = [Entry(None, a, b, value) for (a, b), value in triangle.items()]
     loops = [entry for entry in matrix.entries if entry.a == entry.b]
-    edges = [Entry(None, a, b, value) for (a, b), value in (upper or lower).items()]
-    return Graph(Listing(edges + loops, matrix.variables))
+    return Graph(edges + loops, matrix.variables)
 
 
 def without_attributes(source: Source) -> Source:
+    """Return the file with NetworkX's edge attributes replaced by plain weights."""
     if "}" not in source.text or not _ATTRIBUTES.search(source.text):
         return source
-    text = _ATTRIBUTES.sub(lambda match: f" {match[1] or 1}", source.text)
+    text = _ATTRIBUTES.sub(lambda match: f" {match['weight'] or 1}", source.text)
     return Source(source.name, text.encode(), dimacs=True)
 
 
 def from_list(source: Source, meaning: str, *, bare: bool = False) -> Graph:
-    """`bare` says that a first line of two numbers, above others like it, is an edge."""
+    """Return the graph of an edge list.
+
+    Args:
+        source: The file.
+        meaning: "maxcut" or "independent-set", for the remedy in messages.
+        bare: Whether a first line of two numbers, above others like it, is an edge and no header.
+    """
     source = without_attributes(source)
     header = problem_line(source)
     if header is not None:
-        return _dimacs(source, header)
+        return _read_dimacs(source, header)
     named = named_entries(source, weighted=False)
     if named is not None:
-        return Graph(Listing(named))
+        return Graph(named)
     rows = data_rows(source, None)
     if not _has_header(source, rows, meaning, bare):
-        return Graph(Listing(_edges(source, rows, None)))
+        return Graph(_read_edges(source, rows, None))
     header, *rows = rows
-    n = source.variable_count(header.line, header.fields[0])
-    promised = source.integer(header.line, header.fields[1], "the number of edges")
-    edges = _edges(source, rows, n)
+    nodes_field, edges_field = header.fields
+    n_nodes = source.variable_count(header.line, nodes_field)
+    promised = source.integer(header.line, edges_field, "the number of edges")
+    edges = _read_edges(source, rows, n_nodes)
     source.check_total(header, promised, len(edges), "edges")
-    return Graph(Listing(edges, range(1, n + 1)))
+    return Graph(edges, range(1, n_nodes + 1))
 
 
 def could_be_header(rows: list[Row]) -> bool:
-    """Whether the first of these pairs could be `nodes edges`: all nodes lie from 1 to it."""
-    if not all(field.isdecimal() and len(field) < 20 for row in rows for field in row.fields):
+    """Return whether the first of these pairs could be `nodes edges`, as no node exceeds it."""
+    fields = (field for row in rows for field in row.fields)
+    if not all(field.isdecimal() and len(field) <= _MOST_DIGITS for field in fields):
         return False
-    return all(
-        1 <= int(field) <= int(rows[0].fields[0]) for row in rows[1:] for field in row.fields
-    )
+    n_nodes = int(rows[0].fields[0])
+    return all(1 <= int(field) <= n_nodes for row in rows[1:] for field in row.fields)
 
 
 def _has_header(source: Source, rows: list[Row], meaning: str, bare: bool) -> bool:
+    """Return whether the first row is `nodes edges`. Only among other pairs is that in doubt."""
     first = rows[0]
-    if len(first.fields) != 2 or any(len(row.fields) != 2 for row in rows):
+    if any(len(row.fields) != 2 for row in rows):
         return len(first.fields) == 2
-    if bare or not could_be_header(rows) or int(first.fields[0]) == 0:
+    if bare or not could_be_header(rows):
         return False
-    promised = int(first.fields[1])
+    n_nodes, promised = map(int, first.fields)
+    if n_nodes == 0:
+        return False
     if promised != len(rows) - 1:
         cause = (
             f"the header promises {promised} edges, but the file has {len(rows) - 1}, so it is cut "
             "short or damaged, or else this line is an edge"
         )
-        raise source.ask(first.line, cause, {f"{meaning}-list": "a list with no header"})
-    source.warn_of(first.line, "the header 'nodes edges'", f"{meaning}-list", "an edge")
+        raise source.ambiguity(first.line, cause, {f"{meaning}-list": "a list with no header"})
+    read_as = "the header 'nodes edges'"
+    source.warn_of_other_reading(first.line, read_as, f"{meaning}-list", "an edge")
     return True
 
 
-def _edges(source: Source, rows: list[Row], n: int | None) -> list[Entry]:
+def _read_edges(source: Source, rows: list[Row], n_nodes: int | None) -> list[Entry]:
+    """Read rows `i j` or `i j weight`. Under a header, the nodes run from 1 to `n_nodes`."""
     weighted = any(len(row.fields) > 2 for row in rows)
+    lowest = 0 if n_nodes is None else 1
     edges = []
     for row in rows:
-        source.expect(row, [2 + weighted], "an edge 'i j weight'")
-        a, b = (source.integer(row.line, f, "a node", int(bool(n)), n) for f in row.fields[:2])
+        source.check_width(row, [3 if weighted else 2], "an edge 'i j weight'")
+        a, b = (source.integer(row.line, end, "a node", lowest, n_nodes) for end in row.fields[:2])
         weight = source.number(row.line, row.fields[2], "a weight") if weighted else 1.0
         edges.append(Entry(row.line, a, b, weight))
     return edges
 
 
-def _dimacs(source: Source, header: Row) -> Graph:
-    source.expect(header, [4], "the header 'p edge nodes edges'")
-    n = source.variable_count(header.line, header.fields[2])
-    promised = source.integer(header.line, header.fields[3], "the number of edges")
-    rows = []
-    weights = {}
+def _read_dimacs(source: Source, header: Row) -> Graph:
+    """Read edges `e i j` and the weights of nodes, `n i weight`."""
+    source.check_width(header, [4], "the header 'p edge nodes edges'")
+    *_, nodes_field, edges_field = header.fields
+    n_nodes = source.variable_count(header.line, nodes_field)
+    promised = source.integer(header.line, edges_field, "the number of edges")
+    edge_rows = []
+    node_weights = {}
     for row in data_rows(source, header):
-        kind = row.fields[0].lower()
-        if kind in ("n", "v"):
-            source.expect(row, [3], "a node's weight 'n i weight'")
-            node = source.integer(row.line, row.fields[1], "a node", 1, n)
-            if node in weights:
+        kind, *values = row.fields
+        if kind.lower() in ("n", "v"):
+            source.check_width(row, [3], "a node's weight 'n i weight'")
+            node = source.integer(row.line, values[0], "a node", 1, n_nodes)
+            if node in node_weights:
                 raise source.error(row.line, f"node {node} has a weight already")
-            weights[node] = source.number(row.line, row.fields[2], "a weight")
+            node_weights[node] = source.number(row.line, values[1], "a weight")
+        elif kind.lower() == "e":
+            edge_rows.append(Row(row.line, values))
         else:
-            rows.append(Row(row.line, row.fields[1:]) if kind == "e" else row)
-    edges = _edges(source, rows, n)
+            edge_rows.append(row)
+    edges = _read_edges(source, edge_rows, n_nodes)
     # Many of these files list each edge from both its ends, and count it either once or twice.
-    distinct = list({(frozenset((e.a, e.b)), e.value): e for e in edges}.values())
+    distinct = list({(frozenset((edge.a, edge.b)), edge.value): edge for edge in edges}.values())
     if promised != len(distinct):
         source.check_total(header, promised, len(edges), "edges")
     if len(distinct) < len(edges):
         source.warn(None, f"{len(edges) - len(distinct)} edges are listed again, and count once")
-    return Graph(Listing(distinct, range(1, n + 1)), weights)
+    return Graph(distinct, range(1, n_nodes + 1), node_weights)

@@ -1,23 +1,29 @@
-"""Problems written as JSON: bqpjson, and dimod's binary quadratic models."""
+"""Load a JSON file, and take typed values from it with errors that give the path to the key."""
 
 from __future__ import annotations
 
 import json
 import math
 from collections import Counter
-from typing import Any
+from collections.abc import Hashable
+from typing import TypeVar
 
-from ctmc_aqc.interop.formats.common.listings import quadratic
-from ctmc_aqc.interop.formats.common.source import Source, shorten
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.interop.formats.common.fields import shorten
+from ctmc_aqc.interop.formats.common.source import Source
+
+_Kind = TypeVar("_Kind")
+_LARGEST_FLOAT = 1e308  # JSON's integers have no bound, and a larger one would overflow.
 
 
-def load(source: Source) -> dict[str, Any]:
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(found := dict(pairs)) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+def load_json(source: Source) -> JsonObject:
+    """Return the object that the file holds. A key that appears twice in an object is refused."""
+
+    def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
             raise source.error(None, f"the key {shorten(key)} appears twice in one object")
-        return found
+        return members
 
     try:
         document = json.loads(source.text, object_pairs_hook=without_repeats)
@@ -27,102 +33,68 @@ def load(source: Source) -> dict[str, Any]:
         raise source.error(None, "the JSON is nested too deeply") from None
     if not isinstance(document, dict):
         raise source.error(None, "the JSON must be an object")
-    return document
+    return JsonObject(source, document)
 
 
-class _Fields:
-    """A JSON object whose errors give the path to the field."""
+class JsonObject:
+    """One object in a JSON file.
 
-    def __init__(self, source: Source, value: Any, path: str = "") -> None:
-        if not isinstance(value, dict):
-            raise source.error(None, f"{path[:-1]} must be an object, got {shorten(value)}")
-        self.source, self.value, self.path = source, value, path
+    Args:
+        source: The file.
+        members: The parsed value, which is refused unless it is an object.
+        path: Where it lies, such as "linear_terms[3]". The outermost object has none.
+    """
 
-    def get(self, key: str, kind: Any = object) -> Any:
-        if key not in self.value:
-            raise self.source.error(None, f"{self.path}{key} is missing")
-        if not isinstance(self.value[key], kind):
-            raise self.wrong(key, f"a {kind.__name__}", self.value[key])
-        return self.value[key]
+    def __init__(self, source: Source, members: object, path: str = "") -> None:
+        if not isinstance(members, dict):
+            raise source.error(None, f"{path} must be an object, got {shorten(members)}")
+        self.members: dict[str, object] = members
+        self._source = source
+        self._prefix = f"{path}." if path else ""
 
-    def wrong(self, key: str, rule: str, value: Any) -> ValueError:
-        return self.source.error(None, f"{self.path}{key} must be {rule}, got {shorten(value)}")
+    def error(self, key: str, rule: str, value: object) -> ValueError:
+        """Return the error which says that `key` must be `rule`, but is `value`."""
+        return self._source.error(None, f"{self._prefix}{key} must be {rule}, got {shorten(value)}")
 
-    def checked_number(self, key: str, value: Any) -> float:
-        if type(value) not in (int, float) or abs(value) > 1e308 or math.isnan(value):
-            raise self.wrong(key, "a finite number", value)
-        return float(value)
+    def get(self, key: str, kind: type[_Kind]) -> _Kind:
+        """Return the value of `key`, which must be present and of the type `kind`."""
+        if key not in self.members:
+            raise self._source.error(None, f"{self._prefix}{key} is missing")
+        value = self.members[key]
+        if not isinstance(value, kind):
+            raise self.error(key, f"a {kind.__name__}", value)
+        return value
 
     def number(self, key: str) -> float:
-        return self.checked_number(key, self.get(key))
+        """Return the value of `key` as a finite float."""
+        return self.checked_number(key, self.get(key, object))
+
+    def checked_number(self, key: str, value: object) -> float:
+        """Return `value` as a finite float. An error says that it was found under `key`."""
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise self.error(key, "a finite number", value)
+        if abs(value) > _LARGEST_FLOAT or math.isnan(value):
+            raise self.error(key, "a finite number", value)
+        return float(value)
 
     def choice(self, key: str, options: dict[str, str]) -> str:
-        if (text := self.get(key, str).strip().lower()) not in options:
-            raise self.wrong(key, " or ".join(options), text)
+        """Return what `options` has for the text under `key`, which may be in either case."""
+        text = self.get(key, str).strip().lower()
+        if text not in options:
+            raise self.error(key, " or ".join(options), text)
         return options[text]
 
-    def labels(self, key: str) -> list[Any]:
-        def label(value: Any) -> Any:
-            if isinstance(value, dict) or value != value:
-                raise self.wrong(key, "a list of labels", value)
-            return tuple(map(label, value)) if isinstance(value, list) else value
+    def labels(self, key: str) -> list[Hashable]:
+        """Return the distinct labels listed under `key`. A nested list becomes a tuple."""
 
-        labels = [label(value) for value in self.get(key, list)]
+        def as_label(value: object) -> Hashable:
+            if isinstance(value, dict) or (isinstance(value, float) and math.isnan(value)):
+                raise self.error(key, "a list of labels", value)
+            return tuple(map(as_label, value)) if isinstance(value, list) else value
+
+        labels = [as_label(value) for value in self.get(key, list)]
         if len(set(labels)) < len(labels):
-            raise self.wrong(key, "distinct", Counter(labels).most_common(1)[0][0])
-        self.source.check_labels(labels)
+            [(repeated, _)] = Counter(labels).most_common(1)
+            raise self.error(key, "distinct", repeated)
+        self._source.check_labels(labels)
         return labels
-
-
-def read_bqpjson(source: Source) -> Problem:
-    """The objective is scale · (offset + the terms)."""
-    fields = _Fields(source, load(source))
-    vartype = fields.choice("variable_domain", {"spin": "spin", "boolean": "binary"})
-    labels = fields.labels("variable_ids")
-    scale = fields.number("scale")
-    known = set(labels)
-    entries = [(a, a, 0.0) for a in labels]
-    offset = fields.number("offset")
-    for name, keys in (("linear_terms", ("id", "id")), ("quadratic_terms", ("id_head", "id_tail"))):
-        for k, value in enumerate(fields.get(name, list)):
-            term = _Fields(source, value, f"{name}[{k}].")
-            for key in keys:
-                if isinstance(term.get(key), list | dict) or term.get(key) not in known:
-                    raise term.wrong(key, "one of variable_ids", term.get(key))
-            a, b = map(term.get, keys)
-            if name == "quadratic_terms" and a == b:
-                raise term.wrong("id_tail", "different from id_head", b)
-            entries.append((a, b, scale * term.number("coeff")))
-    return quadratic(vartype, entries, scale * offset)
-
-
-def read_bqm_json(source: Source) -> Problem:
-    """`BinaryQuadraticModel.to_serializable`, read here so that it needs no dimod."""
-    fields = _Fields(source, load(source))
-    version = _Fields(source, fields.get("version"), "version.")
-    if version.get("bqm_schema", str).split(".")[0] not in ("2", "3"):
-        raise version.wrong("bqm_schema", "2.x or 3.x", version.get("bqm_schema"))
-    vartype = fields.choice("variable_type", {"spin": "spin", "binary": "binary"})
-    labels = fields.labels("variable_labels")
-    couplers = len(fields.get("quadratic_biases", list))
-    for key, size in (("num_variables", len(labels)), ("num_interactions", couplers)):
-        if fields.value.get(key, size) != size:
-            raise fields.wrong(key, f"{size}, as the lists have it", fields.get(key))
-
-    def column(key: str, size: int) -> list[Any]:
-        if len(values := fields.get(key, list)) != size:
-            raise fields.wrong(f"the length of {key}", str(size), len(values))
-        if key.endswith("biases"):
-            return [fields.checked_number(f"{key}[{k}]", v) for k, v in enumerate(values)]
-        for k, index in enumerate(values):
-            if type(index) is not int or not 0 <= index < len(labels):
-                raise fields.wrong(f"{key}[{k}]", "an index into variable_labels", index)
-        return [labels[index] for index in values]
-
-    ends = column("quadratic_head", couplers), column("quadratic_tail", couplers)
-    pairs = list(zip(*ends, column("quadratic_biases", couplers), strict=True))
-    for k, (a, b, _) in enumerate(pairs):
-        if a == b:
-            raise fields.wrong(f"quadratic_tail[{k}]", "different from its head", b)
-    linear = zip(labels, labels, column("linear_biases", len(labels)), strict=True)
-    return quadratic(vartype, [*linear, *pairs], fields.number("offset"))

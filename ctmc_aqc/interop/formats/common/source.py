@@ -1,156 +1,156 @@
-"""Text as people save it: any common encoding, line ending, separator and decimal mark."""
+"""A file as every reader sees it: bytes, text, lines or rows, with errors that point into it.
+
+People save text in many ways. `Source` accepts any common encoding, line ending, separator and
+decimal mark, so that no reader has to.
+"""
 
 from __future__ import annotations
 
 import codecs
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import NamedTuple
 
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc.interop.formats.common import unsupported
+from ctmc_aqc.interop.formats.common.fields import NUMBER, Row, looks_numeric, shorten, split_fields
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 or 1.234
-_HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"  # Not a spreadsheet's error cell.
-_COMMENT = re.compile(rf"""\s*["']?({_HASH}|%|//)""")
-_DIMACS_COMMENT = re.compile(r"""\s*["']?c($|[\W_])""", re.IGNORECASE)
-# The minus sign, and full-width letters, digits and punctuation.
-_PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
-_QUOTED = re.compile(r'"([^"]*)"')
-
-
-class Row(NamedTuple):
-    line: int
-    fields: list[str]
-
-    @property
-    def is_title(self) -> bool:
-        """Mostly words. A line of numbers with one typo is not, and so is never passed over."""
-        words = [not looks_numeric(field) for field in self.fields]
-        return 2 * sum(words) > len(words) or (words == [True, False] and len(self.fields[0]) > 1)
-
-
-def looks_numeric(field: str) -> bool:
-    return bool(_NUMBER.fullmatch(field) or _NOT_FINITE.fullmatch(field))
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_DOS_END_OF_FILE = "\x1a"
+# In 1,234 or 1.234, the mark could be a decimal mark or a thousands separator.
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
+# A hash starts a comment, unless it starts one of a spreadsheet's error cells.
+_HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
+_COMMENT_LINE = re.compile(rf"""\s*["']?({_HASH}|%|//)""")
+_TRAILING_COMMENT = re.compile(rf"\s{_HASH}")
+_DIMACS_COMMENT_LINE = re.compile(r"""\s*["']?c($|[\W_])""", re.IGNORECASE)
+# Unicode's minus sign, and the full-width letters, digits and punctuation of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 
 
 class Source:
-    """A file's text, and errors that point into it."""
+    """The content of one file. Each view of it is computed when it is first asked for.
+
+    Args:
+        name: What errors and warnings call the file.
+        data: Its bytes.
+        rows: Its rows, where they do not come from text, as in a workbook.
+        dimacs: Whether a line that starts with the word c is a comment, as in DIMACS files.
+    """
 
     def __init__(
         self, name: str, data: bytes = b"", rows: list[Row] | None = None, *, dimacs: bool = False
     ) -> None:
-        """With `dimacs`, a line that starts with the word c is a comment, not a name."""
         self.name = name
         self.data = data
-        self.guessed_encoding = False
+        self._guessed_encoding = False
         self._dimacs = dimacs
         if rows is not None:
             self.rows = rows
 
     @cached_property
     def text(self) -> str:
-        guess = unsupported.binary_guess(self.data)
+        """The decoded text, with Unix line endings. A binary file is refused."""
+        guess = unsupported.describe_binary(self.data)
         if guess is not None:
             raise self.error(None, f"this seems to be {guess}")
-        text = re.sub(r"\r\r?\n|\r", "\n", self._decode(self.data)).lstrip("\ufeff").rstrip("\x1a")
+        text = re.sub(r"\r\r?\n|\r", "\n", self._decode())
         if "\0" in text:
             raise self.error(None, "this is not a text file, nor a binary kind that can be read")
-        return text
+        return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+
+    def _decode(self) -> str:
+        encoding = _wide_encoding(self.data)
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding is not None:
+                cause = f"the file is not valid {encoding}: {error.reason}"
+                raise self.error(None, cause) from None
+        # Numbers read the same in every legacy code page, so only labels depend on this guess.
+        self._guessed_encoding = True
+        return self.data.decode("cp1252", errors="replace")
 
     @cached_property
     def lines(self) -> list[str]:
-        return self.text.translate(_PLAIN).split("\n")
-
-    @cached_property
-    def with_names(self) -> Source:
-        """The same file, in which c may be a label."""
-        return Source(self.name, self.data) if self._dimacs else self
-
-    def _decode(self, data: bytes) -> str:
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-        if encoding is None and 0 in data[:2] and data[:2] != b"\0\0":
-            encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-        try:
-            return data.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            if encoding:
-                raise self.error(
-                    None, f"the file is not valid {encoding}: {error.reason}"
-                ) from None
-        # Numbers read the same in every legacy code page.
-        self.guessed_encoding = True
-        return data.decode("cp1252", errors="replace")
-
-    def error(self, line: int | None, cause: str) -> ValueError:
-        return ValueError(f"{self.name}{'' if line is None else f', line {line}'}: {cause}")
-
-    def warn(self, line: int | None, cause: str) -> None:
-        _messages.warn(str(self.error(line, cause)))
-
-    def ask(self, line: int | None, cause: str, readings: dict[str, str]) -> ValueError:
-        """The error for content that can be read in several ways, from {format: what it is}."""
-        choices = (
-            f"{_messages.option('format', name)} for {what}" for name, what in readings.items()
-        )
-        return self.error(line, f"{cause}; give {', or '.join(choices)}")
-
-    def warn_of(self, line: int | None, read_as: str, other: str, what: str) -> None:
-        """Where a second reading is possible, but nothing in the content speaks for it."""
-        self.warn(
-            line,
-            f"this was read as {read_as}; if it is {what}, give {_messages.option('format', other)}",
-        )
-
-    def check_labels(self, labels: Iterable[object]) -> None:
-        if self.guessed_encoding and not all(str(label).isascii() for label in labels):
-            _messages.warn(f"{self.name} is not UTF-8, so its labels were read as Windows-1252")
+        """Every line, with look-alikes of ASCII characters replaced by those."""
+        return self.text.translate(_TO_ASCII).split("\n")
 
     @cached_property
     def rows(self) -> list[Row]:
         """The fields of each line that is not blank or a comment."""
         rows = []
         for number, line in enumerate(self.lines, 1):
-            if _COMMENT.match(line) or (self._dimacs and _DIMACS_COMMENT.match(line)):
+            if _COMMENT_LINE.match(line) or (self._dimacs and _DIMACS_COMMENT_LINE.match(line)):
                 continue
-            if fields := split_fields(re.split(rf"\s{_HASH}", line)[0]):
+            fields = split_fields(_TRAILING_COMMENT.split(line, maxsplit=1)[0])
+            if fields:
                 rows.append(Row(number, fields))
         return rows
 
-    def body(self) -> list[Row]:
-        """The rows below any titles and column names."""
-        first = next((k for k, row in enumerate(self.rows) if not row.is_title), len(self.rows))
-        return self.rows[first:]
-
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that some number in the file can only be using as a decimal point."""
-        numbers = (f for row in self.rows for f in row.fields if _NUMBER.fullmatch(f))
-        return {mark for f in numbers if not _GROUPED.fullmatch(f) for mark in ".," if mark in f}
+    def with_c_as_label(self) -> Source:
+        """The same file, in which a line that starts with the word c is data."""
+        return Source(self.name, self.data) if self._dimacs else self
+
+    def body(self) -> list[Row]:
+        """Return the rows below any titles and column names."""
+        for index, row in enumerate(self.rows):
+            if not row.is_title:
+                return self.rows[index:]
+        return []
+
+    def line_of(self, row: Row) -> str:
+        """Return the line that `row` was split from."""
+        return self.lines[row.line - 1]
+
+    def error(self, line: int | None, cause: str) -> ValueError:
+        """Return an error that names the file, the line if there is one, and the cause."""
+        place = self.name if line is None else f"{self.name}, line {line}"
+        return ValueError(f"{place}: {cause}")
+
+    def warn(self, line: int | None, cause: str) -> None:
+        """Issue a warning, in the words that `error` would use."""
+        _messages.warn(str(self.error(line, cause)))
+
+    def ambiguity(self, line: int | None, cause: str, readings: dict[str, str]) -> ValueError:
+        """Return the error for content with several readings, given as {format: what it is}."""
+        choices = (
+            f"{_messages.option('format', name)} for {what}" for name, what in readings.items()
+        )
+        return self.error(line, f"{cause}; give {', or '.join(choices)}")
+
+    def warn_of_other_reading(
+        self, line: int | None, read_as: str, other_format: str, other_meaning: str
+    ) -> None:
+        """Warn that a second reading is possible, though nothing in the content speaks for it."""
+        option = _messages.option("format", other_format)
+        self.warn(line, f"this was read as {read_as}; if it is {other_meaning}, give {option}")
+
+    def check_labels(self, labels: Iterable[object]) -> None:
+        """Warn if the spelling of any of these labels rests on a guessed encoding."""
+        if self._guessed_encoding and not all(str(label).isascii() for label in labels):
+            _messages.warn(f"{self.name} is not UTF-8, so its labels were read as Windows-1252")
 
     def number(self, line: int, field: str, what: str) -> float:
+        """Return `field` as a finite float. An error calls it `what`."""
         if not looks_numeric(field):
             raise self.error(line, f"{what} must be a number, got {shorten(field)}")
-        if _GROUPED.fullmatch(field):
-            mark = field[-4]
-            marks = self._decimal_marks
-            semicolons = line <= len(self.lines) and ";" in self.lines[line - 1]
-            if mark not in marks and (marks or (mark == "," and not semicolons)):
-                raise self.error(
-                    line,
-                    f"{field} could be {field.replace(mark, '')} or {field.replace(',', '.')}; "
-                    "write numbers with one decimal mark and no thousands separator",
-                )
+        doubtful = _MAYBE_THOUSANDS.fullmatch(field)
+        if doubtful and not self._is_decimal_mark(doubtful["mark"], line):
+            raise self.error(
+                line,
+                f"{field} could be {field.replace(doubtful['mark'], '')} or "
+                f"{field.replace(',', '.')}; write numbers with one decimal mark and no thousands "
+                "separator",
+            )
         value = float(field.replace(",", ".").lower().replace("d", "e"))
         if value == 0 and re.match(r"[^eEdD]*[1-9]", field):
             raise self.error(line, f"{what} is too small for a float, got {shorten(field)}")
@@ -158,60 +158,64 @@ class Source:
             raise self.error(line, f"{what} must be finite, got {shorten(field)}")
         return value
 
+    def _is_decimal_mark(self, mark: str, line: int) -> bool:
+        """Decide by the file's other numbers. Without any, a comma needs semicolons around it."""
+        if self._decimal_marks:
+            return mark in self._decimal_marks
+        has_semicolons = line <= len(self.lines) and ";" in self.lines[line - 1]
+        return mark == "." or has_semicolons
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that some number in the file can only be using as a decimal mark."""
+        marks: set[str] = set()
+        for row in self.rows:
+            for field in row.fields:
+                if NUMBER.fullmatch(field) and not _MAYBE_THOUSANDS.fullmatch(field):
+                    marks.update(mark for mark in ".," if mark in field)
+        return marks
+
     def integer(
         self, line: int, field: str, what: str, low: int = 0, high: int | None = None
     ) -> int:
-        exact = re.fullmatch(r"[+-]?[0-9]{1,40}", field)
-        value = int(field) if exact else self.number(line, field, what)
+        """Return `field` as an integer from `low` to `high`. It may be written as 3.0 or 3e0."""
+        value = self.exact_number(line, field, what)
         if value != int(value) or value < low or (high is not None and value > high):
             span = f"of at least {low}" if high is None else f"from {low} to {high}"
             raise self.error(line, f"{what} must be an integer {span}, got {shorten(field)}")
         return int(value)
 
+    def exact_number(self, line: int, field: str, what: str) -> int | float:
+        """Like `number`, but return a whole number of up to 40 digits without rounding it."""
+        if re.fullmatch(r"[+-]?[0-9]{1,40}", field):
+            return int(field)
+        return self.number(line, field, what)
+
     def variable_count(self, line: int, field: str) -> int:
+        """Return `field` as a number of variables, which must be within the limit."""
         count = self.integer(line, field, "the number of variables", 1)
         what = f"{self.name}, line {line}: the problem"
         _limits.check_count("VARIABLES", count, what, "Check the header")
         return count
 
-    def expect(self, row: Row, sizes: Iterable[int], form: str) -> None:
-        if len(row.fields) not in sizes:
-            raise self.error(row.line, f"expected {form}, got {shorten(' '.join(row.fields))}")
+    def check_width(self, row: Row, widths: Collection[int], form: str) -> None:
+        """Refuse a row whose number of fields is not in `widths`, saying that `form` was due."""
+        if len(row.fields) not in widths:
+            raise self.error(row.line, f"expected {form}, got {shorten(row.text)}")
 
     def check_total(self, header: Row, promised: int, found: int, what: str) -> None:
+        """Refuse a file that has another number of `what` than its header promises."""
         if found != promised:
             hint = "; is it cut short?" if found < promised else ""
             cause = f"the header promises {promised} {what}, but the file has {found}{hint}"
             raise self.error(header.line, cause)
 
 
-def shorten(text: object) -> str:
-    shown = repr(text)
-    return shown if len(shown) <= 60 else f"{shown[:57]}..."
-
-
-def split_fields(line: str) -> list[str]:
-    line = line.strip()
-    if '"' in line:  # Quotes protect separators, such as a decimal comma between commas.
-        hidden = _QUOTED.sub(lambda m: m[1].strip().replace(",", "\0").replace(" ", "\1"), line)
-        fields = [
-            f.replace("\0", ",").replace("\1", " ") for f in split_fields(hidden.replace('"', ""))
-        ]
-        return fields[0].split() if len(fields) == 1 else fields
-    words = line.split()
-    if separator := next((mark for mark in ";|" if mark in line), None):
-        fields = line.split(separator)
-    elif "," in line and not (
-        len(words) > 1
-        and all(_NUMBER.fullmatch(w) for w in words if "," in w)
-        and not re.search(r",\s|\s,", line)
-    ):
-        fields = line.split(",")
-    elif "\t" in line and re.search(r"[A-Za-z)] [(A-Za-z]", line):  # Column names with spaces.
-        fields = re.split(r"\t+", line)
-    else:
-        return words
-    fields = [field.strip() for field in fields]
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields[0].split() if len(fields) == 1 else fields
+def _wide_encoding(data: bytes) -> str | None:
+    """Return UTF-16 or UTF-32, if a byte-order mark or a zero in the first character shows it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if 0 in data[:2] and data[:2] != b"\0\0":
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None

@@ -1,12 +1,19 @@
-"""What a file seems to be, when it is none that we read."""
+"""Recognise files that we cannot read, so that the error can say what they are and what to do.
+
+Each table pairs a pattern with the words that follow "this seems to be". The first match wins.
+"""
 
 from __future__ import annotations
 
 import re
 
+# How much of a file is searched for a signature, in bytes or characters. Signatures come first,
+# and this leaves room for a licence or other comments above them.
+HEAD_LENGTH = 4096
+
 _UNPACK = "unpack it, and give one file from inside"
 _EXPORT = "export the problem as text"
-_BINARY = [
+_BINARY_SIGNATURES = [
     (rb"PK\x03\x04.{26}[^/]{0,200}?\.npy", "a NumPy .npz archive; save the matrix alone, as .npy"),
     (rb"PK\x03\x04.{26}(\[Content_Types|_rels|xl/|docProps)", "a workbook; save the sheet as CSV"),
     (rb"PK\x03\x04", f"a zip archive; {_UNPACK}"),
@@ -23,15 +30,17 @@ _BINARY = [
     (rb"QISKIT", "a Qiskit circuit, not a problem"),
     (rb"DIMODDQM", "a discrete quadratic model of dimod; write it in binary variables"),
 ]
-_GRAPH = "load it with NetworkX, and pass the graph to aqc.problems.maxcut or independent_set"
-_TEXT = [
+_USE_NETWORKX = (
+    "load it with NetworkX, and pass the graph to aqc.problems.maxcut or independent_set"
+)
+_TEXT_SIGNATURES = [
     (r"\Aversion https://git-lfs", "a Git LFS pointer; fetch the file itself with git lfs pull"),
-    (r"<graphml|<gexf", f"a graph in XML; {_GRAPH}"),
+    (r"<graphml|<gexf", f"a graph in XML; {_USE_NETWORKX}"),
     (r"\A\s*<(!doctype html|html)", "a web page; download the raw file"),
     (r"\A\s*<\?xml", "XML"),
     (
         r"^\s*graph\s*\[|^\s*\*vertices\s+\d|^\s*(strict )?(di)?graph\b.*\{",
-        f"a graph in GML, Pajek or DOT; {_GRAPH}",
+        f"a graph in GML, Pajek or DOT; {_USE_NETWORKX}",
     ),
     (r"^\s*OPENQASM\b", "an OpenQASM circuit, not a problem"),
     (r"^ROWS\s*$", "an MPS model; write it as an LP file"),
@@ -52,11 +61,19 @@ _TEXT = [
 ]
 
 
-def binary_guess(data: bytes) -> str | None:
-    head = data[:1024]
-    return next((what for mark, what in _BINARY if re.match(mark, head, re.DOTALL)), None)
+def describe_binary(data: bytes) -> str | None:
+    """Return what kind of binary file `data` is, with a remedy, or None if it is no known kind."""
+    head = data[:HEAD_LENGTH]
+    for signature, description in _BINARY_SIGNATURES:
+        if re.match(signature, head, re.DOTALL):
+            return description
+    return None
 
 
-def text_guess(text: str) -> str | None:
-    flags = re.MULTILINE | re.IGNORECASE
-    return next((what for mark, what in _TEXT if re.search(mark, text[:4096], flags)), None)
+def describe_text(text: str) -> str | None:
+    """Return what foreign format `text` is in, with a remedy, or None if it is no known one."""
+    head = text[:HEAD_LENGTH]
+    for signature, description in _TEXT_SIGNATURES:
+        if re.search(signature, head, re.MULTILINE | re.IGNORECASE):
+            return description
+    return None

@@ -1,0 +1,91 @@
+"""What the readers of qubit Hamiltonians share: coefficients, Pauli factors, and their sum."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from ctmc_aqc.interop.formats.common.fields import shorten
+from ctmc_aqc.interop.formats.common.source import Source
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import String
+
+FERMION_REFUSAL = (
+    "this is a fermion operator; map it to qubits first, as by "
+    "openfermion.jordan_wigner, and save that QubitOperator"
+)
+_FACTOR = re.compile(r"(?P<letter>[IXYZ])(?P<qubit>[0-9]{1,9})")
+# The place before the sign of the imaginary part, in a complex number without its j.
+_BEFORE_IMAGINARY_PART = re.compile(r"(?<=[0-9.])\s*(?=[+-][^+-]*(?:[eE][+-][0-9]+)?$)")
+# An imaginary part this small, beside the largest coefficient, is rounding error of the program
+# that wrote the file: a few thousand times the precision of a float.
+_HERMITIAN_TOLERANCE = 1e-12
+
+
+class Hamiltonian(NamedTuple):
+    """A qubit operator from a file.
+
+    Attributes:
+        operator: The sum of Pauli strings.
+        n_qubits: How many qubits the file shows.
+        initial_state: The bits to start from, if the file tells.
+        is_sized: Whether the file counts idle qubits too. If not, a longer state may add some.
+    """
+
+    operator: Paulis
+    n_qubits: int
+    initial_state: str | None = None
+    is_sized: bool = False
+
+
+class Term(NamedTuple):
+    """A Pauli string with its coefficient, and the line that they stand on."""
+
+    line: int
+    string: String
+    coefficient: complex
+
+
+def sum_terms(source: Source, terms: list[Term], n_qubits: int = 1) -> Hamiltonian:
+    """Return the sum of `terms`, which must be Hermitian, on at least `n_qubits` qubits."""
+    largest = max(abs(term.coefficient) for term in terms)
+    for line, string, value in terms:
+        if abs(value.imag) > _HERMITIAN_TOLERANCE * largest:
+            raise source.error(line, f"the operator must be Hermitian, got the coefficient {value}")
+        for qubit, _ in string:
+            n_qubits = max(n_qubits, qubit + 1)
+    source.variable_count(terms[-1].line, str(n_qubits))
+    operator = Paulis.collect((term.string, term.coefficient.real) for term in terms)
+    return Hamiltonian(operator, n_qubits)
+
+
+def parse_factors(source: Source, line: int, text: str) -> String:
+    """Return the Pauli string that is written as factors, such as "X0 Z3"."""
+    if "^" in text:
+        raise source.error(line, FERMION_REFUSAL)
+    letters: dict[int, str] = {}
+    for word in text.upper().split():
+        factor = _FACTOR.fullmatch(word)
+        if factor is None:
+            raise source.error(line, f"expected a Pauli factor such as X0, got {shorten(word)}")
+        qubit = int(factor["qubit"])
+        if qubit in letters:
+            raise source.error(line, f"qubit {factor['qubit']} appears twice in one term")
+        letters[qubit] = factor["letter"]
+    return tuple((qubit, letter) for qubit, letter in letters.items() if letter != "I")
+
+
+def parse_coefficient(source: Source, line: int, text: str) -> complex:
+    """Return a coefficient such as "0.5", "- 2" or "-(1+0j)". A sign alone, or nothing, is ±1."""
+    signed = re.fullmatch(r"(?P<sign>[+-])\s*\((?P<inside>.*)\)", text.strip(";\t "))
+    if signed:
+        value = parse_coefficient(source, line, signed["inside"].strip("()"))
+        return -value if signed["sign"] == "-" else value
+    text = re.sub(r"^([+-])\s+", r"\1", text.strip("();\t "))
+    if text in ("", "+", "-"):
+        text += "1"
+    if not text.endswith(("j", "J")):
+        return source.number(line, text, "a coefficient")
+    parts = _BEFORE_IMAGINARY_PART.split(text[:-1], maxsplit=1)
+    *real, imaginary = (source.number(line, part, "a coefficient") for part in parts)
+    return complex(sum(real), imaginary)

@@ -1,0 +1,51 @@
+"""Read a square matrix from NumPy's .npy format.
+
+The header is checked before the data is touched, so nothing is unpickled, and a false shape
+allocates nothing.
+"""
+
+from __future__ import annotations
+
+import io
+import math
+
+import numpy as np
+
+from ctmc_aqc.interop.formats.common.fields import shorten
+from ctmc_aqc.interop.formats.common.listings import Entry, Listing
+from ctmc_aqc.interop.formats.common.memory import check_matrix_size
+from ctmc_aqc.interop.formats.common.source import Source
+
+_REAL_KINDS = "biuf"  # NumPy's codes for booleans, signed and unsigned integers, and floats.
+
+
+def is_npy(source: Source) -> bool:
+    """Return whether the file begins with the signature of the format."""
+    return source.data.startswith(b"\x93NUMPY")
+
+
+def read_npy(source: Source) -> Listing:
+    """Return the entries that are not zero, with the variables numbered from 0."""
+    stream = io.BytesIO(source.data)
+    try:
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, by_columns, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, by_columns, dtype = np.lib.format.read_array_header_2_0(stream)
+    except Exception as error:  # The header goes through Python's tokenizer and literal_eval.
+        raise source.error(None, f"the .npy header is damaged: {shorten(str(error))}") from None
+    if dtype.kind not in _REAL_KINDS:
+        remark = ", which is a pickle and is never opened" if dtype.hasobject else ""
+        raise source.error(None, f"the array must hold real numbers, got {dtype}{remark}")
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
+        raise source.error(None, f"the array must be a square matrix, got shape {shape}")
+    body = memoryview(source.data)[stream.tell() :]
+    if len(body) != math.prod(shape) * dtype.itemsize:
+        cause = f"the data does not fill the shape {shape}; is the file cut short?"
+        raise source.error(None, cause)
+    matrix = np.frombuffer(body, dtype).reshape(shape, order="F" if by_columns else "C")
+    if not np.isfinite(matrix).all():
+        raise source.error(None, "the entries must be finite")
+    check_matrix_size(source.name, int(np.count_nonzero(matrix)))
+    entries = [Entry(None, a, b, float(matrix[a, b])) for a, b in np.argwhere(matrix).tolist()]
+    return Listing(entries, range(len(matrix)))
