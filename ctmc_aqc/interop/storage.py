@@ -1,5 +1,9 @@
 """`to_json` and `from_json`, on Cirq's JSON protocol. docs/files.md describes the format.
 
+Every value that JSON lacks becomes a *record*: an object whose "cirq_type" names it. Writing turns
+values into records here. Reading lets Cirq find each record's builder through `json_resolver`,
+which knows only the classes listed below, so nothing that a file names is imported or run.
+
 A stored trajectory names nodes by number, and a stored result lists its arrays in the basis of the
 problem's space. A change to either order needs a new `VERSION`, and a migration here.
 """
@@ -7,6 +11,7 @@ problem's space. A change to either order needs a new `VERSION`, and a migration
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import math
 from collections.abc import Callable
@@ -16,6 +21,7 @@ import cirq
 import numpy as np
 
 from ctmc_aqc import problems, schedules
+from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
@@ -37,6 +43,7 @@ from ctmc_aqc.simulation.results import (
     AverageResult,
     Estimate,
     OpenResult,
+    Result,
 )
 from ctmc_aqc.simulation.results.base import model_of_result
 from ctmc_aqc.simulation.shots import SampleResult
@@ -44,13 +51,73 @@ from ctmc_aqc.simulation.shots import SampleResult
 VERSION = 1
 _PREFIX = "ctmc_aqc."
 _WRAPPED = "ctmc_aqc.value."  # What `cirq.to_json` puts round a document.
+
+Record = dict[str, object]
+Builder = Callable[..., object]  # It takes a record's fields as keywords, and gives the value.
+
 # Stored field by field, under their own names without a leading underscore.
 _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
-    *(Trajectory, Smoothstep, RolandCerf, Retimed, Driven, Spectrum),
-    *(AverageResult, OpenResult, SampleResult),
-    *(OptimizedResult, Replay, Device, Depolarizing, Dephasing, Ohmic),
+    *(Replay, Trajectory),
+    *(Smoothstep, RolandCerf, Retimed, Driven),
+    *(AverageResult, OpenResult, OptimizedResult, SampleResult, Spectrum),
+    *(Device, Depolarizing, Dephasing, Ohmic),
 )
+# The arrays of a result that are in its space's basis, and the number of axes that each has.
+_RESULT_ARRAYS = {"outcomes": 1, "state": 1, "ideal": 1, "mean": 2}
+
+
+def to_json(value: object) -> str:
+    """Return the JSON text of a problem, schedule, compiler, trajectory, result or circuit.
+
+    Lists and dicts of them are stored too. Every number comes back from `from_json` exact to the
+    last bit.
+
+    >>> problem = aqc.problems.ising({("a", 1): 0.1}, {})
+    >>> aqc.from_json(aqc.to_json(problem)) == problem
+    True
+    """
+    return cirq.to_json(document(value), indent=None)
+
+
+def document(value: object) -> Record:
+    """Return the outermost record, which holds the format's version and the value."""
+    return _record("Document", version=VERSION, value=_encode(value))
+
+
+def from_json(text: str) -> Any:
+    """Return the value that `to_json` stored. Nothing in the text is run or unpickled."""
+    try:
+        head = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"the text is not valid JSON: {error}") from None
+    if isinstance(head, dict) and str(head.get("cirq_type")).startswith(_WRAPPED):
+        head = head.get("document")
+    if not isinstance(head, dict) or head.get("cirq_type") != f"{_PREFIX}Document":
+        raise ValueError("this JSON was not written by to_json; for a circuit use cirq.read_json")
+    _check_version(head.get("version"))
+    try:
+        return cirq.read_json(json_text=text, resolvers=[json_resolver, _qubit_class])
+    except (TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise ValueError(f"the stored value is damaged: {error}") from error
+
+
+def json_resolver(cirq_type: str) -> Builder | None:
+    """Let `cirq.read_json` read our values, which `cirq.to_json` writes among its own.
+
+    >>> text = cirq.to_json([aqc.Trotter(3), cirq.X])
+    >>> cirq.read_json(json_text=text, resolvers=[aqc.json_resolver, *cirq.DEFAULT_RESOLVERS])
+    [Trotter(steps=3, order=2, shuffle=False), cirq.X]
+    """
+    if cirq_type.startswith(_WRAPPED):
+        return lambda document: document
+    if not cirq_type.startswith(_PREFIX):
+        return None
+    name = cirq_type.removeprefix(_PREFIX)
+    if name in _BUILDERS:
+        return _BUILDERS[name]
+    kind = _dataclasses().get(name)
+    return None if kind is None else functools.partial(_build_dataclass, kind)
 
 
 def _dataclasses() -> dict[str, type]:
@@ -61,75 +128,55 @@ def _dataclasses() -> dict[str, type]:
     return {kind.__name__: kind for kind in kinds}
 
 
-def to_json(value: Any) -> str:
-    """A problem, schedule, compiler, trajectory, result or circuit, or lists and dicts of them.
-
-    Every number comes back from `from_json` exact to the last bit.
-
-    >>> problem = aqc.problems.ising({("a", 1): 0.1}, {})
-    >>> aqc.from_json(aqc.to_json(problem)) == problem
-    True
-    """
-    return cirq.to_json(document(value), indent=None)
-
-
-def document(value: Any) -> dict[str, Any]:
-    return _record("Document", version=VERSION, value=_encode(value))
-
-
-def from_json(text: str) -> Any:
-    """The value that `to_json` stored. Nothing in the text is run or unpickled."""
-    try:
-        head = json.loads(text)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise ValueError(f"the text is not valid JSON: {error}") from None
-    if isinstance(head, dict) and str(head.get("cirq_type")).startswith(_WRAPPED):
-        head = head.get("document")
-    if not isinstance(head, dict) or head.get("cirq_type") != f"{_PREFIX}Document":
-        raise ValueError("this JSON was not written by to_json; for a circuit use cirq.read_json")
-    _check_version(head.get("version"))
-    resolvers: list[Any] = [json_resolver, _qubit_class]
-    try:
-        return cirq.read_json(json_text=text, resolvers=resolvers)
-    except (TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
-        raise ValueError(f"the stored value is damaged: {error}") from error
-
-
-def _record(name: str, **fields: Any) -> dict[str, Any]:
+def _record(name: str, /, **fields: object) -> Record:
     return {"cirq_type": _PREFIX + name, **fields}
 
 
-def _encode(value: Any) -> Any:
+def _encode(value: object) -> object:
+    """Return the value as JSON's own types, records and Cirq's qubits."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return _record("Float", text=repr(value))
-    if value is None or isinstance(value, bool | int | float | str | cirq.Qid):
-        if isinstance(value, cirq.Qid) and _qubit_class(type(value).__name__) is not type(value):
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, cirq.Qid):
+        if _qubit_class(type(value).__name__) is not type(value):
             raise TypeError(f"the qubit {value!r} cannot be stored; use one of Cirq's own kinds")
         return value
-    if isinstance(value, list):
-        return [_encode(item) for item in value]
-    if isinstance(value, Estimate):
-        return _record("Estimate", value=_encode(value.value), stderr=_encode(value.stderr))
-    if isinstance(value, tuple | frozenset):
-        name = "Tuple" if isinstance(value, tuple) else "FrozenSet"
-        return _record(name, items=_encode(list(value)))
-    if isinstance(value, dict):
-        return _record("Dict", items=_encode([list(pair) for pair in value.items()]))
+    if isinstance(value, list | tuple | frozenset | dict):
+        return _encode_collection(value)
     if isinstance(value, np.ndarray) and value.dtype in (float, complex, np.int64, bool):
-        flat = np.ascontiguousarray(value).ravel()
-        numbers = (flat.view(float) if value.dtype == complex else flat).tolist()
-        numbers = numbers if np.isfinite(flat).all() else _encode(numbers)
-        return _record("Array", dtype=value.dtype.name, shape=list(value.shape), values=numbers)
-    if type(value) in _dataclasses().values():
-        given = (field.name for field in dataclasses.fields(value) if field.init)
-        fields = {name.lstrip("_"): getattr(value, name) for name in given}
-        return _record(type(value).__name__, **{name: _encode(v) for name, v in fields.items()})
+        return _encode_array(value)
+    if dataclasses.is_dataclass(value) and type(value) in _dataclasses().values():
+        names = (field.name for field in dataclasses.fields(value) if field.init)
+        fields = {name.lstrip("_"): _encode(getattr(value, name)) for name in names}
+        return _record(type(value).__name__, **fields)
     return _encode_special(value)
 
 
-def _encode_special(value: Any) -> Any:
+def _encode_collection(values: list | tuple | frozenset | dict) -> object:
+    if isinstance(values, Estimate):
+        return _record("Estimate", value=_encode(values.value), stderr=_encode(values.stderr))
+    if isinstance(values, dict):  # As pairs, since JSON's keys can only be text.
+        return _record("Dict", items=[[_encode(k), _encode(v)] for k, v in values.items()])
+    items = [_encode(item) for item in values]
+    if isinstance(values, list):
+        return items
+    return _record("Tuple" if isinstance(values, tuple) else "FrozenSet", items=items)
+
+
+def _encode_array(array: Array) -> Record:
+    """Store the entries in one flat list, with a complex one as two floats."""
+    flat = np.ascontiguousarray(array).ravel()
+    numbers = (flat.view(float) if array.dtype == complex else flat).tolist()
+    if not np.isfinite(flat).all():
+        numbers = _encode(numbers)
+    return _record("Array", dtype=array.dtype.name, shape=list(array.shape), values=numbers)
+
+
+def _encode_special(value: object) -> Record:
+    """Return the record of a value that has a form of its own, or say why it has none."""
     if isinstance(value, Problem):
         name, fields = stored_problems.fields(definition_of(value), _encode)
         return _record(name, **fields)
@@ -159,12 +206,12 @@ def _encode_special(value: Any) -> Any:
     )
 
 
-def _opened(version: Any, value: Any) -> Any:
+def _build_document(version: object, value: object) -> object:
     _check_version(version)
     return value
 
 
-def _check_version(version: Any) -> None:
+def _check_version(version: object) -> None:
     if version != VERSION:
         raise ValueError(
             f"this JSON has format version {version!r}, and this release reads version {VERSION}; "
@@ -172,70 +219,57 @@ def _check_version(version: Any) -> None:
         )
 
 
-def _array(dtype: str, shape: list[int], values: list[Any]) -> Any:
+def _build_array(dtype: str, shape: list[int], values: list[float]) -> Array:
     if dtype == "complex128":
         return np.array(values, dtype=float).view(complex).reshape(shape)
     kind = {"float64": float, "int64": np.int64, "bool": bool}[dtype]
     return np.array(values, dtype=kind).reshape(shape)
 
 
-def _dataclass(kind: Any) -> Callable[..., Any]:
-    def build(**stored: Any) -> Any:
-        # A field that a later release added has a default, and may be absent.
-        names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
-        value = kind(**{names[name]: item for name, item in stored.items()})
-        if isinstance(value, ApproximateResult):  # Its arrays reach no kernel.
-            return value
-        for name, rank in (("outcomes", 1), ("state", 1), ("ideal", 1), ("mean", 2)):
-            if name in stored and stored[name].shape != (model_of_result(value).space.dim,) * rank:
-                raise TypeError(f"{name} has the wrong shape {stored[name].shape}")
-        return value
+def _build_dataclass(kind: type, /, **stored: object) -> object:
+    # A field that a later release added has a default, and may be absent.
+    names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
+    value = kind(**{names[name]: item for name, item in stored.items()})
+    # The kernels check no index, so an array of the wrong size must never reach them.
+    if isinstance(value, Result) and not isinstance(value, ApproximateResult):
+        dim = model_of_result(value).space.dim
+        for name in _RESULT_ARRAYS.keys() & stored.keys():
+            shape = getattr(stored[name], "shape", None)
+            if shape != (dim,) * _RESULT_ARRAYS[name]:
+                raise TypeError(f"{name} has the wrong shape {shape}")
+    return value
 
-    return build
+
+def _build_grover(n_qubits: int, marked: list[int], initial_state: str | Array) -> Problem:
+    return problems.grover(n_qubits, marked).with_initial_state(initial_state)
 
 
-_BUILDERS: dict[str, Callable[..., Any]] = {
-    "Document": _opened,
+def _build_formulas(texts: list[str], duration: float, anneal: bool) -> schedules.Schedule:
+    """One text is s(x) if `anneal`. Otherwise each is a weight."""
+    if anneal:
+        return schedules.from_expression(texts[0], duration)
+    return schedules.from_weights(texts, duration)
+
+
+_BUILDERS: dict[str, Builder] = {
+    "Document": _build_document,
     "Circuit": stored_circuits.from_text,
     "Float": lambda text: float(text),
     "Estimate": Estimate,
     "Tuple": lambda items: tuple(items),
     "FrozenSet": lambda items: frozenset(items),
     "Dict": lambda items: dict(items),
-    "Array": _array,
+    "Array": _build_array,
     "Problem": stored_problems.build,
-    "Grover": lambda n_qubits, marked, initial_state: problems.grover(
-        n_qubits, marked
-    ).with_initial_state(initial_state),
+    "Grover": _build_grover,
     "Table": schedules.from_table,
     "Smoothstep": schedules.smoothstep,
     "RolandCerf": schedules.roland_cerf,
-    "Formulas": lambda texts, duration, anneal: (
-        schedules.from_expression(texts[0], duration)
-        if anneal
-        else schedules.from_weights(texts, duration)
-    ),
+    "Formulas": _build_formulas,
 }
 
 
-def _qubit_class(name: str) -> Any:
-    kind = getattr(cirq, name, None)
+def _qubit_class(cirq_type: str) -> type[cirq.Qid] | None:
+    """Return Cirq's class of this name, if it is a kind of qubit."""
+    kind = getattr(cirq, cirq_type, None)
     return kind if isinstance(kind, type) and issubclass(kind, cirq.Qid) else None
-
-
-def json_resolver(cirq_type: str) -> Any:
-    """Lets `cirq.read_json` read our values, which `cirq.to_json` writes among its own.
-
-    >>> text = cirq.to_json([aqc.Trotter(3), cirq.X])
-    >>> cirq.read_json(json_text=text, resolvers=[aqc.json_resolver, *cirq.DEFAULT_RESOLVERS])
-    [Trotter(steps=3, order=2, shuffle=False), cirq.X]
-    """
-    if cirq_type.startswith(_WRAPPED):
-        return lambda document: document
-    if not cirq_type.startswith(_PREFIX):
-        return None
-    name = cirq_type.removeprefix(_PREFIX)
-    if name in _BUILDERS:
-        return _BUILDERS[name]
-    kind = _dataclasses().get(name)
-    return None if kind is None else _dataclass(kind)

@@ -1,4 +1,4 @@
-"""This checkout against version 0.1.0, in alternating runs on one thread.
+"""This checkout against the last release, in alternating runs on one thread.
 
     python tests/benchmarks/release.py [PART OF A ROW'S NAME ...]
 
@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "e33e845"
+RELEASE = "c566c97"
 SETUP = """
 import os, time
 import numpy as np
@@ -59,7 +59,7 @@ def seconds(package, call):
 
 
 def main(wanted):
-    print("| Work | Now | Version 0.1.0 | Ratio |\n|---|---|---|---|")
+    print("| Work | Now | Version 0.2.0 | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", RELEASE, "ctmc_aqc"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
