@@ -17,7 +17,7 @@ which supply the gates, can be off by about 1e-7 near special angles.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ class NativeTemplate:
             for qubit in qubits:
                 pending.setdefault(qubit, _IDENTITY)
             varies = any(gate.depends_on_duration for gate in block.gates)
-            for part in _decompose(tuple(block.gates), tau if varies else 0.0, self._gateset):
+            for part in _decompose(block.gates, tau if varies else 0.0, self._gateset):
                 if isinstance(part, _OneQubitPart):
                     qubit = qubits[part.qubit]
                     pending[qubit] = part.unitary @ pending[qubit]
@@ -119,20 +119,36 @@ class _Block(NamedTuple):
     """A run of gates on two sites, or on one that has had no CZ yet."""
 
     sites: tuple[int, ...]
-    gates: list[Gate]  # On the qubits 0 and 1, which stand for `sites`.
+    gates: tuple[Gate, ...]  # On the qubits 0 and 1, which stand for `sites`.
+
+
+def group_into_blocks(qubits_of_gates: Sequence[Sequence[Hashable]]) -> list[list[int]]:
+    """Group one- and two-qubit gates, given in order by their qubits, into blocks.
+
+    A gate joins the latest block on its qubits, or starts one if they have none in common.
+
+    Returns:
+        The indices of each block's gates. Its first gate acts on all the block's qubits.
+    """
+    blocks: list[list[int]] = []
+    latest: dict[Hashable, list[int]] = {}
+    for k, qubits in enumerate(qubits_of_gates):
+        block = latest.get(qubits[0])
+        if block is None or latest.get(qubits[-1]) is not block:
+            block = []
+            blocks.append(block)
+            latest.update(dict.fromkeys(qubits, block))
+        block.append(k)
+    return blocks
 
 
 def _blocks_of(subcircuit: Subcircuit) -> list[_Block]:
-    """Give each gate to the latest block on its sites, or start a block if they have none."""
-    blocks: list[_Block] = []
-    latest: dict[int, _Block] = {}
-    for gate in subcircuit.gates:
-        block = latest.get(gate.qubits[0])
-        if block is None or latest.get(gate.qubits[-1]) is not block:
-            block = _Block(gate.qubits, [])
-            blocks.append(block)
-            latest.update(dict.fromkeys(gate.qubits, block))
-        block.gates.append(gate.relabelled({site: k for k, site in enumerate(block.sites)}))
+    gates = subcircuit.gates
+    blocks = []
+    for members in group_into_blocks([gate.qubits for gate in gates]):
+        sites = gates[members[0]].qubits
+        on_pair = {site: k for k, site in enumerate(sites)}
+        blocks.append(_Block(sites, tuple(gates[k].relabelled(on_pair) for k in members)))
     return blocks
 
 

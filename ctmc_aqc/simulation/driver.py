@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ from ctmc_aqc.simulation.backends.interface import (
     Workload,
 )
 from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
-from ctmc_aqc.simulation.gate_errors.sampling import Faults
+from ctmc_aqc.simulation.gate_errors.sampling import Faults, check_twirling
 from ctmc_aqc.simulation.jobs import Job, Totals
 from ctmc_aqc.simulation.noise import Depolarizing
 from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapshot
@@ -134,7 +134,9 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
         ideal_success=ideal_success,
         probabilities=run.tally.probabilities,
         approximation_error=run.tally.energy_error + simulator.rounding_error(means, run),
-        doubts=check_rare_nodes(rare, count) + simulator.doubts(means, run),
+        doubts=check_rare_nodes(rare, count)
+        + check_twirling(problem, request.noise, request.device)
+        + simulator.doubts(means, run),
     )
     return simulator.result(result_fields(figures, observables, diagnostics, backend), run)
 
@@ -240,8 +242,8 @@ def result_fields(
 
 
 def recorded_device(device: Device | None) -> Device | None:
-    """Return the device as a result keeps it: without its gateset, which cannot be stored."""
-    return None if device is None else replace(device, native=None)
+    """Return the device as a result keeps it, which can be stored."""
+    return None if device is None else device.storable()
 
 
 def _is_random(sampler: Sampler, noise: Depolarizing | None) -> bool:

@@ -24,10 +24,10 @@ def _check_all(value: Any, check: Callable[[str, Any], float]) -> None:
 
 @dataclass(frozen=True)
 class Depolarizing(Storable):
-    """Pauli errors on the circuit as it is lowered to CZ, and routed if there is a device.
+    """Pauli errors on the circuit as it is lowered to CZ, or routed in a device's own gates.
 
     Args:
-        two_qubit: p in `cirq.depolarize(p, n_qubits=2)`, after each CZ.
+        two_qubit: p in `cirq.depolarize(p, n_qubits=2)`, after each two-qubit gate.
         one_qubit: p in `cirq.depolarize(p)`, after each one-qubit gate.
         readout: The chance that each qubit is flipped at the end.
 

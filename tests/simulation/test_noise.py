@@ -1,8 +1,11 @@
 """Gate noise, against Cirq's density matrix."""
 
+import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 
 import cirq
+import cirq_google
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +13,8 @@ from hypothesis import strategies as st
 
 import ctmc_aqc as aqc
 from ctmc_aqc.circuits.gates import Subcircuit
+from ctmc_aqc.circuits.native import group_into_blocks
+from ctmc_aqc.circuits.routing.device import as_device
 from ctmc_aqc.circuits.routing.router import routing
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
@@ -68,9 +73,82 @@ def test_means_are_those_of_the_density_matrix(name, device):
     assert repr(stored) == repr(result)
 
 
+K4 = aqc.problems.maxcut(nx.complete_graph(4))
+APART = [cirq.GridQubit(4, 4), cirq.GridQubit(4, 5), cirq.GridQubit(5, 6)]
+WITH_SPARES = aqc.problems.ising({APART[1]: 1}, {(APART[0], APART[2]): 1})
+UNNAMED = dataclasses.replace(
+    as_device("line", 3), native=cirq.CZTargetGateset(allow_partial_czs=True)
+)
+
+
+@pytest.mark.parametrize(
+    ("problem", "noise", "device"),
+    [
+        (K4, Depolarizing(0.02), cirq_google.Sycamore),
+        (PROBLEMS["ising"], Depolarizing(0.005, 0.01, 0.02), "weber"),
+        (WITH_SPARES, Depolarizing(0.03), cirq_google.Sycamore),
+        (PROBLEMS["grover"], Depolarizing(0.01, 0.003), UNNAMED),
+    ],
+    ids=["SYC", "sqrt-iSWAP", "spare qubits", "another gateset"],
+)
+def test_noise_acts_on_a_devices_own_gates(problem, noise, device):
+    trajectory = aqc.sample_trajectory(problem, SHORT, aqc.Trotter(1))
+    rho = density_matrix(trajectory, noise, device)
+    options = {"noise": noise, "device": device, "trajectories": 300, "seed": 0, "threads": 1}
+    result = aqc.simulate(trajectory, **options)
+    clean = aqc.final_state(trajectory)
+    assert_within_errors(result.fidelity, (clean.conj() @ rho @ clean).real)
+    assert_within_errors(result.energy, np.trace(rho @ problem.target.matrix(problem.qubits)).real)
+
+
+@pytest.mark.parametrize("device", [cirq_google.Sycamore, "weber"], ids=["SYC", "sqrt-iSWAP"])
+def test_errors_among_native_gates_give_the_state_that_cirq_does(device):
+    problem, device, rng = PROBLEMS["ising"], as_device(device, 4), np.random.default_rng(0)
+    trajectory = aqc.Trajectory(problem, [1], [0.4])
+    circuit = aqc.to_circuit(trajectory, device=device, prepare=False, measure=True)
+    plan, sites, _ = routing(problem, device)
+    operations = [cirq.H(sites[site]) for site in plan.layouts[0]]
+    emitted, errors, seen = list(circuit[:-1].all_operations()), [], {1: 0, 2: 0}
+    for block in group_into_blocks([op.qubits for op in emitted]):
+        for op in (emitted[k] for k in block):
+            width = len(op.qubits)
+            operations.append(op)
+            if rng.random() < 0.2:
+                errors.append(GateError(width, seen[width], int(rng.integers(1, 4**width))))
+                paulis = [pauli(qubit) for qubit in op.qubits for pauli in (cirq.X, cirq.Z)]
+                operations += [p for bit, p in enumerate(paulis) if errors[-1].paulis >> bit & 1]
+            seen[width] += 1
+    model = Faults(problem, Depolarizing(0.1), device).models[2]
+    assert model.count_gates(0.4) == (seen[2], seen[1])
+    engine = engine_for(problem, True)
+    state = engine.start()
+    engine.run(state, trajectory.nodes, trajectory.durations)
+    engine.rotate(state, *model.correction(0.4, errors, rng))
+    order = circuit[-1].operations[0].qubits
+    expected = cirq.Circuit(operations).final_state_vector(qubit_order=order, dtype=complex)
+    assert abs(np.vdot(expected, engine.finish(state, 0))) == pytest.approx(1)
+
+
+def test_a_stored_result_repeats_on_a_devices_own_gates():
+    anneal = K4, SHORT, aqc.QDrift(3)
+    options = {"noise": Depolarizing(0.02, 0.01), "trajectories": 4, "seed": 2}
+    result = aqc.simulate(*anneal, device=cirq_google.Sycamore, **options)
+    device = aqc.from_json(aqc.to_json(result)).device
+    assert aqc.cost(*anneal, device=device) == aqc.cost(*anneal, device=cirq_google.Sycamore)
+    again = aqc.simulate(*anneal, device=device, **options)
+    assert (again.probabilities == result.probabilities).all()
+
+
+def test_twirled_errors_are_noted():
+    options = {"noise": Depolarizing(0, 0.01), "device": cirq_google.Sycamore, "trajectories": 2}
+    with pytest.warns(UserWarning, match="spare qubits are approximated"):
+        aqc.simulate(WITH_SPARES, SHORT, aqc.Trotter(1), seed=0, **options)
+
+
 @given(trajectories(4), st.sampled_from([None, "line"]), st.integers(0, 1000))
 def test_an_error_moves_to_the_end_exactly(trajectory, device, seed):
     problem, rng = trajectory.problem, np.random.default_rng(seed)
+    device = device and as_device(device, problem.n_qubits)
     faults = Faults(problem, Depolarizing(0.1), device)
     sites = problem.qubits if device is None else routing(problem, device).sites
     engine, plan = engine_for(problem, True), faults.plan

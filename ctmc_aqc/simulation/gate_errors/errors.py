@@ -15,7 +15,7 @@ class GateError(NamedTuple):
 
     Attributes:
         width: The number of qubits that the gate acts on, 1 or 2.
-        position: Which of the subcircuit's gates of that width it is, counted from 0.
+        position: Which of the subcircuit's gates of that width it is, as its model orders them.
         paulis: A bit mask. Bits 0 and 1 are an X and a Z on the gate's first qubit, and bits 2
             and 3 the same on its second.
     """

@@ -16,7 +16,7 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.plan import CircuitPlan, unrouted
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
-from ctmc_aqc.circuits.routing.device import DeviceLike
+from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.simulation.gate_errors.errors import ErrorModel, GateError
 from ctmc_aqc.simulation.gate_errors.pauli_frames import PauliFrame
@@ -36,7 +36,7 @@ class Faults:
         n_qubits: The number of qubits that are read out.
     """
 
-    def __init__(self, problem: Problem, noise: Depolarizing, device: DeviceLike | None) -> None:
+    def __init__(self, problem: Problem, noise: Depolarizing, device: Device | None) -> None:
         self.plan, self.models = _error_models(problem, device)
         self.chances = np.array([noise.two_qubit, noise.one_qubit, noise.readout])
         self.n_qubits = problem.n_qubits
@@ -52,18 +52,39 @@ class Faults:
         return np.array([self.models[index].count_gates(tau) for index, tau in pieces])
 
 
-def _error_models(
-    problem: Problem, device: DeviceLike | None
-) -> tuple[CircuitPlan, list[ErrorModel]]:
+def _error_models(problem: Problem, device: Device | None) -> tuple[CircuitPlan, list[ErrorModel]]:
+    """Return the plan of the problem's circuits, and the `models` of `Faults`."""
     if device is None:
         plan = unrouted(problem)
     else:
-        # Routing imports NetworkX, which is slow and which no other simulation needs.
+        # Routing imports Cirq and NetworkX, which are slow and which no other simulation needs.
+        from ctmc_aqc.circuits.routed import device_templates
         from ctmc_aqc.circuits.routing.router import routing
+        from ctmc_aqc.simulation.gate_errors.native_blocks import NativeBlocks
 
-        plan = routing(problem, device).plan
+        plan, sites, device = routing(problem, device)
     layouts = [*map(plan.layout_after, range(len(plan.subcircuits))), plan.layouts[0]]
-    return plan, list(map(PauliFrame, [*plan.subcircuits, plan.preparation], layouts))
+    if device is None or device.native is None:
+        return plan, list(map(PauliFrame, [*plan.subcircuits, plan.preparation], layouts))
+    preparation, templates = device_templates(problem, device)
+    final_qubits = [[sites[site] for site in layout] for layout in layouts]
+    return plan, list(map(NativeBlocks, [*templates, preparation], final_qubits))
+
+
+def check_twirling(
+    problem: Problem, noise: Depolarizing | None, device: Device | None
+) -> list[str]:
+    """Return a note for the one case in which gate errors are approximated, and else none."""
+    if noise is None or noise.one_qubit == 0 or device is None or device.native is None:
+        return []
+    from ctmc_aqc.circuits.routing.router import routing
+
+    if len(routing(problem, device).sites) == problem.n_qubits:
+        return []
+    return [
+        "one-qubit errors inside swaps through spare qubits are approximated by Pauli errors of "
+        "the same fidelity, which the error bars leave out; use GridQubits that touch to avoid it"
+    ]
 
 
 class FaultyCircuit:
