@@ -61,7 +61,7 @@ def compile(options: Namespace) -> None:
     output.check_outputs(options, (".qasm", ".json"))
     gateset = export.gateset_for(options.output, options.gateset)
     options.seed, problem = _checks.resolve_seed(options.seed), inputs.problem(options)
-    device = inputs.device(options, problem)
+    device = export.device_for(options.output, inputs.device(options, problem), problem)
 
     def check(problem: Any, visits: Any) -> None:
         builder.check_operations(problem, visits, gateset)

@@ -36,9 +36,8 @@ def assert_routed(trajectory, device, graph=None):
         device.validate_circuit(circuit)
     else:
         assert all(device.has_edge(*pair) for pair in pairs)
-    if 0 not in np.diff(trajectory.nodes) and trajectory.durations.all():
-        cost = aqc.cost(trajectory, device=device)
-        assert cost.two_qubit_gates + cost.preparation == len(pairs)
+    cost = aqc.cost(trajectory, device=device)
+    assert cost.two_qubit_gates + cost.preparation == len(pairs)
     return circuit
 
 
