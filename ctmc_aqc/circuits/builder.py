@@ -16,7 +16,6 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.circuits.assembly import MEASUREMENT_KEY as MEASUREMENT_KEY
 from ctmc_aqc.circuits.assembly import check_operation_count, measurement, with_global_phase
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
 from ctmc_aqc.circuits.routed import routed_circuit
