@@ -37,7 +37,7 @@ class Gauge:
         self._final |= {} if times else watched
         self._along = []
         self.spans = {"success": 1.0, "fidelity": 1.0}
-        self.spans |= {name: 2 * norm(operator) for name, operator in self._final.items()}
+        self.spans |= {name: 2 * norm(operator) or 1.0 for name, operator in self._final.items()}
         for k, time in enumerate(times):
             hamiltonian = reference.hamiltonian(path.weights(time / path.schedule.duration))
             operators = {"energy": reference.energy_scale * hamiltonian, **watched}
@@ -173,6 +173,27 @@ def check_explained(result, reference, ideal, schedule):
 
 def count_pairs(circuit):
     return sum(len(operation.qubits) == 2 for operation in circuit.all_operations())
+
+
+def _is_identity(unitary):
+    return np.abs(unitary - unitary[0, 0] * np.eye(len(unitary))).max() < 1e-15
+
+
+def idle_qubits(trajectory, **options):
+    """The qubits that `to_circuit` gives only an identity, so that no simulator drops them.
+
+    Such a gate has neither cost nor noise. An empty segment's gates are identities too, and have
+    both, so every segment is given a duration first.
+    """
+    durations = np.full(len(trajectory), 0.3)
+    moving = aqc.Trajectory(trajectory.problem, trajectory.nodes, durations)
+    circuit = aqc.to_circuit(moving, **options)
+    busy = (
+        gate.qubits
+        for gate in circuit.all_operations()
+        if len(gate.qubits) > 1 or not _is_identity(cirq.unitary(gate))
+    )
+    return circuit.all_qubits().difference(*busy)
 
 
 def check_cost(size, trajectory, **options):

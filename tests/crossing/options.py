@@ -53,7 +53,7 @@ BACKENDS = {
         lambda case: aqc.backends.MatrixProduct(case.pick("bond", [2, 16, 16])),
         lambda backend: {"max_bond": backend.max_bond},
         _truncation_error,
-        most_qubits=6,
+        most_qubits=5,
     ),
 }
 

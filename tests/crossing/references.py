@@ -244,15 +244,19 @@ def cirq_state(circuit):
     return state.reshape(2 ** len(measured), -1)[:, 0]
 
 
-def cirq_density_matrix(circuit, noise=None):
-    """The density matrix of a circuit's measured qubits, under `aqc.noise.Depolarizing`."""
+def cirq_density_matrix(circuit, noise=None, idle=()):
+    """The density matrix of a circuit's measured qubits, under `aqc.noise.Depolarizing`.
+
+    The gates on the `idle` qubits have no errors.
+    """
     gates, measured, order = _gates_and_order(circuit)
     if noise is not None:
         chances = {1: noise.one_qubit, 2: noise.two_qubit}
         operations = []
         for gate in gates.all_operations():
             operations.append(gate)
-            if chance := chances[len(gate.qubits)]:
+            chance = chances[len(gate.qubits)]
+            if chance and gate.qubits[0] not in idle:
                 operations.append(cirq.depolarize(chance, len(gate.qubits)).on(*gate.qubits))
         gates = cirq.Circuit(operations, cirq.bit_flip(noise.readout).on_each(measured))
     simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)

@@ -208,7 +208,8 @@ def simulate_with_noise(case):
     def density_matrix(nodes, durations):
         trajectory = aqc.Trajectory(problem, nodes, durations)
         circuit = aqc.to_circuit(trajectory, measure=True, **options.lowered(device))
-        return references.cirq_density_matrix(circuit, noise)
+        idle = checks.idle_qubits(trajectory, **options.lowered(device)) if noise.one_qubit else ()
+        return references.cirq_density_matrix(circuit, noise, idle)
 
     def found_and_truth(run):
         """The truth is the mean over all errors, on the circuits that this run drew."""
