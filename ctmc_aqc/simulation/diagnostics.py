@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,6 +34,7 @@ class Diagnostics:
     def __init__(self, problem: Problem, schedule: Schedule, *, exact: bool = True) -> None:
         self.problem = problem
         self.schedule = schedule
+        self._exact = exact
         self._affords_vectors = exact or problem.n_qubits <= MOST_CHECKED_QUBITS
         self._earlier_notes = _messages.warn_all(check_initial_state(problem, schedule))
 
@@ -44,6 +44,7 @@ class Diagnostics:
         success: float,
         energy: Estimate | None,
         energy_bias: float = 0.0,
+        state_error: float = 0.0,
         compiled: bool = True,
         others: Sequence[str] = (),
     ) -> tuple[str, ...]:
@@ -53,13 +54,16 @@ class Diagnostics:
             success: The ideal evolution's if that is known, or else the run's, or else NaN.
             energy: The final energy, if it is known.
             energy_bias: How far approximations may have moved that energy.
+            state_error: How far time steps may have moved the state, in 2-norm.
             compiled: Whether circuits were run, and not the ideal anneal.
             others: Notes on the samples or from the backend, to be raised with the rest.
         """
         notes = list(others)
         if self._affords_vectors:
             # A success of zero makes the check look for a symmetry, which it then confirms or not.
-            notes += check_symmetry(self.problem, 0.0 if math.isnan(success) else success)
+            # Time steps and truncation both break symmetries, so can hide a zero.
+            is_resolved = self._exact and success > state_error**2
+            notes += check_symmetry(self.problem, success if is_resolved else 0.0)
         if energy is not None and self._knows_initial_energy():
             margin = _SIGMAS * energy.stderr + energy_bias
             notes += self._check_energy_increase(energy.value, margin, compiled)

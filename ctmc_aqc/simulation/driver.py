@@ -220,6 +220,7 @@ def result_fields(
         success=means.success if math.isnan(figures.ideal_success) else figures.ideal_success,
         energy=energy,
         energy_bias=figures.approximation_error + figures.tolerance * energy_range,
+        state_error=figures.tolerance,
         compiled=means.segments > 0,
         others=figures.doubts,
     )

@@ -165,6 +165,15 @@ def test_each_other_verb_gives_each_warning(doubt):
     assert_warns_and_keeps(OTHER_VERBS, doubt)
 
 
+@pytest.mark.parametrize("options", [{}, {"max_bond": 2}])
+def test_an_approximation_that_breaks_a_symmetry_does_not_hide_its_warning(options):
+    q = cirq.LineQubit.range(5)
+    problem = aqc.Problem([-sum(map(X, q)), sum(map(exchange, q[:-1], q[1:]))])
+    with pytest.warns(UserWarning, match="out of reach: a symmetry"):
+        result = aqc.evolve(problem, S.linear(1), tolerance=0.01, **options)
+    assert result.success_probability.value > 1e-10  # The true value is zero.
+
+
 def test_a_sound_anneal_has_no_warning(backend):
     for verb in on_backend(backend):
         assert verb(CHAIN, SHORT).notes == ()
