@@ -6,6 +6,8 @@ trajectory, simulates its state vector, and draws one bit string from the final 
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,6 +44,10 @@ _MANY_SEGMENTS = 1e6
 # and pass their limit far below this.
 _HOPELESS_ANGLE = 2e4
 _STATES_IN_MEMORY = 2  # The final state, and the probabilities made from it.
+_ANNEAL_SCHEDULE_NOTE = (
+    "anneal_schedule is ignored, since time here has no unit such as µs; give its points as "
+    "schedule=aqc.schedules.piecewise_linear(points), with times in units of 1/energy"
+)
 
 
 class CtmcSampler(dimod.Sampler):
@@ -54,7 +60,8 @@ class CtmcSampler(dimod.Sampler):
     @property
     def parameters(self) -> dict[str, list[str]]:
         """The keywords of `sample`."""
-        return {name: [] for name in ("num_reads", "seed", "schedule", "compiler", "normalize")}
+        names = ("num_reads", "seed", "schedule", "compiler", "normalize", "initial_state")
+        return {name: [] for name in names}
 
     @property
     def properties(self) -> dict[str, object]:
@@ -70,6 +77,7 @@ class CtmcSampler(dimod.Sampler):
         schedule: Schedule | None = None,
         compiler: Compiler | None = None,
         normalize: bool = False,
+        initial_state: Mapping[Hashable, int] | Iterable[tuple[Hashable, int]] | None = None,
         **unknown: object,
     ) -> dimod.SampleSet:
         """Anneal `bqm`, and measure the final state.
@@ -82,11 +90,17 @@ class CtmcSampler(dimod.Sampler):
             compiler: By default `Ctmc`, at the rate estimated to give infidelity 0.01.
             normalize: Apply `Problem.normalized`, as large coefficients need. It is applied
                 unasked where the default compiler would be refused for size, and `info` says so.
+            initial_state: Each variable's value at the start, as a dict or as pairs. It is meant
+                for a reverse anneal, whose `schedule` begins at s = 1.
             unknown: Ignored with a warning, as dimod's samplers do.
 
         Returns:
             A `dimod.SampleSet` with one sample for each read, whose `info` repeats the run.
         """
+        if unknown.pop("anneal_schedule", None) is not None:
+            warnings.warn(
+                _ANNEAL_SCHEDULE_NOTE, dimod.exceptions.SamplerUnknownArgWarning, stacklevel=2
+            )
         self.remove_unknown_kwargs(**unknown)
         num_reads = _checks.integer("num_reads", num_reads)
         seed = _checks.resolve_seed(seed)
@@ -94,7 +108,8 @@ class CtmcSampler(dimod.Sampler):
             return dimod.SampleSet.from_samples_bqm((np.empty((num_reads, 0)), []), bqm)
         if schedule is None:
             schedule = schedules.linear(_DEFAULT_DURATION)
-        problem = problems.from_bqm(bqm)
+        start = None if initial_state is None else dict(initial_state)
+        problem = problems.from_bqm(bqm, initial_state=start)
         check_states(problem, _STATES_IN_MEMORY, "sampling")
         if compiler is None and not normalize:
             compiler = _affordable_default_compiler(problem, schedule)
@@ -104,12 +119,14 @@ class CtmcSampler(dimod.Sampler):
         if compiler is None:
             compiler = _default_compiler(problem, schedule)
         reads = _draw_reads(problem, _checked_sampler(problem, schedule, compiler), num_reads, seed)
-        info = {
+        info: dict[str, object] = {
             "seed": seed,
             "schedule": repr(schedule),
             "compiler": repr(compiler),
             "normalize": normalize,
         }
+        if start is not None:
+            info["initial_state"] = start
         return dimod.SampleSet.from_samples_bqm((reads, problem.labels), bqm, info=info)
 
 
@@ -137,7 +154,8 @@ def _checked_sampler(problem: Problem, schedule: Schedule, compiler: Compiler) -
         sampler.check_size()
     except LimitError as error:
         raise LimitError(str(error).replace("problem.normalized()", "normalize=True")) from None
-    _messages.warn_all(start_check.check_initial_state(problem, schedule))
+    for note in start_check.check_initial_state(problem, schedule):
+        _messages.warn(note.replace("problem.with_initial_state(bits)", "initial_state="))
     largest = definition_of(problem).target.largest_coefficient
     if largest > _LARGE_COEFFICIENT and sampler.visits.sum() > _MANY_SEGMENTS:
         _messages.warn(

@@ -1,5 +1,6 @@
 import sys
 import unittest
+import warnings
 
 import dimod
 import dimod.testing
@@ -50,6 +51,25 @@ def test_inside_composites():
     assert (len(found), found.first.sample, found.first.energy) == (1, {0: 0, 1: 1}, -200)
     with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning):
         sampler.sample_ising({0: 1}, {}, beta=3)
+
+
+def test_a_reverse_anneal_starts_where_it_is_told_to():
+    bqm = dimod.BQM.from_ising({"a": 0.1}, {("a", "b"): -1})
+    # It hardly leaves s = 1, so the spins stay in the local minimum that they start in.
+    schedule = aqc.schedules.piecewise_linear([(0, 1), (1, 0.999), (2, 1)])
+    options = {"schedule": schedule, "compiler": aqc.Trotter(8), "seed": 0}
+    with pytest.warns(UserWarning, match="choose one with initial_state=$"):
+        aqc.CtmcSampler().sample(bqm, **options)
+    for start in ({"a": 1, "b": 1}, [("b", -1), ("a", -1)]):
+        with warnings.catch_warnings(action="ignore"):
+            found = aqc.CtmcSampler().sample(bqm, initial_state=start, **options)
+        assert list(found.aggregate().samples()) == [dict(start)]
+        assert found.info["initial_state"] == dict(start)
+
+
+def test_oceans_anneal_schedule_is_answered_with_ours():
+    with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning, match="as schedule=aqc"):
+        aqc.CtmcSampler().sample_ising({0: 1}, {}, anneal_schedule=[(0, 0), (20, 1)])
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch, write):
