@@ -25,6 +25,8 @@ from ctmc_aqc.interop.formats import (
     npy,
     openfermion_text,
     pauli_labels,
+    python_dict,
+    sparse_pauli_op,
 )
 from ctmc_aqc.interop.formats.common import json_objects, listings, unsupported
 from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric
@@ -53,12 +55,16 @@ _MOST_ROWS_OF_SMALL_MATRIX = 50
 
 
 class _Signature(NamedTuple):
-    """What a file says that it is, and the formats that agree, as {format: what it is for}."""
+    """What a file says that it is, and the formats that agree, as {format: what it is for}.
+
+    Where several agree, `default` is the one to take without asking, if any is.
+    """
 
     line: int | None
     description: str
     formats: dict[str, str]
     is_matrix: bool = False
+    default: str | None = None
 
 
 def without_layout(format: str) -> str:
@@ -85,13 +91,24 @@ def _find_signature(source: Source) -> _Signature | None:
         return _Signature(None, "a NumPy array", MEANINGS, is_matrix=True)
     if bqm.is_binary_model(source):
         return _Signature(None, "a model of dimod", {"bqm": "that"})
+    if _JSON_START.match(source.text[: unsupported.HEAD_LENGTH]):
+        return None  # JSON has none of the signatures below, and need not be split into rows.
+    return _find_text_signature(source)
+
+
+def _find_text_signature(source: Source) -> _Signature | None:
+    if python_dict.is_python_dict(source):
+        default = "qubo" if python_dict.has_diagonal(source) else None
+        return _Signature(None, "a Python dict", MEANINGS, is_matrix=True, default=default)
+    if sparse_pauli_op.is_printout(source):
+        return _Signature(None, "Qiskit's print-out of an operator", {"qiskit": "that"})
     banner = matrix_market.find_banner(source)
     if banner is not None:
         return _Signature(banner.line, "a Matrix Market file", MEANINGS, is_matrix=True)
     if fcidump.is_fcidump(source):
         return _Signature(None, "an FCIDUMP file", {"fcidump": "that"})
     header = listings.problem_line(source)
-    if header is None:
+    if header is None or lp.is_whole_lp(source):  # An LP file may list the variables "p q r s".
         return None
     kind = header.fields[1].lower()
     if kind not in _FORMATS_BY_P_LINE:
@@ -102,7 +119,9 @@ def _find_signature(source: Source) -> _Signature | None:
 
 
 def _format_for_signature(source: Source, signature: _Signature, given: str | None) -> str:
-    line, description, formats, is_matrix = signature
+    line, description, formats, is_matrix, default = signature
+    if given is None:
+        given = default
     if given is None:
         if len(formats) > 1:
             raise source.ambiguity(line, f"{description} does not say what the problem is", formats)
@@ -148,6 +167,9 @@ def _guess_pauli_format(source: Source) -> str:
     if pauli_labels.could_be_names(source):
         cause = "X1 could be a Pauli operator or a name"
         raise source.ambiguity(None, cause, {"pauli": "operators", **MEANINGS})
+    if pauli_labels.has_tuples(source):
+        read_as = "labels whose first letter is qubit 0"
+        source.warn_of_other_reading(None, read_as, "qiskit", "from Qiskit")
     return "pauli"
 
 
@@ -213,6 +235,14 @@ def _check_is_graph(source: Source, rows: list[Row]) -> None:
             }
             cause = "an entry on the diagonal means nothing to a cut"
             raise source.ambiguity(row.line, cause, readings)
+    signed = next((row for row in entries if _has_negative_weight(row)), None)
+    if signed is not None:
+        read_as = "MaxCut, though some weights are negative"
+        source.warn_of_other_reading(signed.line, read_as, "ising", "a spin glass")
+
+
+def _has_negative_weight(row: Row) -> bool:
+    return len(row.fields) == 3 and bool(re.match(r"-[0.,]*[1-9]", row.fields[-1]))
 
 
 def _as_small_matrix(source: Source) -> listings.Listing | None:

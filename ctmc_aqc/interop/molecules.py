@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators import algebra
@@ -26,6 +27,14 @@ OrbitalPair: TypeAlias = tuple[int, int]
 _LEAST_GAIN = 1e-10
 # What is left of Pauli strings that cancel, beside the largest coefficient: a few roundings.
 _CANCELLATION_ERROR = 1e-15
+# A coupling below this fraction of the largest h_pq is taken for zero. That is well above what a
+# converged Hartree–Fock calculation leaves, and well below a lattice model's hopping.
+_LEAST_COUPLING = 1e-3
+# The sizes of the Python objects for a Pauli string and for each of its factors, and of the few
+# arrays over pairs of orbitals, all rounded up.
+_BYTES_PER_STRING = 500
+_BYTES_PER_FACTOR = 110
+_BYTES_PER_ORBITAL_PAIR = 120
 _IDENTITY = (0, 0)  # As the masks (x, z) of a Pauli string.
 
 
@@ -65,6 +74,28 @@ class _DeterminantEnergy:
         exchange = (occupations * (self.exchange @ occupations)).sum()
         return float(self.one_body @ electrons + (coulomb - exchange) / 2)
 
+    def best_move(self, occupations: Array, allowed: Array) -> tuple[float, Array]:
+        """Return the least change in energy by moving one electron, and the determinant after it.
+
+        The electron keeps its spin, and may go from p to q where `allowed[p, q]` is true. If none
+        can move, the change is infinite.
+        """
+        # The diagonal of the Fock matrix, as [orbital, spin].
+        direct = self.one_body + self.coulomb @ occupations.sum(axis=1)
+        fock = direct[:, None] - self.exchange @ occupations
+        # As [p, q, spin]. The electron no longer feels itself in the orbital that it left.
+        changes = fock[None, :] - fock[:, None] - (self.coulomb - self.exchange)[:, :, None]
+        changes[~(_possible_moves(occupations) & allowed[:, :, None])] = np.inf
+        p, q, spin = np.unravel_index(changes.argmin(), changes.shape)
+        moved = occupations.copy()
+        moved[p, spin], moved[q, spin] = 0, 1
+        return float(changes[p, q, spin]), moved
+
+
+def _possible_moves(occupations: Array) -> Array:
+    """Return, as [p, q, spin], whether p holds an electron of that spin and q does not."""
+    return occupations[:, None] > occupations[None, :]
+
 
 def as_bits(occupations: Array) -> str:
     """Return a determinant as a bit string, with one bit for each qubit."""
@@ -97,6 +128,81 @@ def _orbital_exchanges(occupations: Array) -> Iterator[Array]:
             exchanged = occupations.copy()
             exchanged[[p, q]] = occupations[[q, p]]
             yield exchanged
+
+
+def relax_determinant(integrals: Integrals, occupations: Array) -> Array:
+    """Return a lower determinant if these are not Hartree–Fock orbitals, or else `occupations`.
+
+    In Hartree–Fock orbitals, H couples the determinant to none with one electron moved (Brillouin's
+    theorem), and it is kept. In others, such as the sites of a Hubbard model, filled orbitals can
+    be the worst start. There single electrons are moved while that lowers the energy, but only
+    between orbitals that hopping connects, so that the determinant keeps its spatial symmetry.
+    """
+    n = integrals.n_orbitals
+    one_body = np.zeros((n, n))
+    for (p, q), value in integrals.one_body.items():
+        one_body[p, q] = one_body[q, p] = value
+    least_coupling = _LEAST_COUPLING * np.abs(one_body).max()
+    couplings = _fock_matrix(integrals, one_body, occupations)[_possible_moves(occupations)]
+    if not (np.abs(couplings) > least_coupling).any():
+        return occupations
+    _, component = connected_components(np.abs(one_body) > least_coupling, directed=False)
+    connected = component[:, None] == component[None, :]
+    energy = _DeterminantEnergy(integrals)
+    least_gain = _LEAST_GAIN * max(np.abs(one_body).max(), np.abs(energy.coulomb).max())
+    while True:
+        change, moved = energy.best_move(occupations, connected)
+        if change >= -least_gain:
+            return occupations
+        occupations = moved
+
+
+def _fock_matrix(integrals: Integrals, one_body: Array, occupations: Array) -> Array:
+    """Return F_pq = h_pq + Σ_r [n_r (pq|rr) − n_rσ (pr|rq)], as [p, q, spin σ]."""
+    fock = np.stack([one_body, one_body], axis=2)
+    electrons = occupations.sum(axis=1)
+    for (first, second), value in integrals.two_body.items():
+        for p, q, r, s in _equal_integrals(first, second):
+            if r == s:
+                fock[p, q] += value * electrons[r]
+            if q == r:
+                fock[p, s] -= value * occupations[q]
+    return fock
+
+
+def spatial_symmetry(occupations: Array, irreps: Array) -> int:
+    """Return a determinant's irreducible representation, given that of each orbital.
+
+    Those of D2h and its subgroups are numbered from 0, so that their product is the exclusive or.
+    """
+    return int(np.bitwise_xor.reduce(irreps[occupations.sum(axis=1) == 1]))
+
+
+def excite_to_symmetry(
+    integrals: Integrals, occupations: Array, irreps: Array, wanted: int
+) -> Array | None:
+    """Return the lowest determinant of the symmetry `wanted` with one electron moved, if any."""
+    needed = wanted ^ spatial_symmetry(occupations, irreps)
+    allowed = (irreps[:, None] ^ irreps[None, :]) == needed
+    change, moved = _DeterminantEnergy(integrals).best_move(occupations, allowed)
+    return moved if np.isfinite(change) else None
+
+
+def memory_needed(integrals: Integrals) -> int:
+    """Return an upper estimate, in bytes, of what the functions here take for this molecule.
+
+    A hop from p to q is a Pauli string with a Z on every qubit in between, so the distance between
+    an integral's orbitals counts as well as the number of integrals.
+    """
+    n_bytes = _BYTES_PER_ORBITAL_PAIR * integrals.n_orbitals**2
+    per_string = _BYTES_PER_STRING + integrals.n_orbitals  # Its masks have 4 bits to an orbital.
+    for p, q in integrals.one_body:
+        n_bytes += 4 * (per_string + _BYTES_PER_FACTOR * (2 * (q - p) + 1))
+    for (p, q), (r, s) in integrals.two_body:
+        # The Z factors of the two hops cancel where they overlap.
+        a, b, c, d = sorted((p, q, r, s))
+        n_bytes += 16 * (per_string + _BYTES_PER_FACTOR * (2 * (b - a + d - c) + 2))
+    return n_bytes
 
 
 def jordan_wigner(integrals: Integrals) -> Paulis:

@@ -26,7 +26,10 @@ from ctmc_aqc.interop.formats import (
     npy,
     openfermion_text,
     pauli_labels,
+    python_dict,
+    sparse_pauli_op,
 )
+from ctmc_aqc.interop.formats.common import json_objects, skipped
 from ctmc_aqc.interop.formats.common.listings import Listing, quadratic_problem
 from ctmc_aqc.interop.formats.common.pauli_sums import Hamiltonian
 from ctmc_aqc.interop.formats.common.source import Source
@@ -40,6 +43,7 @@ _GRAPH_PROBLEMS = {"maxcut": graphs.maxcut, "independent-set": graphs.independen
 
 def _read_stored(source: Source) -> Problem:
     """Return the problem that `to_json` wrote, alone or inside a trajectory or result."""
+    source.memory.reserve(json_objects.json_bytes(source), "parsing the JSON")
     from ctmc_aqc.interop.storage import from_json  # It imports Cirq, which takes seconds.
 
     value = from_json(source.text)
@@ -60,22 +64,30 @@ def _read_list(source: Source, *, meaning: str, bare: bool) -> Problem:
 def _read_matrix(source: Source, *, meaning: str) -> Problem:
     matrix = _matrix_entries(source)
     if meaning == "qubo":
-        return quadratic_problem("binary", matrix)
+        return quadratic_problem(source, "binary", matrix)
     if meaning == "ising":
         pairs = {(entry.a, entry.b) for entry in matrix.entries if entry.a != entry.b}
         if any((b, a) in pairs for a, b in pairs):
             source.warn(None, "both triangles count, as in sᵀJs; to count each pair once, keep one")
-        return quadratic_problem("spin", matrix)
+        return quadratic_problem(source, "spin", matrix)
     return _GRAPH_PROBLEMS[meaning](source, graphs.from_matrix(source, matrix))
 
 
 def _matrix_entries(source: Source) -> Listing:
     if npy.is_npy(source):
         return npy.read_npy(source)
+    if python_dict.is_python_dict(source):
+        return python_dict.read_python_dict(source)
     banner = matrix_market.find_banner(source)
     if banner is not None:
         return matrix_market.read_matrix_market(source, banner)
     return dense_matrix.read_dense_matrix(source)
+
+
+def _read_qiskit(source: Source) -> Hamiltonian:
+    if sparse_pauli_op.is_printout(source):
+        return sparse_pauli_op.read_printout(source)
+    return pauli_labels.read_pauli_labels(source, reverse=True)
 
 
 _PROBLEM_READERS: dict[str, Callable[[Source], Problem]] = {
@@ -94,10 +106,12 @@ _PROBLEM_READERS: dict[str, Callable[[Source], Problem]] = {
 _OPERATOR_READERS: dict[str, Callable[[Source], Hamiltonian]] = {
     "openfermion": openfermion_text.read_openfermion,
     "pauli": pauli_labels.read_pauli_labels,
-    "qiskit": partial(pauli_labels.read_pauli_labels, reverse=True),
+    "qiskit": _read_qiskit,
     "fcidump": fcidump.read_fcidump,
 }
 FORMATS = (*_PROBLEM_READERS, *_OPERATOR_READERS)
+# Their readers account for every part of a file. The others pass over titles and comments.
+_STRUCTURED_FORMATS = ("bqpjson", "bqm", "lp", "ctmc-aqc")
 
 
 def read_problem(
@@ -146,7 +160,10 @@ def read_with_format(
         if str(error).startswith(source.name):
             raise
         raise type(error)(f"{source.name}: {error}") from None
-    if maximize and not _is_already_maximised(source, format):
+    is_maximised = _is_already_maximised(source, format)
+    if format not in _STRUCTURED_FORMATS and not npy.is_npy(source):
+        skipped.warn_of_settings(source, definition_of(problem).kind, maximize or is_maximised)
+    if maximize and not is_maximised:
         definition = definition_of(problem)
         # An anneal that starts from the operator's diagonal must start from minus that diagonal.
         starts_from_diagonal = format in _OPERATOR_READERS and definition.kind == "qubit"
@@ -158,7 +175,11 @@ def read_with_format(
 
 def _read(source: Source, format: str, initial_state: InitialStateLike | None) -> Problem:
     if format in _OPERATOR_READERS:
-        return _operator_problem(_OPERATOR_READERS[format](source), format, initial_state)
+        hamiltonian = _OPERATOR_READERS[format](source)
+        if initial_state is None:
+            for note in hamiltonian.start_notes:
+                source.warn(None, note)
+        return _operator_problem(hamiltonian, format, initial_state)
     problem = _PROBLEM_READERS[format](source)
     return problem if initial_state is None else problem.with_initial_state(initial_state)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.interop.formats.common.fields import Row, split_fields
+from ctmc_aqc.interop.formats.common.fields import Row, shorten, split_fields
 from ctmc_aqc.interop.formats.common.source import Source
 
 _PROTOCOL_COLUMNS = ("t", "s")
@@ -26,6 +26,8 @@ _HEADINGS = {
     "B": r"b([ _]?[(\[].*|[ _][kmg]?hz)?",
 }
 _ANY_HEADING = re.compile("|".join(_HEADINGS.values()))
+# D-Wave's tables add the normalised control bias, which A and B already reflect.
+_CONTROL_BIAS = re.compile(r"c\W*normali[sz]ed\W*")
 _IN_GHZ = {"ghz": 1.0, "mhz": 1e-3, "khz": 1e-6, "hz": 1e-9}
 _TIME_PREFIXES = {
     ("f", "femto"): 1e-6,
@@ -89,6 +91,8 @@ def _unnamed_columns(source: Source, first: Row) -> dict[str, _Column]:
             cause = "these columns seem to have units; name them t and s, or s, A(s) and B(s)"
             raise source.error(row.line, f"{cause}, got {', '.join(row.fields)}")
     source.check_width(first, [2, 3, 4], "the columns 't s' or 's A B'")
+    if width == 4:
+        source.warn(first.line, "the columns were read as s, A(s) and B(s); the fourth is ignored")
     names = _PROTOCOL_COLUMNS if width == 2 else _ANNEALER_COLUMNS
     return {name: _Column(position) for position, name in enumerate(names)}
 
@@ -117,8 +121,25 @@ def _named_columns(source: Source, first: Row) -> dict[str, _Column] | None:
             [position] = positions[name]
             factor = _unit_factor(source, header.line, name, headings[position])
             columns[name] = _Column(position, factor)
+        _warn_of_unused_columns(source, header.line, headings, columns)
         return columns
     return None
+
+
+def _warn_of_unused_columns(
+    source: Source, line: int, headings: list[str], columns: dict[str, _Column]
+) -> None:
+    used = {column.position for column in columns.values()}
+    # A first column with no heading is the index that pandas writes.
+    unused = [
+        heading
+        for position, heading in enumerate(headings)
+        if position not in used
+        and not _CONTROL_BIAS.fullmatch(heading)
+        and (heading or position > 0)
+    ]
+    if unused:
+        source.warn(line, f"only {', '.join(columns)} are read; {shorten(unused)} is ignored")
 
 
 def _as_headings(fields: list[str], width: int) -> list[str]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Literal
 
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
@@ -82,6 +82,8 @@ def build(
     The record may be damaged, and the kernels check no index, so every field is checked here.
     """
     n_qubits = _checks.integer("n_qubits", n_qubits)
+    if not isinstance(initial_state, str):  # Its check computes 2ⁿ, which could fill the memory.
+        _limits.check_count("VARIABLES", n_qubits, "the problem", "Check its n_qubits")
     if not hamiltonians or kind not in ("spin", "binary", "qubit", "item"):
         raise TypeError(f"a problem needs Hamiltonians and a known kind, got the kind {kind!r}")
     if split not in (None, "bonds", "none"):

@@ -12,11 +12,6 @@ P = aqc.problems
 MARKET = "%%MatrixMarket matrix coordinate real general / 2 2 3 / 1 1 -1 / 1 2 4 / 2 2 -2"
 
 
-@pytest.fixture
-def read(write):
-    return lambda text, **options: aqc.read_problem(write(text.replace(" / ", "\n")), **options)
-
-
 @pytest.mark.parametrize(
     ("text", "given", "readings"),
     [

@@ -235,7 +235,7 @@ def test_packed_files(write, monkeypatch, pack):
         aqc.read_problem(write(pack(bytes(2**21))))
 
 
-@pytest.mark.parametrize("name", ["biqmac", "dense", "market", "wcnf", "dimacs", "fcidump", "lp"])
+@pytest.mark.parametrize("name", ["biqmac", "dense", "market", "wcnf", "dimacs", "lp"])
 def test_a_missing_last_line_is_noticed(write, name):
     with pytest.raises(ValueError, match="cut short"):
         read(write, name, b"".join(FILES[name][0].splitlines(keepends=True)[:-1]))

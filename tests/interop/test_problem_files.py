@@ -23,6 +23,7 @@ BQPJSON = {
     "linear_terms": [{"id": 2, "coeff": -1}],
     "quadratic_terms": [{"id_head": 7, "id_tail": 2, "coeff": 0.25}],
 }
+pytestmark = pytest.mark.filterwarnings("ignore:.*was read as")
 GRAPH = nx.Graph([(1, 2, {"weight": 1.5}), (2, 3, {"weight": -0.25})])
 GRAPH.add_node(4)
 TABLES = {

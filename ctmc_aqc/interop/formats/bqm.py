@@ -14,13 +14,25 @@ import numpy as np
 
 from ctmc_aqc import _extras, problems
 from ctmc_aqc.interop.formats.common.fields import shorten
-from ctmc_aqc.interop.formats.common.json_objects import JsonObject, load_json
+from ctmc_aqc.interop.formats.common.json_objects import (
+    JsonObject,
+    json_bytes,
+    load_json,
+    warn_of_unknown_keys,
+)
 from ctmc_aqc.interop.formats.common.listings import Entry, Listing, quadratic_problem
 from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.problems.problem import Problem
 
 _BQM_SIGNATURE = b"DIMODBQM"
 _OTHER_SIGNATURES = (b"DIMODCQM", b"DIMODQM")
+_JSON_KEYS = (
+    *("type", "version", "use_bytes", "index_type", "bias_type", "info"),
+    *("num_variables", "num_interactions", "variable_labels", "variable_type", "offset"),
+    *("linear_biases", "quadratic_biases", "quadratic_head", "quadratic_tail"),
+)
+# A variable or a coupler takes at least this much of a binary file: an index and a bias.
+_LEAST_BYTES_PER_TERM = 8
 
 
 def is_binary_model(source: Source) -> bool:
@@ -41,12 +53,16 @@ def _read_binary(source: Source) -> Problem:
             "into penalties with dimod.cqm_to_bqm(model), and save that model",
         )
     dimod = _extras.require("dimod", "dimod", "reading a .bqm file")
+    source.memory.reserve_terms(len(source.data) // _LEAST_BYTES_PER_TERM)
+    stream = io.BytesIO(source.data)
     try:
         _check_indices(dimod, source.data)
-        model = dimod.BinaryQuadraticModel.from_file(source.data)
+        model = dimod.BinaryQuadraticModel.from_file(stream)
     except Exception as error:  # dimod, NumPy, JSON and struct each have errors of their own.
         cause = f"the .bqm file is damaged or cut short: {shorten(str(error))}"
         raise source.error(None, cause) from None
+    if stream.read().strip():
+        raise source.error(None, "there is more after the model, but a file may hold only one")
     return problems.from_bqm(model)
 
 
@@ -77,6 +93,7 @@ def _check_indices(dimod: ModuleType, data: bytes) -> None:
 
 def _read_json(source: Source) -> Problem:
     document = load_json(source)
+    source.memory.reserve(json_bytes(source), "parsing the JSON")
     version = JsonObject(source, document.get("version", object), "version")
     schema = version.get("bqm_schema", str)
     if schema.split(".")[0] not in ("2", "3"):
@@ -97,7 +114,9 @@ def _read_json(source: Source) -> Problem:
         entries.append(Entry(None, a, b, bias))
     for label, bias in zip(labels, _biases(document, "linear_biases", len(labels)), strict=True):
         entries.append(Entry(None, label, label, bias))
-    return quadratic_problem(vartype, Listing(entries, labels), document.number("offset"))
+    offset = document.number("offset")
+    warn_of_unknown_keys(source, document.unknown_keys(_JSON_KEYS))
+    return quadratic_problem(source, vartype, Listing(entries, labels), offset)
 
 
 def _list_of_size(document: JsonObject, key: str, size: int) -> list[object]:

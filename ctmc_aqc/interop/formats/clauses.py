@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ctmc_aqc import problems
+from ctmc_aqc import _limits, problems
 from ctmc_aqc.interop.formats.common.fields import Row
 from ctmc_aqc.interop.formats.common.listings import data_rows, problem_line
 from ctmc_aqc.interop.formats.common.source import Source
@@ -18,6 +18,14 @@ from ctmc_aqc.problems.problem import Problem
 
 _EXACT_INTEGERS = 2**53  # A float holds every whole number up to this.
 _LARGEST_LITERAL = 2**62  # Without a header. The limit on variables, far lower, is checked later.
+# Weights whose energies must be rounded are refused if their sum is this many times the least of
+# them. Rounding could then reach a thousandth of that weight.
+_WIDEST_WEIGHT_RATIO = 2**43
+_BYTES_PER_FIELD = 200  # A field 0 alone makes a clause, with its list.
+# A clause of k literals becomes 2^k Pauli strings, of k/2 factors on average.
+_BYTES_PER_STRING = 500
+_BYTES_PER_STRING_AND_LITERAL = 64
+_LONGEST_CLAUSE = 16  # `problems.sat` refuses a longer one, and says why.
 
 
 class _Clause(NamedTuple):
@@ -31,6 +39,7 @@ def read_cnf(source: Source) -> Problem:
     if header is not None:
         source.check_width(header, [4], "the header 'p cnf variables clauses'")
     n_variables, clauses = _read_clauses(source, header, weighted=False)
+    _reserve_strings(source, n_variables, clauses)
     return problems.sat([clause.literals for clause in clauses], n_variables=n_variables)
 
 
@@ -52,7 +61,40 @@ def read_wcnf(source: Source) -> Problem:
         raise source.error(None, "the soft weights sum to over 2**53, past the digits of a float")
     weights = [clause.weight if clause.weight < top else soft_total + 1 for clause in clauses]
     literals = [clause.literals for clause in clauses]
+    _check_precision(source, weights, literals)
+    _reserve_strings(source, n_variables, clauses)
     return problems.sat(literals, n_variables=n_variables, weights=weights)
+
+
+def _check_precision(source: Source, weights: list[float], literals: list[list[int]]) -> None:
+    """Refuse weights so far apart that rounding would blur the least of them.
+
+    A clause of k literals spreads its weight over 2^k Pauli strings. So sums of whole weights are
+    exact only while 2^k times their total is a whole number that a float holds.
+    """
+    total = sum(weights)
+    least = min((weight for weight in weights if weight > 0), default=0)
+    longest = max((len(set(clause)) for clause in literals), default=0)
+    are_whole = all(weight == int(weight) for weight in weights)
+    is_exact = are_whole and int(total) << longest <= _EXACT_INTEGERS
+    if not is_exact and total > _WIDEST_WEIGHT_RATIO * least:
+        cause = f"the weights sum to {total:.3g}, so a float would blur the weight {least:g}"
+        raise source.error(None, f"{cause}; mark the heaviest clauses as hard")
+
+
+def _reserve_strings(source: Source, n_variables: int | None, clauses: list[_Clause]) -> None:
+    """Reserve the memory for the clauses' Pauli strings, and for the variables."""
+    sizes = [len(set(clause.literals)) for clause in clauses]
+    n_bytes = sum(
+        2**size * (_BYTES_PER_STRING + _BYTES_PER_STRING_AND_LITERAL * size)
+        for size in sizes
+        if size <= _LONGEST_CLAUSE
+    )
+    source.memory.reserve(n_bytes, f"writing {len(clauses):,} clauses in Pauli operators")
+    if n_variables is None:
+        n_variables = max((abs(k) for clause in clauses for k in clause.literals), default=0)
+    if n_variables <= _limits.limit("VARIABLES"):  # Else `problems.sat` names that limit.
+        source.memory.reserve_terms(n_variables)
 
 
 def _read_clauses(
@@ -70,6 +112,7 @@ def _read_clauses(
 
 
 def _parse_clauses(source: Source, rows: list[Row], largest: int, weighted: bool) -> list[_Clause]:
+    source.memory.reserve(source.census.fields * _BYTES_PER_FIELD, "the clauses")
     rows = _without_end_mark(source, rows)
     clauses = []
     unfinished = None

@@ -13,7 +13,6 @@ from collections.abc import Hashable
 
 from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric, shorten
 from ctmc_aqc.interop.formats.common.listings import Entry, Listing
-from ctmc_aqc.interop.formats.common.memory import check_matrix_size
 from ctmc_aqc.interop.formats.common.source import Source
 
 _INTEGER_LABEL = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -35,7 +34,7 @@ def read_dense_matrix(source: Source) -> Listing:
         row_labels = _as_labels([row.fields[0] for row in body])
     else:
         row_labels = column_labels or list(range(size))
-    column_labels = column_labels or row_labels
+    column_labels = _in_case_of_rows(column_labels or row_labels, row_labels)
     if set(row_labels) != set(column_labels) or len(set(row_labels)) < size:
         raise source.error(
             body[0].line,
@@ -50,7 +49,7 @@ def read_dense_matrix(source: Source) -> Listing:
             value = 0.0 if field == "0" else source.number(row.line, field, "an entry")
             if value != 0:
                 entries.append(Entry(row.line, a, b, value))
-    check_matrix_size(source.name, len(entries))
+        source.memory.check_matrix(len(entries))
     return Listing(entries, row_labels)
 
 
@@ -72,8 +71,9 @@ def _matrix_rows(source: Source) -> list[Row]:
 
 def _without_brackets(row: Row) -> Row:
     """Strip the brackets with which Python and NumPy print a matrix."""
-    if "[" not in row.fields[0] and "]" not in row.fields[-1]:
-        return row
+    last = row.fields[-1]
+    if not row.fields[0].startswith("[") and last.count("]") <= last.count("["):
+        return row  # Any brackets belong to labels, such as x[0].
     fields = [row.fields[0].lstrip("[ "), *row.fields[1:]]
     fields[-1] = fields[-1].rstrip("], ")
     return Row(row.line, [field for field in fields if field])
@@ -84,11 +84,28 @@ def _has_number(fields: list[str]) -> bool:
 
 
 def _has_row_labels(rows: list[Row]) -> bool:
-    """Return whether the first column holds labels: words, or numbers below an empty corner."""
+    """Return whether the first column holds labels.
+
+    They are words, or numbers below a corner that is empty. The corner may also be a word, if the
+    same numbers stand beside it.
+    """
     if not looks_numeric(rows[-1].fields[0]):
         return True
     width = len(rows[-1].fields)
-    return len(rows) >= width and rows[-width].fields[0] == ""
+    if len(rows) < width:
+        return False
+    header, *body = rows[-width:]
+    corner, *column_labels = header.fields
+    same_labels = sorted(column_labels) == sorted(row.fields[0] for row in body)
+    return corner == "" or (same_labels and not looks_numeric(corner))
+
+
+def _in_case_of_rows(column_labels: list[Hashable], row_labels: list[Hashable]) -> list[Hashable]:
+    """Spell the columns' labels as the rows do, unless letter case tells some rows apart."""
+    by_lower_case = {str(label).casefold(): label for label in row_labels}
+    if len(by_lower_case) < len(row_labels):
+        return column_labels
+    return [by_lower_case.get(str(label).casefold(), label) for label in column_labels]
 
 
 def _checked_body(source: Source, rows: list[Row], size: int, first_column: int) -> list[Row]:

@@ -31,7 +31,7 @@ def read_qubo(source: Source) -> Problem:
     """Return the QUBO of a list or of a qbsolv file. Each entry counts once."""
     header = problem_line(source)
     listing = _read_list(source, "binary") if header is None else qbsolv.read_qbsolv(source, header)
-    return quadratic_problem("binary", listing, qoblib_offset(source) or 0.0)
+    return quadratic_problem(source, "binary", listing, qoblib_offset(source) or 0.0)
 
 
 def read_ising(source: Source) -> Problem:
@@ -39,7 +39,7 @@ def read_ising(source: Source) -> Problem:
 
     Only the listed spins count, because in D-Wave's Qubist files n is the size of the whole chip.
     """
-    return quadratic_problem("spin", Listing(_read_list(source, "spin").entries))
+    return quadratic_problem(source, "spin", Listing(_read_list(source, "spin").entries))
 
 
 def read_coo(source: Source) -> Problem:
@@ -48,7 +48,7 @@ def read_coo(source: Source) -> Problem:
     if vartype is None:
         readings = {"ising": "spins", "qubo": "bits"}
         raise source.ambiguity(None, "there is no '# vartype' line", readings)
-    return quadratic_problem(vartype, _read_list(source, vartype))
+    return quadratic_problem(source, vartype, _read_list(source, vartype))
 
 
 def read_biqmac(source: Source) -> Problem:
@@ -62,7 +62,9 @@ def read_biqmac(source: Source) -> Problem:
     doubled = [
         entry if entry.a == entry.b else entry._replace(value=2 * entry.value) for entry in entries
     ]
-    return quadratic_problem("binary", Listing(doubled, variables), qoblib_offset(source) or 0.0)
+    return quadratic_problem(
+        source, "binary", Listing(doubled, variables), qoblib_offset(source) or 0.0
+    )
 
 
 def qoblib_offset(source: Source) -> float | None:
@@ -70,6 +72,7 @@ def qoblib_offset(source: Source) -> float | None:
     for number, line in enumerate(source.lines[:MOST_LINES_ABOVE_HEADER], 1):
         match = _QOBLIB_OFFSET.match(line)
         if match:
+            source.handled_lines.add(number)
             return source.number(number, match[1].strip(' \t,;"'), "the objective's offset")
     return None
 

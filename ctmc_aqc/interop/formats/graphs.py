@@ -19,12 +19,14 @@ from ctmc_aqc.interop.formats.common.listings import (
     data_rows,
     named_entries,
     problem_line,
+    reserve_problem,
 )
 from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.problems.problem import Problem
 
 # NetworkX's write_edgelist ends each line with the edge's attributes: {} or {'weight': 2}.
 _ATTRIBUTES = re.compile(r"""(?m)[ \t]\{(?:['"]weight['"]: *(?P<weight>[^\s,{}]+))?\}[ \t]*$""")
+_BYTES_PER_REPLACEMENT = 200  # Two pieces of a line, while its attributes are replaced.
 _MOST_DIGITS = 19  # Of a node's number: those of a 64-bit integer.
 
 
@@ -47,6 +49,7 @@ def maxcut(source: Source, graph: Graph) -> Problem:
     if loop is not None:
         read_as = f"MaxCut, where the loop on node {loop.a} is never cut"
         source.warn_of_other_reading(loop.line, read_as, "qubo", "a QUBO")
+    reserve_problem(source, Listing(graph.edges, graph.nodes))
     network = nx.MultiGraph()
     network.add_weighted_edges_from((edge.a, edge.b, edge.value) for edge in graph.edges)
     network.add_nodes_from(graph.nodes)
@@ -61,6 +64,7 @@ def independent_set(source: Source, graph: Graph) -> Problem:
         if edge.value != 1:
             cause = f"an independent set has no use for the edge weight {edge.value:g}"
             raise source.ambiguity(edge.line, cause, {"maxcut": "a weighted cut"})
+    reserve_problem(source, Listing(graph.edges, graph.nodes))
     network = nx.Graph([(edge.a, edge.b) for edge in graph.edges])
     network.add_nodes_from(graph.nodes)
     nx.set_node_attributes(network, graph.node_weights or {}, "weight")
@@ -94,8 +98,9 @@ def without_attributes(source: Source) -> Source:
     """Return the file with NetworkX's edge attributes replaced by plain weights."""
     if "}" not in source.text or not _ATTRIBUTES.search(source.text):
         return source
+    source.memory.check(source.census.lines * _BYTES_PER_REPLACEMENT, "the list of edges")
     text = _ATTRIBUTES.sub(lambda match: f" {match['weight'] or 1}", source.text)
-    return Source(source.name, text.encode(), dimacs=True)
+    return Source(source.name, text.encode(), dimacs=True, memory=source.memory)
 
 
 def from_list(source: Source, meaning: str, *, bare: bool = False) -> Graph:

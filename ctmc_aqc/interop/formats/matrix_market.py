@@ -14,12 +14,12 @@ from collections.abc import Iterator
 
 from ctmc_aqc.interop.formats.common.fields import Row, shorten
 from ctmc_aqc.interop.formats.common.listings import Entry, Listing
-from ctmc_aqc.interop.formats.common.memory import check_matrix_size
 from ctmc_aqc.interop.formats.common.source import Source
 
 _BANNER = re.compile(r"\W*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
 _BANNER_LINES = 20  # It should be the first line, but people put titles above it.
-_REAL_FIELDS = ("real", "double", "integer", "pattern")
+_REAL_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
+_BYTES_PER_CELL = 200  # Of an array, whose zeros too are entries at first.
 _SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 
 
@@ -57,7 +57,7 @@ def read_matrix_market(source: Source, banner: Row) -> Listing:
         entries = [_coordinate_entry(source, row, size, field == "pattern") for row in rows]
         source.check_total(header, promised, len(entries), "entries")
     entries = [entry for entry in entries if entry.value != 0]
-    check_matrix_size(source.name, len(entries))
+    source.memory.check_matrix(len(entries))
     if symmetry != "general":
         entries += _other_triangle(source, entries, symmetry)
     return Listing(entries, range(1, size + 1))
@@ -72,6 +72,7 @@ def _array_entries(
         promised = size * (size - 1) // 2
     else:
         promised = size * (size + 1) // 2
+    source.memory.reserve(source.census.fields * _BYTES_PER_CELL, "the array")
     cells = [(row.line, field) for row in rows for field in row.fields]
     source.check_total(header, promised, len(cells), "entries")
     return [

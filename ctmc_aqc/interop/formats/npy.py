@@ -13,7 +13,6 @@ import numpy as np
 
 from ctmc_aqc.interop.formats.common.fields import shorten
 from ctmc_aqc.interop.formats.common.listings import Entry, Listing
-from ctmc_aqc.interop.formats.common.memory import check_matrix_size
 from ctmc_aqc.interop.formats.common.source import Source
 
 _REAL_KINDS = "biuf"  # NumPy's codes for booleans, signed and unsigned integers, and floats.
@@ -44,8 +43,10 @@ def read_npy(source: Source) -> Listing:
         cause = f"the data does not fill the shape {shape}; is the file cut short?"
         raise source.error(None, cause)
     matrix = np.frombuffer(body, dtype).reshape(shape, order="F" if by_columns else "C")
+    # The file itself, and one flag for each entry.
+    source.memory.reserve(len(source.data) + matrix.size, f"an array of shape {shape}")
     if not np.isfinite(matrix).all():
         raise source.error(None, "the entries must be finite")
-    check_matrix_size(source.name, int(np.count_nonzero(matrix)))
+    source.memory.check_matrix(int(np.count_nonzero(matrix)))
     entries = [Entry(None, a, b, float(matrix[a, b])) for a, b in np.argwhere(matrix).tolist()]
     return Listing(entries, range(len(matrix)))

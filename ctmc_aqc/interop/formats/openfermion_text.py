@@ -11,6 +11,7 @@ from ctmc_aqc.interop.formats.common.pauli_sums import (
     Term,
     parse_coefficient,
     parse_factors,
+    reserve_pauli_sum,
     sum_terms,
 )
 from ctmc_aqc.interop.formats.common.source import Source
@@ -18,6 +19,7 @@ from ctmc_aqc.interop.formats.common.source import Source
 _TERM = re.compile(r"\s*(?P<coefficient>[^\[\]]*?)\s*\[(?P<factors>[^\[\]]*)\]\s*(?P<plus>\+?)")
 # The end of a number, then brackets around qubit or fermion factors, or around nothing.
 _SIGNATURE = re.compile(r"[0-9)j]\s*\[\s*([XYZxyz]?[0-9][^\]]*)?\]")
+_PAULI_FACTORS = re.compile(r"\[\s*([XYZxyz][0-9]+\s*)*+\]")
 _SAMPLED_ROWS = 50  # Enough to get past any titles.
 
 
@@ -28,6 +30,7 @@ def is_openfermion(source: Source) -> bool:
 
 def read_openfermion(source: Source) -> Hamiltonian:
     """Return the file's qubit operator. A fermion operator is refused."""
+    reserve_pauli_sum(source)
     terms: list[Term] = []
     dangling_plus = None  # The line of a plus sign that no term has followed yet.
     for row in source.rows:
@@ -54,4 +57,6 @@ def read_openfermion(source: Source) -> Hamiltonian:
 
 
 def _is_title(row: Row, text: str) -> bool:
-    return row.is_title and not _SIGNATURE.search(text) and text.count("[") == text.count("]")
+    """Return whether the row is words, with no term in it, not even one like `theta [X0]`."""
+    has_term = _SIGNATURE.search(text) or _PAULI_FACTORS.search(text)
+    return row.is_title and not has_term and text.count("[") == text.count("]")

@@ -45,5 +45,6 @@ def _warn_of_settings(source: Source) -> None:
     for number, line in enumerate(source.lines, 1):
         setting = _SETTING_IN_COMMENT.match(line)
         if setting and not re.fullmatch(_NEUTRAL_VALUES[setting["name"].lower()], setting["value"]):
+            source.handled_lines.add(number)
             what = f"the {setting['name']} {shorten(setting['value'])}"
             source.warn(number, f"{what} is in a comment, and is ignored as qbsolv does")

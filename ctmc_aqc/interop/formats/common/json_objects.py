@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import TypeVar
 
 from ctmc_aqc.interop.formats.common.fields import shorten
@@ -13,10 +13,19 @@ from ctmc_aqc.interop.formats.common.source import Source
 
 _Kind = TypeVar("_Kind")
 _LARGEST_FLOAT = 1e308  # JSON's integers have no bound, and a larger one would overflow.
+# What parsing makes for each mark: a dict or a list, or a value and its place in one. A stored
+# value is parsed twice and then built, so these are about three times the size of one object.
+_BYTES_PER_MARK = {"{": 700, "[": 400, ":": 150, ",": 150}
+
+
+def json_bytes(source: Source) -> int:
+    """Return an upper estimate of the memory that parsing the file as JSON takes."""
+    return sum(source.text.count(mark) * size for mark, size in _BYTES_PER_MARK.items())
 
 
 def load_json(source: Source) -> JsonObject:
     """Return the object that the file holds. A key that appears twice in an object is refused."""
+    source.memory.check(json_bytes(source), "parsing the JSON")
 
     def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
         members = dict(pairs)
@@ -31,6 +40,10 @@ def load_json(source: Source) -> JsonObject:
         raise source.error(error.lineno, f"this is not valid JSON: {error.msg}") from None
     except RecursionError:
         raise source.error(None, "the JSON is nested too deeply") from None
+    except ValueError as error:
+        if str(error).startswith(source.name):
+            raise
+        raise source.error(None, "the JSON has an integer of thousands of digits") from None
     if not isinstance(document, dict):
         raise source.error(None, "the JSON must be an object")
     return JsonObject(source, document)
@@ -55,6 +68,10 @@ class JsonObject:
     def error(self, key: str, rule: str, value: object) -> ValueError:
         """Return the error which says that `key` must be `rule`, but is `value`."""
         return self._source.error(None, f"{self._prefix}{key} must be {rule}, got {shorten(value)}")
+
+    def unknown_keys(self, known: Collection[str]) -> list[str]:
+        """Return the paths of the keys that are not among `known`."""
+        return [self._prefix + key for key in self.members if key not in known]
 
     def get(self, key: str, kind: type[_Kind]) -> _Kind:
         """Return the value of `key`, which must be present and of the type `kind`."""
@@ -98,3 +115,9 @@ class JsonObject:
             raise self.error(key, "distinct", repeated)
         self._source.check_labels(labels)
         return labels
+
+
+def warn_of_unknown_keys(source: Source, paths: list[str]) -> None:
+    """Warn, once for the whole file, that the keys with these paths were not read."""
+    if paths:
+        source.warn(None, f"keys that are no part of the format are ignored: {shorten(paths)}")

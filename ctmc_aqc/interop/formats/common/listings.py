@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 from ctmc_aqc import problems
 from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric, shorten
+from ctmc_aqc.interop.formats.common.skipped import warn_of_data_in_titles
 from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.problems.problem import Problem
 
 # A header comes before the data, so only titles can precede it. This many is ample.
 MOST_LINES_ABOVE_HEADER = 1000
-_VARTYPE = re.compile(r"^\W*#.*vartype\W+(spin|binary)", re.IGNORECASE | re.MULTILINE)
+_VARTYPE = re.compile(r"^[^\w\n#]*#.*vartype\W+(spin|binary)", re.IGNORECASE | re.MULTILINE)
 _EDGE_COLUMN_NAMES = re.compile(
     r"i j|u v|from to|source target|src dst|head tail|start end|(node|vertex|id)_?[1a] \1_?[2b]",
     re.IGNORECASE,
@@ -59,11 +60,21 @@ def declared_vartype(source: Source) -> str | None:
     return match[1].lower() if match else None
 
 
-def quadratic_problem(vartype: str, listing: Listing, offset: float = 0.0) -> Problem:
+def reserve_problem(source: Source, listing: Listing) -> None:
+    """Reserve the memory for a problem with a term for each entry and each variable."""
+    listed = {variable for entry in listing.entries for variable in (entry.a, entry.b)}
+    n_variables = max(len(listed), len(listing.variables))
+    source.memory.reserve_terms(len(listing.entries) + n_variables)
+
+
+def quadratic_problem(
+    source: Source, vartype: str, listing: Listing, offset: float = 0.0
+) -> Problem:
     """Return the QUBO or, if `vartype` is "spin", the Ising model with these entries.
 
     An entry whose two variables are the same is a linear term. Repeated entries add up.
     """
+    reserve_problem(source, listing)
     sums: dict[tuple[Hashable, Hashable], float] = defaultdict(float)
     for variable in listing.variables:
         sums[variable, variable] = 0.0
@@ -110,12 +121,14 @@ def named_entries(source: Source, *, weighted: bool) -> list[Entry] | None:
     named = source.with_c_as_label
     numbered = [row for row in source.rows if any(map(looks_numeric, row.fields[:2]))]
     if 2 * len(numbered) >= len(source.rows) > 0 or not named.rows:
-        _warn_of_entries_taken_for_titles(source)
+        titles = itertools.takewhile(lambda row: row.is_title, source.rows)
+        warn_of_data_in_titles(source, titles, least_fields=3)
         return None
     weighted = weighted or len(named.rows[-1].fields) != 2
     rows = list(itertools.dropwhile(lambda row: not _is_named_entry(row, weighted), named.rows))
     if not rows:
         return None
+    warn_of_data_in_titles(source, named.rows[: -len(rows)], least_fields=2)
     if not weighted:
         rows = _without_column_names(source, rows)
     entries = [_named_entry(named, row, weighted) for row in rows]
@@ -154,10 +167,3 @@ def _named_entry(source: Source, row: Row, weighted: bool) -> Entry:
         raise source.error(row.line, "a name is missing")
     value = source.number(row.line, row.fields[2], "a value") if weighted else 1.0
     return Entry(row.line, row.fields[0], row.fields[1], value)
-
-
-def _warn_of_entries_taken_for_titles(source: Source) -> None:
-    """Above numbered entries, `a b 1.5` is passed over as a title, but not in silence."""
-    for row in itertools.takewhile(lambda row: row.is_title, source.rows):
-        if len(row.fields) == 3 and looks_numeric(row.fields[2]):
-            source.warn(row.line, f"{shorten(row.text)} was taken for a title")

@@ -1,14 +1,120 @@
-"""Refuse a file whose problem would not fit in the memory limit."""
+"""Keep the reading of a file within the memory limit, and refuse at once one that would not be.
+
+As Python objects, a file's content takes hundreds of times its size. So each stage of reading
+*reserves* an estimate from the file's `MemoryBudget` before it allocates. The estimates for text
+come from a `Census`, which counts lines and fields without making an object for any.
+
+Each size below is that of the CPython objects involved, rounded up. The tests compare their sums
+with the peak that `tracemalloc` sees.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ctmc_aqc import _limits
 
-# An entry of a QUBO becomes four Pauli strings, each a tuple of tuples of Python objects.
-_BYTES_PER_ENTRY = 2000
+# A quadratic term becomes four Pauli strings, each held several times while they are summed.
+BYTES_PER_TERM = 2000
+# The bytes, the text, its lines and fields, and the copies that readers join or clean.
+_COPIES_OF_TEXT = 8
+_BYTES_PER_WIDE_CHARACTER = 4  # One character beyond ASCII can widen a whole string to this.
+_BYTES_PER_LINE = 400  # A string, a row with its list and line number, and an entry.
+_BYTES_PER_LONG_FIELD = 80  # A string. Python shares those of one character.
+_BYTES_PER_SEPARATOR = 32  # A place in a few lists, which even an empty field takes.
+_CHUNK_CHARACTERS = 2**20  # Counted at a time. The exact size matters little.
+_SEPARATORS = b" \t\n\v\f\x1c\x1d\x1e\x1f,;|"
+_NOT_ASCII = b"?"  # What encoding puts for such a character, which may be a separator too.
 
 
-def check_matrix_size(name: str, n_entries: int) -> None:
-    """Refuse the file `name` if a matrix with this many non-zero entries is past the limit."""
-    what = f"{name}: a matrix of {n_entries:,} entries"
-    _limits.check_memory(n_entries * _BYTES_PER_ENTRY, what, "Use a smaller one")
+def _character_classes() -> bytes:
+    """Return the table that turns separators to " ", the digits 1 to 9 to "1", the rest to "a"."""
+    table = bytearray(b"a" * 256)
+    for code in _SEPARATORS:
+        table[code] = ord(" ")
+    for code in b"123456789":
+        table[code] = ord("1")
+    return bytes(table)
+
+
+_CLASSES = _character_classes()
+_DIGIT_AS_LETTER = _CLASSES.replace(b"1", b"a")
+
+
+class Census(NamedTuple):
+    """Counts in a text. Each may be a little high, as when a decimal comma splits a number."""
+
+    lines: int
+    separators: int
+    fields: int
+    long_fields: int  # Of two characters or more.
+    nonzero_numbers: int
+
+
+def take_census(text: str) -> Census:
+    """Return the counts for `text`, at the speed of a search for a substring."""
+    separators = fields = long_fields = nonzero_numbers = 0
+    # Without these characters, a number that is not zero begins with one of the digits 1 to 9.
+    around_digits = b"+-0.\"'[" + (b"," if ";" in text else b"")
+    for start in range(0, len(text), _CHUNK_CHARACTERS):
+        chunk = b" " + text[start : start + _CHUNK_CHARACTERS].encode("ascii", "replace")
+        shapes = chunk.translate(_DIGIT_AS_LETTER)
+        not_ascii = chunk.count(_NOT_ASCII)
+        separators += shapes.count(b" ")
+        fields += shapes.count(b" a") + not_ascii
+        long_fields += shapes.count(b" aa") + not_ascii
+        nonzero_numbers += chunk.translate(_CLASSES, around_digits).count(b" 1")
+    return Census(text.count("\n") + 1, separators, fields, long_fields, nonzero_numbers)
+
+
+class MemoryBudget:
+    """The memory that reading the file `name` has reserved so far.
+
+    Every method raises `LimitError` if the total would pass the memory limit.
+    """
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._reserved = 0
+
+    def check(self, n_bytes: int, what: str) -> None:
+        """Check that `n_bytes` more would fit, for `what`, without reserving them."""
+        total = self._reserved + n_bytes
+        _limits.check_memory(total, f"{self._name}: {what}", "Use a smaller one")
+
+    def reserve(self, n_bytes: int, what: str) -> None:
+        """Reserve `n_bytes` for `what`, until the file has been read."""
+        self.check(n_bytes, what)
+        self._reserved += n_bytes
+
+    def reserve_terms(self, n_terms: int) -> None:
+        """Reserve for building a problem from this many terms, edges or variables."""
+        self.reserve(n_terms * BYTES_PER_TERM, f"a problem of {n_terms:,} terms")
+
+    def check_matrix(self, n_entries: int) -> None:
+        """Check that the problem of a matrix with this many non-zero entries would fit."""
+        self.check(n_entries * BYTES_PER_TERM, f"a matrix of {n_entries:,} entries")
+
+    def reserve_text(self, data: bytes) -> None:
+        """Reserve for decoding `data`, and for the copies of its text."""
+        width = 1 if data.isascii() else _BYTES_PER_WIDE_CHARACTER
+        self.reserve(len(data) * width * _COPIES_OF_TEXT, f"a text of {len(data):,} bytes")
+
+    def reserve_rows(self, census: Census) -> None:
+        """Reserve for splitting a text into rows, and check that its problem is likely to fit.
+
+        Splitting a large file takes a minute, so one that would be refused afterwards is refused
+        now. A text with about as many fields to a line as it has lines is a matrix, with a term
+        for each number that is not zero. Any other has about one term to a line.
+        """
+        n_bytes = (
+            census.lines * _BYTES_PER_LINE
+            + census.long_fields * _BYTES_PER_LONG_FIELD
+            + census.separators * _BYTES_PER_SEPARATOR
+        )
+        self.reserve(n_bytes, f"{census.lines:,} lines with {census.fields:,} fields")
+        if census.lines**2 / 5 <= census.fields <= 3 * census.lines**2:
+            self.check_matrix(census.nonzero_numbers)
+        else:
+            n_terms = min(census.lines, census.nonzero_numbers)
+            self.check(n_terms * BYTES_PER_TERM, f"a problem of about {n_terms:,} terms")

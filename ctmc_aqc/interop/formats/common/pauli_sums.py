@@ -14,6 +14,12 @@ FERMION_REFUSAL = (
     "this is a fermion operator; map it to qubits first, as by "
     "openfermion.jordan_wigner, and save that QubitOperator"
 )
+ELLIPSIS_REFUSAL = (
+    "this print-out leaves out terms, where it has '...'; write all of them, as by "
+    "print(operator.to_list())"
+)
+_BYTES_PER_FACTOR = 250  # A pair (qubit, letter), and what parsing and sorting make of it.
+_BYTES_PER_TERM_MARK = 700  # A term as text and as a record, and its place in the sum.
 _FACTOR = re.compile(r"(?P<letter>[IXYZ])(?P<qubit>[0-9]{1,9})")
 # The place before the sign of the imaginary part, in a complex number without its j.
 _BEFORE_IMAGINARY_PART = re.compile(r"(?<=[0-9.])\s*(?=[+-][^+-]*(?:[eE][+-][0-9]+)?$)")
@@ -30,12 +36,14 @@ class Hamiltonian(NamedTuple):
         n_qubits: How many qubits the file shows.
         initial_state: The bits to start from, if the file tells.
         is_sized: Whether the file counts idle qubits too. If not, a longer state may add some.
+        start_notes: Warnings about `initial_state`, which apply unless the user gives another.
     """
 
     operator: Paulis
     n_qubits: int
     initial_state: str | None = None
     is_sized: bool = False
+    start_notes: tuple[str, ...] = ()
 
 
 class Term(NamedTuple):
@@ -44,6 +52,20 @@ class Term(NamedTuple):
     line: int
     string: String
     coefficient: complex
+
+
+def reserve_pauli_sum(source: Source) -> None:
+    """Reserve the memory for the terms of the file's operator, before any is parsed."""
+    n_factors = sum(source.text.count(letter) for letter in "XYZxyz")
+    # Each term has at least one of these marks to itself, and usually two or three.
+    n_marks = sum(source.text.count(mark) for mark in "\n+-[,")
+    n_bytes = n_factors * _BYTES_PER_FACTOR + n_marks * _BYTES_PER_TERM_MARK
+    source.memory.reserve(n_bytes, f"an operator of {n_factors:,} Pauli factors")
+
+
+def dense_string(label: str) -> String:
+    """Return the Pauli string of a label such as "ZIX", whose first letter is qubit 0."""
+    return tuple((qubit, letter) for qubit, letter in enumerate(label) if letter != "I")
 
 
 def sum_terms(source: Source, terms: list[Term], n_qubits: int = 1) -> Hamiltonian:
@@ -55,6 +77,7 @@ def sum_terms(source: Source, terms: list[Term], n_qubits: int = 1) -> Hamiltoni
         for qubit, _ in string:
             n_qubits = max(n_qubits, qubit + 1)
     source.variable_count(terms[-1].line, str(n_qubits))
+    source.memory.reserve_terms(n_qubits)
     operator = Paulis.collect((term.string, term.coefficient.real) for term in terms)
     return Hamiltonian(operator, n_qubits)
 
@@ -77,7 +100,8 @@ def parse_factors(source: Source, line: int, text: str) -> String:
 
 def parse_coefficient(source: Source, line: int, text: str) -> complex:
     """Return a coefficient such as "0.5", "- 2" or "-(1+0j)". A sign alone, or nothing, is ±1."""
-    signed = re.fullmatch(r"(?P<sign>[+-])\s*\((?P<inside>.*)\)", text.strip(";\t "))
+    text = re.sub(r"^\+\s*(?=-)", "", text.strip(";\t "))  # PennyLane prints "+ -0.5".
+    signed = re.fullmatch(r"(?P<sign>[+-])\s*\((?P<inside>[^()]*|\([^()]*\))\)", text)
     if signed:
         value = parse_coefficient(source, line, signed["inside"].strip("()"))
         return -value if signed["sign"] == "-" else value

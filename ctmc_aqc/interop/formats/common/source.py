@@ -15,6 +15,7 @@ from functools import cached_property
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc.interop.formats.common import unsupported
 from ctmc_aqc.interop.formats.common.fields import NUMBER, Row, looks_numeric, shorten, split_fields
+from ctmc_aqc.interop.formats.common.memory import BYTES_PER_TERM, Census, MemoryBudget, take_census
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -43,13 +44,25 @@ class Source:
         data: Its bytes.
         rows: Its rows, where they do not come from text, as in a workbook.
         dimacs: Whether a line that starts with the word c is a comment, as in DIMACS files.
+        memory: The budget to draw on, if this is a second view of a file.
+
+    Attributes:
+        handled_lines: The comments and titles that a reader has followed or warned of.
     """
 
     def __init__(
-        self, name: str, data: bytes = b"", rows: list[Row] | None = None, *, dimacs: bool = False
+        self,
+        name: str,
+        data: bytes = b"",
+        rows: list[Row] | None = None,
+        *,
+        dimacs: bool = False,
+        memory: MemoryBudget | None = None,
     ) -> None:
         self.name = name
         self.data = data
+        self.memory = MemoryBudget(name) if memory is None else memory
+        self.handled_lines: set[int] = set()
         self._guessed_encoding = False
         self._dimacs = dimacs
         if rows is not None:
@@ -61,7 +74,9 @@ class Source:
         guess = unsupported.describe_binary(self.data)
         if guess is not None:
             raise self.error(None, f"this seems to be {guess}")
-        text = re.sub(r"\r\r?\n|\r", "\n", self._decode())
+        self.memory.reserve_text(self.data)
+        # A file that was converted for Windows twice has two carriage returns to a line.
+        text = self._decode().replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
             raise self.error(None, "this is not a text file, nor a binary kind that can be read")
         return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
@@ -79,8 +94,14 @@ class Source:
         return self.data.decode("cp1252", errors="replace")
 
     @cached_property
+    def census(self) -> Census:
+        """How many lines, fields and numbers the text has."""
+        return take_census(self.text)
+
+    @cached_property
     def lines(self) -> list[str]:
         """Every line, with look-alikes of ASCII characters replaced by those."""
+        self.memory.reserve_rows(self.census)
         return self.text.translate(_TO_ASCII).split("\n")
 
     @cached_property
@@ -95,10 +116,17 @@ class Source:
                 rows.append(Row(number, fields))
         return rows
 
-    @cached_property
+    @property
     def with_c_as_label(self) -> Source:
         """The same file, in which a line that starts with the word c is data."""
-        return Source(self.name, self.data) if self._dimacs else self
+        return self._second_view or self
+
+    @cached_property
+    def _second_view(self) -> Source | None:
+        """The file without DIMACS comments, or None if that would make no difference."""
+        if self._dimacs and any(map(_DIMACS_COMMENT_LINE.match, self.lines)):
+            return Source(self.name, self.data, memory=self.memory)
+        return None
 
     def body(self) -> list[Row]:
         """Return the rows below any titles and column names."""
@@ -196,6 +224,7 @@ class Source:
         count = self.integer(line, field, "the number of variables", 1)
         what = f"{self.name}, line {line}: the problem"
         _limits.check_count("VARIABLES", count, what, "Check the header")
+        self.memory.check(count * BYTES_PER_TERM, f"a problem of {count:,} variables")
         return count
 
     def check_width(self, row: Row, widths: Collection[int], form: str) -> None:
