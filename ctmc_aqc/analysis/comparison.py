@@ -1,9 +1,13 @@
-"""Schedules × compilers × durations, in one table."""
+"""`compare`: run every schedule, at every duration, with every compiler, and tabulate the results.
+
+Each row is one call of `evolve` or `simulate`, with the circuit's `cost` beside it. All rows share
+one seed, so any of them can be repeated alone.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,7 +16,7 @@ from ctmc_aqc import _checks
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.cost import cost
 from ctmc_aqc.analysis.tuning.compiler_choice import tune
-from ctmc_aqc.circuits.routing.device import as_device
+from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem
@@ -22,22 +26,27 @@ from ctmc_aqc.simulation.backends.interface import Backend
 from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
 from ctmc_aqc.simulation.ideal import evolve
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
+from ctmc_aqc.simulation.parallel import ExecutorLike
 from ctmc_aqc.simulation.results import ApproximateResult, Result
+
+# A compiler, a class of compiler to tune, or None for the ideal evolution.
+CompilerChoice: TypeAlias = Compiler | type[Compiler] | None
+Entry = TypeVar("Entry")
 
 
 def compare(
     problem: Problem,
     schedules: Iterable[Schedule] | Mapping[str, Schedule],
-    compilers: Iterable[Any] | Mapping[str, Any] = (None,),
+    compilers: Iterable[CompilerChoice] | Mapping[str, CompilerChoice] = (None,),
     *,
     durations: Iterable[float] | None = None,
     infidelity: float = 0.01,
     trajectories: int = DEFAULT_TRAJECTORIES,
     seed: int | None = None,
     threads: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     noise: Depolarizing | None = None,
-    device: Any = None,
+    device: DeviceLike | None = None,
     max_bond: int | None = None,
     backend: Backend | None = None,
 ) -> pd.DataFrame:
@@ -59,90 +68,125 @@ def compare(
         trajectories, seed, threads, executor, noise, device, max_bond, backend: As in `simulate`.
             The ideal evolution has no gates, so no noise.
 
+    Returns:
+        The table, with its rows ordered by schedule, then duration, then compiler.
+
     >>> shapes = {"linear": aqc.schedules.linear(30), "local": aqc.schedules.roland_cerf(30, 6)}
     >>> aqc.compare(aqc.problems.grover(6, 0), shapes).success.round(4).tolist()
     [0.3032, 0.9426]
     """
     seed = _checks.resolve_seed(seed)
-    shapes, methods = _named("schedules", schedules), _named("compilers", compilers)
-    for _, shape in shapes:
-        node_weights(problem, shape)
-    for _, method in methods:
-        if not (method is None or (isinstance(method, type) and issubclass(method, Compiler))):
-            _checks.instance("a compiler", method, Compiler, "aqc.Ctmc(200), aqc.Ring or None")
-    lengths: list[Any] = list(durations) if isinstance(durations, Iterable) else [durations]
-    if not lengths:
-        raise ValueError("durations must have at least one entry")
-    runs = [(name, s if t is None else s.with_duration(t)) for name, s in shapes for t in lengths]
-    options: dict[str, Any] = {
-        "trajectories": trajectories,
-        "seed": seed,
-        "threads": threads,
-        "executor": executor,
-    }
+    named_schedules = _with_names("schedules", schedules)
+    choices = _with_names("compilers", compilers)
+    for _, schedule in named_schedules:
+        node_weights(problem, schedule)
+    for _, choice in choices:
+        _check_choice(choice)
+    anneals = _at_durations(named_schedules, durations)
     check_gate_noise(noise)
     backend = choose_backend(backend, max_bond=max_bond)
-    if noise is not None and all(method is None for _, method in methods):
+    if noise is not None and all(choice is None for _, choice in choices):
         raise ValueError("noise acts on gates, so give a compiler, such as aqc.Trotter")
-    device = None if device is None else as_device(device, problem.n_qubits)
+    hardware = None if device is None else as_device(device, problem.n_qubits)
+
+    def run(schedule: Schedule, compiler: Compiler | None) -> Result:
+        if compiler is None:
+            return evolve(problem, schedule, threads=threads, backend=backend)
+        return simulate(
+            problem,
+            schedule,
+            compiler,
+            trajectories=trajectories,
+            seed=seed,
+            threads=threads,
+            executor=executor,
+            noise=noise,
+            device=hardware,
+            backend=backend,
+        )
+
     rows = []
-    with progress_bar(len(runs) * len(methods), "comparing") as bar:
-        for name, schedule in runs:
-            for label, method in methods:
-                compiler = method
-                if isinstance(method, type):
-                    compiler = tune(problem, schedule, method, infidelity=infidelity, seed=seed)
-                if compiler is None:
-                    result: Result = evolve(problem, schedule, threads=threads, backend=backend)
+    with progress_bar(len(anneals) * len(choices), "comparing") as bar:
+        for schedule_name, schedule in anneals:
+            for compiler_name, choice in choices:
+                compiler: Compiler | None
+                if isinstance(choice, type):
+                    compiler = tune(problem, schedule, choice, infidelity=infidelity, seed=seed)
                 else:
-                    result = simulate(
-                        problem,
-                        schedule,
-                        compiler,
-                        noise=noise,
-                        device=device,
-                        backend=backend,
-                        **options,
-                    )
-                row = _row(result, compiler, noise, device)
-                rows.append({"schedule": name, "compiler": label, **row, "seed": seed})
+                    compiler = choice
+                row = _figures(run(schedule, compiler), compiler, noise, hardware)
+                rows.append(
+                    {"schedule": schedule_name, "compiler": compiler_name, **row, "seed": seed}
+                )
                 bar.update()
     return pd.DataFrame(rows)
 
 
-def _row(result: Result, compiler: Compiler | None, noise: Any, device: Any) -> dict[str, Any]:
-    row: dict[str, Any] = {"duration": result.schedule.duration}
-    estimates = result.success_probability, result.energy, result.fidelity
-    for name, estimate in zip(("success", "energy", "fidelity"), estimates, strict=True):
-        row[name], row[f"{name}_stderr"] = estimate
-    size = (
-        None if compiler is None else cost(result.problem, result.schedule, compiler, device=device)
-    )
+def _check_choice(choice: object) -> None:
+    is_kind = isinstance(choice, type) and issubclass(choice, Compiler)
+    if choice is not None and not is_kind:
+        _checks.instance("a compiler", choice, Compiler, "aqc.Ctmc(200), aqc.Ring or None")
+
+
+def _at_durations(
+    schedules: list[tuple[str, Schedule]], durations: Iterable[float] | float | None
+) -> list[tuple[str, Schedule]]:
+    """Each named schedule, stretched to each duration. None keeps a schedule's own."""
+    lengths = list(durations) if isinstance(durations, Iterable) else [durations]
+    if not lengths:
+        raise ValueError("durations must have at least one entry")
+    return [
+        (name, schedule if length is None else schedule.with_duration(length))
+        for name, schedule in schedules
+        for length in lengths
+    ]
+
+
+def _figures(
+    result: Result, compiler: Compiler | None, noise: Depolarizing | None, device: Device | None
+) -> dict[str, object]:
+    """One run's columns of the table. The ideal evolution has no circuit, so its cost is NaN."""
+    row: dict[str, object] = {"duration": result.schedule.duration}
+    estimates = {
+        "success": result.success_probability,
+        "energy": result.energy,
+        "fidelity": result.fidelity,
+    }
+    for name, estimate in estimates.items():
+        row[name] = estimate.value
+        row[f"{name}_stderr"] = estimate.stderr
+    size = None
+    if compiler is not None:
+        size = cost(result.problem, result.schedule, compiler, device=device)
     row |= {
         "ideal_success": result.ideal_success_probability,
         "time_to_solution": result.time_to_solution(),
-        "segments": size.segments if size else np.nan,
-        "two_qubit_gates": size.two_qubit_gates if size else np.nan,
-        "settings": repr(compiler) if compiler else "",
+        "segments": np.nan if size is None else size.segments,
+        "two_qubit_gates": np.nan if size is None else size.two_qubit_gates,
+        "settings": "" if compiler is None else repr(compiler),
     }
     if isinstance(result, ApproximateResult):
         row["approximation_error"] = result.approximation_error
         row["discarded_weight"] = result.discarded_weight
     if noise or device:
-        row["depth"] = size.depth if size else np.nan
+        row["depth"] = np.nan if size is None else size.depth
         row["noise"] = repr(noise) if noise and compiler else ""
     return row
 
 
-def _named(what: str, values: Any) -> list[tuple[str, Any]]:
+def _with_names(
+    argument: str, values: Mapping[str, Entry] | Iterable[Entry]
+) -> list[tuple[str, Entry]]:
+    """Pairs (name, value) from a dict, a list or a lone value. A repeated name gets a number."""
     if isinstance(values, Mapping):
         pairs = [(str(name), value) for name, value in values.items()]
     else:
         pairs = []
         for value in values if isinstance(values, Iterable) else [values]:
             name = "ideal" if value is None else getattr(value, "__name__", repr(value))
-            taken = any(name == other for other, _ in pairs)
-            pairs.append((f"{name} #{len(pairs) + 1}" if taken else name, value))
+            if any(name == other for other, _ in pairs):
+                name = f"{name} #{len(pairs) + 1}"
+            pairs.append((name, value))
     if not pairs:
-        raise ValueError(f"{what} must have at least one entry")
+        raise ValueError(f"{argument} must have at least one entry")
     return pairs

@@ -1,4 +1,12 @@
-"""The shortest anneal that reaches a given success."""
+"""The shortest anneal that reaches a given success probability.
+
+Success oscillates with the duration, so a plain root finder could pass over the first crossing.
+Instead we scan durations upwards from the quantum speed limit. The *roughness* of the samples,
+which is how far each lies from the line through its neighbours, shows how high a peak could hide
+between two of them. An interval is split while such a peak could reach the goal.
+
+The *surplus* at a duration is its success less the goal.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +24,15 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator
 
-_STEP = 1.1
-_TOLERANCE = 1e-6
-_SAFETY = 4  # How many times its visible roughness the success may hide between two samples.
-_CUT = 0.45  # Off centre, so that samples do not keep step with an oscillation.
+Surplus = Callable[[float], float]
+
+_SCAN_RATIO = 1.1  # Each sample is an evolution. This takes 24 for each factor of ten in duration.
+_TOLERANCE = 1e-6  # Of each evolution, and of the duration found: more digits than a user needs.
+_DEFAULT_LONGEST = 1e4  # In the schedule's own durations. It only ends a hopeless search.
+_SAFETY = 4  # A hidden peak may be this many times the roughness. More would cost evolutions.
+_SPLIT_SHARE = 0.45  # Off centre, so that samples do not keep step with an oscillation.
+_PEAK_SHRINKAGE = 3  # A smooth peak shrinks fourfold when its interval is halved. We assume less.
+_NARROWEST = 1e-4  # An interval of this share of its duration is taken to hide no oscillation.
 
 
 def shortest_duration(
@@ -29,14 +42,26 @@ def shortest_duration(
 
     Success oscillates. Durations are scanned upwards in steps of 10%, and more finely wherever the
     oscillation seen nearby could reach the goal. That is a search, and no proof that nothing
-    shorter does. It gives up at `longest`, by default 10,000 times the schedule's own duration.
+    shorter does.
+
+    Args:
+        problem: The Hamiltonians and the initial state.
+        schedule: The shape, which is stretched to each duration.
+        success: The success probability to reach.
+        longest: The duration at which to give up. By default 10,000 times the schedule's own.
+
+    Returns:
+        The duration. It is 0 if the initial state already succeeds.
 
     >>> round(aqc.shortest_duration(aqc.problems.grover(4, 0), aqc.schedules.linear(1), 0.9))
     46
     """
     success = _checks.fraction("success", success)
     weights = node_weights(problem, schedule)
-    longest = 1e4 * schedule.duration if longest is None else _checks.positive("longest", longest)
+    if longest is None:
+        longest = _DEFAULT_LONGEST * schedule.duration
+    else:
+        longest = _checks.positive("longest", longest)
     check_states(problem, 2, "the ideal evolution")
     _messages.warn_all(start_check.check_initial_state(problem, schedule))
     model = model_of(problem)
@@ -50,16 +75,23 @@ def shortest_duration(
     shortfall = success - model.ground.weight(model.space.initial())
     if shortfall <= 0:
         return 0.0
-    # The state turns no faster than its norm, so nothing shorter than this can succeed.
-    speed = float(weights.mean_magnitudes @ model.node_norm_bounds)
-    durations = [min(longest, shortfall / (2 * speed + 1e-300))]
+    # A probability changes no faster than 2‖H‖, so nothing shorter than this can succeed.
+    mean_norm = float(weights.mean_magnitudes @ model.node_norm_bounds)
+    shortest = min(longest, shortfall / (2 * mean_norm + 1e-300))
+    return _scan(surplus, shortest, longest, success)
+
+
+def _scan(surplus: Surplus, shortest: float, longest: float, success: float) -> float:
+    """The first zero of `surplus` after `shortest`. It raises if there is none up to `longest`."""
+    durations = [shortest]
     k = 0
     while durations[k] < longest:
+        # The roughness is judged from two samples on either side.
         while len(durations) < k + 3 and durations[-1] < longest:
-            durations.append(min(longest, durations[-1] * _STEP))
+            durations.append(min(longest, durations[-1] * _SCAN_RATIO))
         nearby = durations[max(0, k - 2) : k + 3]
         triples = zip(nearby, nearby[1:], nearby[2:], strict=False)
-        roughness = max((_bulge(surplus, *triple) for triple in triples), default=1.0)
+        roughness = max((_roughness(surplus, *triple) for triple in triples), default=1.0)
         found = _first_crossing(surplus, durations[k], durations[k + 1], _SAFETY * roughness)
         if found is not None:
             return found
@@ -71,23 +103,21 @@ def shortest_duration(
     )
 
 
-def _bulge(surplus: Callable[[float], float], low: float, middle: float, high: float) -> float:
+def _roughness(surplus: Surplus, low: float, middle: float, high: float) -> float:
     """How far the middle value lies from the line through the other two."""
-    return abs(
-        surplus(middle) - float(np.interp(middle, [low, high], [surplus(low), surplus(high)]))
-    )
+    on_line = float(np.interp(middle, [low, high], [surplus(low), surplus(high)]))
+    return abs(surplus(middle) - on_line)
 
 
-def _first_crossing(
-    surplus: Callable[[float], float], low: float, high: float, hidden: float
-) -> float | None:
-    """The first zero after `low`, where the values may rise `hidden` above those at the ends."""
-    if max(surplus(low), surplus(high)) + hidden < 0:
+def _first_crossing(surplus: Surplus, low: float, high: float, peak: float) -> float | None:
+    """The first zero in (low, high], if any, where values may rise `peak` above the two ends'."""
+    if max(surplus(low), surplus(high)) + peak < 0:
         return None
-    if high - low < 1e-4 * high:
-        reached = surplus(high) >= 0
-        return float(optimize.brentq(surplus, low, high, rtol=1e-6)) if reached else None
-    middle = low + _CUT * (high - low)
-    hidden = max(hidden / 3, _SAFETY * _bulge(surplus, low, middle, high))
-    found = _first_crossing(surplus, low, middle, hidden)
-    return _first_crossing(surplus, middle, high, hidden) if found is None else found
+    if high - low < _NARROWEST * high:
+        if surplus(high) < 0:
+            return None
+        return float(optimize.brentq(surplus, low, high, rtol=_TOLERANCE))
+    middle = low + _SPLIT_SHARE * (high - low)
+    peak = max(peak / _PEAK_SHRINKAGE, _SAFETY * _roughness(surplus, low, middle, high))
+    found = _first_crossing(surplus, low, middle, peak)
+    return _first_crossing(surplus, middle, high, peak) if found is None else found

@@ -1,6 +1,17 @@
-"""First-order estimates of the infidelity. They are not bounds."""
+"""First-order estimates of a random compiler's infidelity 1 − F. They are not bounds.
+
+While a circuit applies node H_i in place of H, its state drifts from the ideal one at a rate set by
+V_i = Var(H_i − H), the variance in the ideal state. Independent drifts add as in a random walk. So
+the *fluctuation* infidelity is ∫ Σ c_i V_i dt, where the sampler gives the coefficients c_i. One
+ideal evolution gives V_i for every compiler, by Gauss–Legendre quadrature in x = t/duration.
+
+The *bias* infidelity is that of the product formula that a compiler tends to as its randomness
+vanishes. It is zero for `Ctmc` and `QDrift`.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +30,20 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator, ideal_state
 
-_MOST_EDGES = 32
+# The variances are smooth, so a coarse quadrature serves an estimate: it follows about this many of
+# the schedule's breaks, with this many points in each cell.
+_MOST_BREAKS = 32
+_QUADRATURE_ORDER = 4
+_TOLERANCE = 1e-7  # Of the ideal state. It is far below the error of a first-order formula.
+_STATES_HELD = 6  # The solver's vectors, and those that a variance needs.
+
+
+class _NodeVariances(NamedTuple):
+    """Quadrature points `x`, their weights `dt` in time, and V as [point, node]."""
+
+    x: Array
+    dt: Array
+    values: Array
 
 
 def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler) -> float:
@@ -30,6 +54,14 @@ def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler
     - `Ring`: (1/K) ∫ Σ w_i² V_i/J_i dt with the flux J_i ≈ ν, plus the error of the product
       formula that it becomes as K → ∞.
 
+    Args:
+        problem: The Hamiltonians and the initial state.
+        schedule: Their weights.
+        compiler: A `Ctmc`, a `QDrift` or a `Ring`.
+
+    Returns:
+        The estimate, which is at most 1. It is good where it is small.
+
     >>> problem, schedule = aqc.problems.grover(4, 0), aqc.schedules.linear(10)
     >>> ctmc = aqc.estimate_infidelity(problem, schedule, aqc.Ctmc(100))
     >>> qdrift = aqc.estimate_infidelity(problem, schedule, aqc.QDrift(500))
@@ -39,27 +71,30 @@ def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler
     sampler = make_sampler(problem, schedule, compiler)
     if not has_estimate(sampler):
         raise TypeError(f"compiler must be Ctmc, QDrift or Ring, got {compiler}; use simulate")
-    return min(1.0, bias(problem, sampler) + noise(problem, sampler))
+    return min(1.0, bias_infidelity(problem, sampler) + fluctuation_infidelity(problem, sampler))
 
 
 def has_estimate(sampler: Sampler) -> bool:
+    """Return whether the sampler has a first-order formula for its fluctuation."""
     return sampler.noise(np.array([0.5])) is not None
 
 
 def ctmc_constant(problem: Problem, schedule: Schedule) -> float:
-    """λ (1 − F)."""
-    return noise(problem, make_sampler(problem, schedule, Ctmc(1)))
+    """Return λ(1 − F) for `Ctmc`, which to first order does not depend on the rate λ."""
+    return fluctuation_infidelity(problem, make_sampler(problem, schedule, Ctmc(1)))
 
 
-def noise(problem: Problem, sampler: Sampler, nodes: list[int] | None = None) -> float:
-    """The infidelity that comes from randomness, or the share of it that `nodes` cause."""
-    x, dt, variances = _variances(problem, sampler.weights.schedule)
+def fluctuation_infidelity(
+    problem: Problem, sampler: Sampler, nodes: list[int] | None = None
+) -> float:
+    """Return the infidelity that comes from randomness, or the share of it that `nodes` cause."""
+    x, dt, variances = _node_variances(problem, sampler.weights.schedule)
     shares = dt @ (np.asarray(sampler.noise(x)) * variances)
     return float((shares if nodes is None else shares[nodes]).sum())
 
 
-def bias(problem: Problem, sampler: Sampler) -> float:
-    """The infidelity that is left without the `noise`."""
+def bias_infidelity(problem: Problem, sampler: Sampler) -> float:
+    """Return the infidelity that would be left without randomness."""
     losses = []
     for segments in sampler.limits():
         ideal = ideal_state(problem, sampler.weights.schedule)
@@ -68,22 +103,24 @@ def bias(problem: Problem, sampler: Sampler) -> float:
 
 
 @cache_latest
-def _variances(problem: Problem, schedule: Schedule) -> tuple[Array, Array, Array]:
-    """Quadrature points, their dt, and each node's Var(±H_i − H/Λ) there."""
+def _node_variances(problem: Problem, schedule: Schedule) -> _NodeVariances:
+    """Each node's Var(±H_i − H/Λ) along the ideal anneal, with its weight's sign and Λ = Σ|w|."""
     weights = node_weights(problem, schedule)
-    check_states(problem, 6, "estimating the infidelity")
-    edges = weights.raw_curve.x
-    x, dx = fitting.quadrature(np.append(edges[: -1 : edges.size // _MOST_EDGES + 1], 1), order=4)
+    check_states(problem, _STATES_HELD, "estimating the infidelity")
+    breaks = weights.raw_curve.x
+    stride = breaks.size // _MOST_BREAKS + 1
+    x, dx = fitting.quadrature(np.append(breaks[:-1:stride], 1), order=_QUADRATURE_ORDER)
     integrator = Integrator(problem, weights, x)
-    actions = model_of(problem).node_actions
-    shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
+    nodes = model_of(problem).node_actions
+    all_shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
     rows = []
     with progress_bar(1, "estimating the infidelity") as bar:
-        states = integrator.states(integrator.first_counts(1e-7), bar.update)
-        for p, signs, state in zip(shares, weights.signs(x), states, strict=False):
-            mean = sum(
-                share * action.centred(state) for share, action in zip(p, actions, strict=True)
+        states = integrator.states(integrator.first_counts(_TOLERANCE), bar.update)
+        for shares, signs, state in zip(all_shares, weights.signs(x), states, strict=False):
+            # This is (H/Λ)|ψ⟩, and each deviation is (±H_i − H/Λ)|ψ⟩.
+            mean = sum(w * node.centred(state) for w, node in zip(shares, nodes, strict=True))
+            deviations = (
+                sign * node.centred(state) - mean for sign, node in zip(signs, nodes, strict=True)
             )
-            kicks = (sign * a.centred(state) - mean for sign, a in zip(signs, actions, strict=True))
-            rows.append([overlap(v, v).real - abs(overlap(state, v)) ** 2 for v in kicks])
-    return x, dx * weights.duration, np.maximum(rows, 0)
+            rows.append([overlap(v, v).real - abs(overlap(state, v)) ** 2 for v in deviations])
+    return _NodeVariances(x, dx * weights.duration, np.maximum(rows, 0))

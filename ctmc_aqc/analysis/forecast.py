@@ -1,4 +1,8 @@
-"""About how many seconds a job will take, from a moment of its own work."""
+"""About how many seconds a job will take, so that the command line can announce a long one.
+
+Each forecast counts the job's work, mostly in segments, and multiplies by the time of one segment
+on this machine. They are rough: enough to tell a minute from an hour.
+"""
 
 from __future__ import annotations
 
@@ -9,24 +13,31 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE, Steps
 from ctmc_aqc.simulation.backends.statevector.backend import IDEAL_RUNS, seconds_per_segment
 
-_WRITING = 1.2e-5  # Seconds to build and write an operation.
-_PRODUCTS_PER_LEVEL = 150  # Each about as long as a segment.
+# These are typical values. Only their order of magnitude matters.
+_SECONDS_PER_OPERATION = 1.2e-5  # To build a Cirq operation, and write it out.
+_PRODUCTS_PER_LEVEL = 150  # Lanczos's products with H, each about as long as a segment.
+_ADDED_POINTS = 15  # Those that the search for the minimum gap adds to its grid.
 
 
 def ideal_segments(problem: Problem, schedule: Schedule) -> float:
+    """Return the number of segments in the first pass of the ideal evolution's solver."""
     steps = Steps(problem, node_weights(problem, schedule))
     return steps.count_segments(steps.first_counts(DEFAULT_TOLERANCE))
 
 
 def ideal(problem: Problem, schedule: Schedule) -> float:
+    """Return about how many seconds `evolve` takes on a state vector."""
     return IDEAL_RUNS * ideal_segments(problem, schedule) * seconds_per_segment(problem, False)
 
 
 def spectrum(problem: Problem, levels: int | None, points: int | None) -> float:
-    count = max(model_of(problem).ground.degeneracy + 1, levels or 0)
-    products = ((points or default_points(problem)) + 15) * (count + 1) * _PRODUCTS_PER_LEVEL
+    """Return about how many seconds `spectrum` takes with these arguments."""
+    n_levels = max(model_of(problem).ground.degeneracy + 1, levels or 0)
+    n_points = (points or default_points(problem)) + _ADDED_POINTS
+    products = n_points * (n_levels + 1) * _PRODUCTS_PER_LEVEL
     return products * seconds_per_segment(problem, False)
 
 
 def writing(operations: float) -> float:
-    return operations * _WRITING
+    """Return about how many seconds it takes to build and write a circuit of this size."""
+    return operations * _SECONDS_PER_OPERATION

@@ -1,56 +1,117 @@
-"""The gap along a path of weights, and the search for its minimum."""
+"""The gap along an anneal, and the search for its minimum.
+
+A *path* is the curve w(x) that a schedule's weights trace in H = Σ w_k H_k, as x = t/duration goes
+from 0 to 1. The *gap* is E_d − E_0, where d counts the levels that end in the ground space.
+Exciting one of those is no failure, so the gaps among them are ignored.
+
+The minimum is found by branch and bound. Concavity gives a lower bound on the gap between two
+computed points, and an interval is halved while that bound leaves room for a much smaller gap than
+any seen. Brent's method then finds the zero of the gap's slope in each dip.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.analysis.spectrum.decoupled import Levels, means, parts_of
+from ctmc_aqc.analysis.spectrum.decoupled import Eigenstates, find_subsystems, level_gradients
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.linalg.eigensolvers import ground_space, lowest_levels, resolution
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 from ctmc_aqc.problems.full_space import model_without_spin_flip
+from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules import linear
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.shape import Shape
 
-MOST_STATES = 2**20
-_CERTIFIED = 0.9  # Nowhere is the gap below this share of the least one sampled.
-_NARROWEST = 1e-12
-_FADED = 0.01  # A Hamiltonian that ends with less than this share of the largest has ended.
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+MOST_STATES = 2**20  # Each point takes hundreds of products with H, and there are dozens of points.
+# Halving stops once the gap is nowhere below this share of the least one computed. Nearer to 1, the
+# bound would need many more points around a broad minimum, which Brent's method finds quickly.
+_CERTIFIED_SHARE = 0.9
+_NARROWEST_INTERVAL = 1e-12  # This ends the halving before x runs out of digits.
+# An annealer's driver never quite vanishes. A Hamiltonian that ends with less than this share of
+# the largest one's norm is taken to be off, so that it does not split the final ground level.
+_FADED_SHARE = 0.01
+# Within a degenerate level, as at the ends, slopes are arbitrary. So a point is added this far
+# inside an end whose gap is within this factor of the least. The exact values matter little.
+_END_OFFSET = 1e-6
+_NEAR_LEAST = 1.5
+_RANK_TOLERANCE = 1e-13  # Smaller singular values of the weights, relatively, are rounding.
+# Up to this many states a point is cheap, so the first grid is fine enough to plot.
+_MOST_STATES_FOR_FINE_GRID = 2**14
+_FINE_POINTS = 41
+_COARSE_POINTS = 11
 
 
-class Point(NamedTuple):
+class PathPoint(NamedTuple):
+    """The lowest levels at one point of a path.
+
+    Attributes:
+        weights: The Hamiltonians' weights w.
+        levels: The eigenvalues, less the Hamiltonians' constants.
+        gradients: ∂E/∂w as [level, weight].
+        gap: E_d − E_0.
+        reachable: For each level, whether the anneal can reach it.
+    """
+
     weights: Array
-    levels: Array  # Less their constant.
-    gradients: Array  # [level, weight], by Hellmann–Feynman.
+    levels: Array
+    gradients: Array
     gap: float
     reachable: Array
 
 
 def checked_path(problem: Problem, schedule: Schedule | None) -> Schedule:
-    """By default the straight line between two Hamiltonians."""
+    """Return `schedule`, checked against the problem. None gives the linear anneal."""
     count = len(definition_of(problem).operators)
     if schedule is None and count != 2:
         raise ValueError(f"H(s) needs two Hamiltonians, got {count}; give their path as schedule=")
     return node_weights(problem, linear(1) if schedule is None else schedule).schedule
 
 
+def default_points(problem: Problem) -> int:
+    """Return the number of evenly spaced points that the search starts from."""
+    if model_without_spin_flip(problem).space.dim <= _MOST_STATES_FOR_FINE_GRID:
+        return _FINE_POINTS
+    return _COARSE_POINTS
+
+
 class GapCurve:
-    """The levels and their slopes against x = t/duration, computed where asked and remembered."""
+    """The levels as functions of x = t/duration. Each point is computed once, when asked for.
+
+    Args:
+        problem: The Hamiltonians and the initial state.
+        schedule: The path, or None for the linear anneal.
+        bar: A progress bar, which each new point advances.
+        reachable: Whether to leave out the levels that a symmetry keeps the anneal from.
+        levels: How many levels to compute, if more than d + 1.
+
+    Attributes:
+        path: The weights as a function of x.
+        norm_bounds: A bound on each Hamiltonian's norm.
+        norm: A bound on the norm of H along the path.
+        n_ground_levels: d, counted in the space that the problem is simulated in.
+        degeneracy: The degeneracy to report. It exceeds d where one basis vector of that space
+            stands for several bit strings, as in Grover's search.
+        resolution: The least gap that the eigensolver can tell from zero.
+        points: The points computed so far, by x.
+    """
 
     def __init__(
         self,
         problem: Problem,
         schedule: Schedule | None,
-        bar: Any,
+        bar: tqdm,
         *,
         reachable: bool,
         levels: int | None = None,
@@ -64,130 +125,155 @@ class GapCurve:
                 "Use fewer qubits."
             )
         self._actions = model.actions
-        self.radii = np.array([action.norm_bound for action in self._actions])
-        self._reach = None if model.space.minimal else model.reach(self._mixtures())
-        self._restricted = reachable and self._reach is not None
-        self._parts = parts_of(model)
-        end = self._end()
-        if self._reach and reachable:
-            self.d = self.degeneracy = self._reach.lowest_level(end)[1]
-        else:
-            ground = model.ground if end is model.target else ground_space(end)
-            self.d = ground.degeneracy
-            cells = () if ground.mask is None else np.flatnonzero(ground.mask)
-            self.degeneracy = sum(model.space.members(int(k))[0] for k in cells) or self.d
-        if self.d == dim:
-            raise _no_gap()
+        self.norm_bounds = np.array([action.norm_bound for action in self._actions])
+        self._subspace = None if model.space.minimal else model.reach(self._weight_span())
+        self._only_reachable = reachable
+        self._subsystems = find_subsystems(model)
+        self.n_ground_levels, self.degeneracy = self._count_ground_levels(model)
+        if self.n_ground_levels == dim:
+            raise _no_gap_error()
         self._bar = bar
-        self._count = max(self.d + 1, levels or 0)
-        largest = np.abs(self.path.values(np.linspace(0, 1, 33))).max(axis=0)
-        whole = combine(self._actions, largest)
-        self.norm = whole.norm_bound
-        self.resolution = 0.0 if dim == 2 else resolution(whole, self._count)
-        self.known: dict[float, Point] = {}
+        self._n_levels = max(self.n_ground_levels + 1, levels or 0)
+        largest_weights = np.abs(self.path.values(np.linspace(0, 1, 33))).max(axis=0)
+        envelope = combine(self._actions, largest_weights)
+        self.norm = envelope.norm_bound
+        self.resolution = 0.0 if dim == 2 else resolution(envelope, self._n_levels)
+        self.points: dict[float, PathPoint] = {}
 
-    def _mixtures(self) -> Array | None:
-        """Weights that keep in step may have a symmetry that their Hamiltonians, singly, lack."""
-        x = np.union1d(self.path.curve.x, np.linspace(0, 1, 4 * self.radii.size + 29))
-        _, sizes, rows = np.linalg.svd(self.path.values(x), full_matrices=False)
-        used = sizes > 1e-13 * sizes[0]
-        return None if used.all() else rows[used]
-
-    def _end(self) -> MatrixFreeOperator:
-        """The final Hamiltonian, less what has faded, as an annealer's driver has."""
-        weights = self.path.values(np.ones(1))[0]
-        pulls = np.abs(weights) * self.radii
-        kept = np.flatnonzero(pulls > _FADED * pulls.max())
-        if kept.size == 1 and weights[kept[0]] > 0:
-            return self._actions[kept[0]]
-        return combine(self._actions, weights * (pulls > _FADED * pulls.max()))
-
-    def at(self, x: float) -> Point:
-        if x not in self.known:
-            weights = self.path.values(np.array([x]))[0]
-            action = combine(self._actions, weights)
-            values, vectors, gradients = self._levels(action, weights)
-            if values.size <= self.d:
-                raise _no_gap()
-            gap = float(values[self.d] - values[0])
-            if action.dim == 2:  # Grover's gap may be far below the rounding of its levels.
-                (a, b), (_, c) = action.matrix()
-                gap = math.hypot(abs(a - c), 2 * abs(b))
-            marks = np.ones(values.size, dtype=bool)
-            if self._reach and not self._restricted:
-                marks = self._reach.marks(values, vectors, action.norm_bound)
-            self.known[x] = Point(weights, values, gradients, gap, marks)
-            self._bar.total = max(self._bar.total, len(self.known) + 3)
+    def at(self, x: float) -> PathPoint:
+        """Return the levels at x."""
+        if x not in self.points:
+            self.points[x] = self._compute_point(x)
+            self._bar.total = max(self._bar.total, len(self.points) + 3)  # So that it never fills.
             self._bar.update()
-        return self.known[x]
-
-    def _levels(self, action: MatrixFreeOperator, weights: Array) -> Levels:
-        if self._reach and self._restricted:
-            values, vectors = self._reach.lowest_levels(action, self._count)
-        elif self._parts:
-            return self._parts.lowest_levels(weights, self._count)
-        else:
-            values, vectors = lowest_levels(action, self._count)
-        return values, vectors, means(self._actions, vectors)
+        return self.points[x]
 
     def gap(self, x: float) -> float:
+        """Return the gap at x."""
         return self.at(x).gap
 
     def slope(self, x: float) -> float:
+        """Return the gap's derivative with respect to x."""
         gradients = self.at(x).gradients
-        return float((gradients[self.d] - gradients[0]) @ self.path.curve(x, 1))
+        return float((gradients[self.n_ground_levels] - gradients[0]) @ self.path.curve(x, 1))
 
-    def minimum(self, points: int) -> float:
-        """The x of the least gap. Intervals are halved until none can hide a smaller one."""
-        grid = np.linspace(0, 1, points).tolist()
+    def locate_minimum(self, n_points: int) -> float:
+        """Return the x of the least gap, searching from a grid of `n_points`."""
+        least = self._branch_and_bound(np.linspace(0, 1, n_points).tolist())
+        for end, inside in ((0.0, _END_OFFSET), (1.0, 1 - _END_OFFSET)):
+            if self.gap(end) < _NEAR_LEAST * least:
+                self.at(inside)
+        for a, b in itertools.pairwise(sorted(self.points)):
+            has_dip = self.slope(a) < -self.resolution and self.slope(b) > self.resolution
+            if has_dip and least > self.resolution and self._lower_bound(a, b) < least:
+                # An avoided crossing is about gap/norm wide. Locate it to a millionth of that.
+                tolerance = max(1e-16, 1e-6 * least / (self.norm or 1))
+                least = min(least, self.gap(optimize.brentq(self.slope, a, b, xtol=tolerance)))
+        return min(self.points, key=self.gap)
+
+    def _branch_and_bound(self, grid: list[float]) -> float:
+        """Halve the grid's intervals until none can hide a much smaller gap. Return the least."""
         least = min(map(self.gap, grid))
         pending = list(itertools.pairwise(grid))
         while pending and least > self.resolution:
             a, b = pending.pop(0)
-            if b - a > _NARROWEST and self._floor(a, b) < _CERTIFIED * least - self.resolution:
-                least = min(least, self.gap((a + b) / 2))
-                pending += [(a, (a + b) / 2), ((a + b) / 2, b)]
-        for end, inside in ((0.0, 1e-6), (1.0, 1 - 1e-6)):
-            if self.gap(end) < 1.5 * least:
-                self.at(inside)  # Slopes at the ends are arbitrary within a degenerate level.
-        for a, b in itertools.pairwise(sorted(self.known)):
-            dips = self.slope(a) < -self.resolution and self.slope(b) > self.resolution
-            if dips and least > self.resolution and self._floor(a, b) < least:
-                tolerance = max(1e-16, 1e-6 * least / (self.norm or 1))
-                least = min(least, self.gap(optimize.brentq(self.slope, a, b, xtol=tolerance)))
-        return min(self.known, key=self.gap)
+            threshold = _CERTIFIED_SHARE * least - self.resolution
+            if b - a > _NARROWEST_INTERVAL and self._lower_bound(a, b) < threshold:
+                middle = (a + b) / 2
+                least = min(least, self.gap(middle))
+                pending += [(a, middle), (middle, b)]
+        return least
 
-    def _floor(self, a: float, b: float) -> float:
+    def _weight_span(self) -> Array | None:
+        """A basis, as rows, for the weights that the path takes, or None if it spans them all.
+
+        Hamiltonians whose weights keep in step act only as their sum, which may have a symmetry
+        that each of them lacks.
+        """
+        n_samples = 4 * self.norm_bounds.size + 29  # Several for each weight is ample.
+        x = np.union1d(self.path.curve.x, np.linspace(0, 1, n_samples))
+        _, singular_values, rows = np.linalg.svd(self.path.values(x), full_matrices=False)
+        used = singular_values > _RANK_TOLERANCE * singular_values[0]
+        return None if used.all() else rows[used]
+
+    def _final_hamiltonian(self) -> MatrixFreeOperator:
+        """H at the end, up to a positive factor, without the Hamiltonians that have faded."""
+        weights = self.path.values(np.ones(1))[0]
+        strengths = np.abs(weights) * self.norm_bounds
+        is_on = strengths > _FADED_SHARE * strengths.max()
+        kept = np.flatnonzero(is_on)
+        if kept.size == 1 and weights[kept[0]] > 0:
+            return self._actions[kept[0]]
+        return combine(self._actions, np.where(is_on, weights, 0.0))
+
+    def _count_ground_levels(self, model: Model) -> tuple[int, int]:
+        """Return `n_ground_levels` and `degeneracy`."""
+        final = self._final_hamiltonian()
+        if self._only_reachable and self._subspace is not None:
+            _, count = self._subspace.lowest_level(final)
+            return count, count
+        ground = model.ground if final is model.target else ground_space(final)
+        if ground.mask is None:
+            return ground.degeneracy, ground.degeneracy
+        members = (model.space.members(int(k)) for k in np.flatnonzero(ground.mask))
+        return ground.degeneracy, sum(count for count, _ in members)
+
+    def _compute_point(self, x: float) -> PathPoint:
+        weights = self.path.values(np.array([x]))[0]
+        hamiltonian = combine(self._actions, weights)
+        values, vectors, gradients = self._eigenstates(hamiltonian, weights)
+        if values.size <= self.n_ground_levels:
+            raise _no_gap_error()
+        gap = float(values[self.n_ground_levels] - values[0])
+        if hamiltonian.dim == 2:  # Grover's gap may be far below the rounding of its levels.
+            (a, b), (_, c) = hamiltonian.matrix()
+            gap = math.hypot(abs(a - c), 2 * abs(b))
+        reachable = np.ones(values.size, dtype=bool)
+        if self._subspace is not None and not self._only_reachable:
+            reachable = self._subspace.marks(values, vectors, hamiltonian.norm_bound)
+        return PathPoint(weights, values, gradients, gap, reachable)
+
+    def _eigenstates(self, hamiltonian: MatrixFreeOperator, weights: Array) -> Eigenstates:
+        if self._only_reachable and self._subspace is not None:
+            values, vectors = self._subspace.lowest_levels(hamiltonian, self._n_levels)
+        elif self._subsystems is not None:
+            return self._subsystems.lowest_eigenstates(weights, self._n_levels)
+        else:
+            values, vectors = lowest_levels(hamiltonian, self._n_levels)
+        return Eigenstates(values, vectors, level_gradients(self._actions, vectors))
+
+    def _lower_bound(self, a: float, b: float) -> float:
         """A lower bound on the gap in [a, b].
 
-        Along the straight line between two points, the sum S_k of the k lowest levels is concave,
-        so lies above its chord and below its tangents, and the gap is S_(d+1) − S_d − S_1. No
-        level moves by more than the norm of the path's departure from that line.
+        Along the straight line between two points' weights, the sum S_k of the k lowest levels is
+        concave (Ky Fan), so lies above its chord and below its tangents, and the gap is
+        S_(d+1) − S_d − S_1. No level moves by more than the norm of the path's departure from
+        that line (Weyl).
         """
         left, right = self.at(a), self.at(b)
-        d = self.d
+        d = self.n_ground_levels
         step = right.weights - left.weights
         rise = right.levels - left.levels
-        above, below = left.gradients @ step - rise, rise - right.gradients @ step
-        ends = [(above[:k].sum(), below[:k].sum()) for k in (d, 1)]
-        corners = [np.clip(down / (up + down), 0, 1) for up, down in ends if up + down > 0]
+        # How steeply each level's tangent leaves its chord, at the left and at the right.
+        from_left = left.gradients @ step - rise
+        from_right = rise - right.gradients @ step
+        tangents = [(from_left[:k].sum(), from_right[:k].sum()) for k in (d, 1)]
+        # The bound is piecewise linear in the share u of the step, so is least at a corner.
+        corners = [np.clip(down / (up + down), 0, 1) for up, down in tangents if up + down > 0]
         u = np.array([0.0, 1.0, *corners])
-        bulge = sum(np.minimum(up * u, down * (1 - u)) for up, down in ends)
+        excess = sum(np.minimum(up * u, down * (1 - u)) for up, down in tangents)
         chord = left.levels[d] - left.levels[0] + (rise[d] - rise[0]) * u
-        return float((chord - bulge).min()) - 2 * self._departure(a, b)
+        return float((chord - excess).min()) - 2 * self._departure(a, b)
 
     def _departure(self, a: float, b: float) -> float:
+        """How far H strays from the straight line between a and b, at its breaks and on a grid."""
         breaks = self.path.curve.x
         x = np.union1d(np.linspace(a, b, 17), breaks[(breaks > a) & (breaks < b)])
-        moves = (self.path.values(x) - self.at(a).weights) * self.radii
+        moves = (self.path.values(x) - self.at(a).weights) * self.norm_bounds
         step = moves[-1]
-        along = np.clip(moves @ step / (step @ step or 1), 0, 1)
-        return float(np.abs(moves - along[:, None] * step).sum(axis=1).max())
+        shares = np.clip(moves @ step / (step @ step or 1), 0, 1)
+        return float(np.abs(moves - shares[:, None] * step).sum(axis=1).max())
 
 
-def _no_gap() -> ValueError:
+def _no_gap_error() -> ValueError:
     return ValueError("there is no gap: every reachable state is a ground state of the target")
-
-
-def default_points(problem: Problem) -> int:
-    return 41 if model_without_spin_flip(problem).space.dim <= 2**14 else 11

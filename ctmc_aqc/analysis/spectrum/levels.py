@@ -1,4 +1,8 @@
-"""The lowest levels along an anneal, and the minimum gap."""
+"""The lowest energy levels along an anneal, and the minimum gap: `spectrum` and its result.
+
+The levels are the eigenvalues E_0 ≤ E_1 ≤ … of the instantaneous Hamiltonian. `gaps` computes them,
+and searches for the minimum.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,10 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.results.summary import Summary
 
+_MOST_NAMED_LEVELS = 6  # So that the summary's row fits on a line.
+_BYTES_PER_POINT = 1000  # About what a point's few small arrays take, with their headers.
+_EXPECTED_ADDED_POINTS = 20  # For the progress bar, which grows if the search needs more.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum(Summary, Storable):
@@ -26,11 +34,11 @@ class Spectrum(Summary, Storable):
         gap: E_d − E_0 at each point.
         degeneracy: d, the degeneracy of the final ground level.
         min_gap: The least gap, or 0 at a crossing.
-        min_gap_s: Where it is.
+        min_gap_s: The value of s at the least gap.
         crossing: Whether the gap closes, to the eigensolver's resolution.
         reachable: For each of `levels`, whether the anneal can reach it.
         min_gap_reachable: Whether it can reach both levels of the least gap.
-        duration: The schedule's, if there was one.
+        duration: The schedule's duration, if a schedule was given.
     """
 
     s: Array
@@ -55,7 +63,9 @@ class Spectrum(Summary, Storable):
         ]
         if self.reachable is not None and not self.reachable.all():
             hidden = np.flatnonzero(~self.reachable.all(axis=0))
-            names = ", ".join(f"E{k}" for k in hidden[:6]) + ", …" * (hidden.size > 6)
+            names = ", ".join(f"E{k}" for k in hidden[:_MOST_NAMED_LEVELS])
+            if hidden.size > _MOST_NAMED_LEVELS:
+                names += ", …"
             effect = "" if self.min_gap_reachable else ", so the anneal does not meet this gap"
             remedy = f"{_messages.option('reachable', True)} leaves them out"
             rows.append(("out of reach", f"{names}, at some points or all{effect}; {remedy}"))
@@ -77,11 +87,14 @@ def spectrum(
 
     Args:
         problem: With two Hamiltonians, unless there is a `schedule`.
-        levels: How many. By default, and at least, d + 1.
+        levels: How many levels to find. By default, and at least, d + 1.
         points: Evenly spaced values of s, to which more are added around small gaps. By default
             41, or 11 past 14 qubits.
         schedule: The path of the weights. By default (1 − s, s).
         reachable: Leave out the levels that a symmetry keeps the anneal from.
+
+    Returns:
+        The levels and the gap at each point, with the least gap and where it lies.
 
     >>> result = aqc.spectrum(aqc.problems.grover(30, 0))
     >>> round(result.min_gap * 2**15, 9), result.min_gap_s
@@ -91,23 +104,25 @@ def spectrum(
     with progress_bar(1, "spectrum") as bar:
         curve = GapCurve(problem, schedule, bar, reachable=reachable, levels=levels)
         points = default_points(problem) if points is None else _checks.integer("points", points, 2)
-        _limits.check_memory(1000 * points, f"{points:,} points", "Ask for fewer")
-        bar.total = points + 20
-        where = curve.minimum(points)
-    s = sorted(curve.known)
+        _limits.check_memory(_BYTES_PER_POINT * points, f"{points:,} points", "Ask for fewer")
+        bar.total = points + _EXPECTED_ADDED_POINTS
+        minimum_s = curve.locate_minimum(points)
+    s = sorted(curve.points)
     found = [curve.at(x) for x in s]
+    minimum = curve.at(minimum_s)
     count = min(point.levels.size for point in found)
     constants = np.array([action.constant for action in model_of(problem).actions])
-    crossing = curve.gap(where) <= curve.resolution
+    energies = [point.levels[:count] + point.weights @ constants for point in found]
+    crossing = minimum.gap <= curve.resolution
     return Spectrum(
-        _checks.frozen(s),
-        _checks.frozen([point.levels[:count] + point.weights @ constants for point in found]),
-        _checks.frozen([point.gap for point in found]),
-        curve.degeneracy,
-        0.0 if crossing else curve.gap(where),
-        where,
-        crossing,
-        _checks.frozen([point.reachable[:count] for point in found], bool),
-        bool(curve.at(where).reachable[[0, curve.d]].all()),
-        None if schedule is None else schedule.duration,
+        s=_checks.frozen(s),
+        levels=_checks.frozen(energies),
+        gap=_checks.frozen([point.gap for point in found]),
+        degeneracy=curve.degeneracy,
+        min_gap=0.0 if crossing else minimum.gap,
+        min_gap_s=minimum_s,
+        crossing=crossing,
+        reachable=_checks.frozen([point.reachable[:count] for point in found], bool),
+        min_gap_reachable=bool(minimum.reachable[[0, curve.n_ground_levels]].all()),
+        duration=None if schedule is None else schedule.duration,
     )

@@ -1,7 +1,13 @@
-"""Small pieces of a large problem, in which each qubit's couplings are still realistic.
+"""Small clusters of a large problem, from which its compilation error can be estimated.
 
-A piece has the problem's own nodes, cut down to a ball of qubits. The terms that leave the ball are
-joined up with one another, so each qubit keeps its number of terms and their sizes.
+The error of a product formula or a chain is about a sum over the qubits, and each qubit's share
+depends on the terms near it. A *cluster* is the problem's own nodes, restricted to a ball of about
+ten qubits, which can be simulated. Users know them as "pieces".
+
+Dropping the terms that leave the ball would weaken its surface, which is most of it. So they are
+*rewired*: some are dropped, and the others end on the qubits that those leave free, as edges do in
+the configuration model of random graphs. Each qubit keeps its number of terms and their sizes.
+A term's *support* is the qubits that it acts on.
 """
 
 from __future__ import annotations
@@ -16,7 +22,7 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.analysis.tuning.error_estimator import Part
+from ctmc_aqc.analysis.tuning.error_estimator import WeightedAnneal
 from ctmc_aqc.operators.bonds import Bonds
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
@@ -28,177 +34,298 @@ from ctmc_aqc.schedules.mixed import Mixed
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.spaces import initial_states
 
-NEEDS = "pieces need Pauli strings, and an initial state that is a product of small blocks"
-MARGIN = 1.25  # On the size that the pieces ask for, for what they do not show.
+REQUIREMENTS = "pieces need Pauli strings, and an initial state that is a product of small blocks"
+# A factor on the compiler's size, since clusters miss long-range effects. Too many gates do less
+# harm than a missed target.
+SAFETY_MARGIN = 1.25
 
-_QUBITS = 10
-_COUNT = 6
-_POWER = 3  # A qubit's share of the error goes as about this power of its local norm.
+# Clusters are simulated dozens of times in a search. This many, of this size, keep that quick, and
+# still hold a qubit's neighbours and some of theirs.
+_CLUSTER_QUBITS = 10
+_N_CLUSTERS = 6
+_SPARE_QUBITS = 2  # A cluster may pass its size by this much, to take in a whole block.
+# A qubit's share of the error goes as about this power of its local norm: between the 2 of a
+# chain's variance and the higher powers of a product formula's commutators.
+_ERROR_POWER = 3
+# If a ball runs out of neighbours, it goes on from one of these random qubits. They are queued at
+# a distance that no true neighbour has.
+_N_RESTARTS = 99
+_RESTART_DISTANCE = 1e9
+_REWIRING_CHOICES = 32  # Only this many free ends are tried for each, which bounds the work.
+# A cluster is *crowded* if rewiring puts more than this many terms on each string, on average.
+_CROWDING = 1.5
+# A greedy descent flips this share of the unhappy spins at once, few enough that neighbours seldom
+# flip together, for enough rounds that each has many chances.
+_FLIP_CHANCE = 0.2
+_DESCENT_ROUNDS = 60
+_Z_VALUES = {"0": 1, "1": -1}  # ⟨Z⟩, by the letter of a qubit's state.
+
 _Support = tuple[int, ...]
 
 
-def cut(problem: Problem, schedule: Schedule, rng: np.random.Generator) -> list[Part]:
-    """The first is round the most strongly coupled qubit. There are none if it cannot be done."""
+def make_clusters(
+    problem: Problem, schedule: Schedule, rng: np.random.Generator
+) -> list[WeightedAnneal]:
+    """Return clusters whose weighted errors sum to about the error of the whole problem.
+
+    The first is centred on the most strongly coupled qubit. The others' centres are drawn in
+    proportion to their shares of the error. The list is empty unless `REQUIREMENTS` are met.
+    """
     model = model_of(problem)
-    n = problem.n_qubits
+    definition = model.definition
+    n_qubits = problem.n_qubits
     try:
-        blocks = initial_blocks(model.definition.initial_state, _QUBITS)
-        nodes = [_Node(term, n) for term in model.nodes.terms]
-        target = _Node(model.definition.objective or Paulis(()), n, exact=False)
+        blocks = initial_blocks(definition.initial_state, _CLUSTER_QUBITS)
+        nodes = [_LocalTerms(term, n_qubits) for term in model.nodes.terms]
+        objective = _LocalTerms(definition.objective or Paulis(()), n_qubits, is_node=False)
     except _limits.LimitError:
         return []
     letters = {qubits[0]: initial_states.letter_of(v) for qubits, v in blocks if len(qubits) == 1}
-    block_of = {qubit: block for block in blocks for qubit in block[0]}
-    weights = np.abs(schedule.weights(np.linspace(0, schedule.duration, 9)) @ model.nodes.mixing)
-    sizes = weights.max(axis=0)
+    block_of = {qubit: qubits for qubits, _ in blocks for qubit in qubits}
+    times = np.linspace(0, schedule.duration, 9)  # A rough peak is enough to compare qubits.
+    peak_weights = np.abs(schedule.weights(times) @ model.nodes.mixing).max(axis=0)
 
-    def shares(parts: Sequence[_Node]) -> Array:
-        return np.sqrt(sizes**2 @ [part.squares for part in parts]) ** _POWER + 1e-300
-
-    whole = shares(nodes)
-    centres = [int(whole.argmax()), *rng.choice(n, _COUNT - 1, p=whole / whole.sum()).tolist()]
-    found = []
-    total = 0.0
-    for centre in centres:
-        ball = _ball(centre, nodes, {qubit: block[0] for qubit, block in block_of.items()}, rng)
+    shares = _error_shares(nodes, peak_weights)
+    drawn = rng.choice(n_qubits, _N_CLUSTERS - 1, p=shares / shares.sum()).tolist()
+    clusters = []
+    covered_share = 0.0
+    for centre in [int(shares.argmax()), *drawn]:
+        ball = _grow_ball(centre, nodes, block_of, rng)
         index = {qubit: k for k, qubit in enumerate(ball)}
-        terms = [node.on(index, letters, rng) for node in nodes]
-        own = [block for block in blocks if block[0][0] in index]
-        state = product_state([([index[q] for q in qubits], v) for qubits, v in own])
-        # The target is made of the nodes, unless it was named apart.
-        parts = zip(terms, model.nodes.mixing[-1].tolist(), strict=True)
-        summed = Paulis.collect(t for term, w in parts for t in term.to_paulis(n).scaled(w).terms)
-        apart = model.definition.objective is not None
-        definition = Definition(
+        terms = [node.restricted(index, letters, rng) for node in nodes]
+        state = product_state(
+            [([index[q] for q in qubits], v) for qubits, v in blocks if qubits[0] in index]
+        )
+        if definition.objective is None:  # The target is the last Hamiltonian, a sum of nodes.
+            target: Operator = _weighted_sum(terms, model.nodes.mixing[-1], n_qubits)
+        else:
+            target = objective.restricted(index, letters, rng)
+        cluster = Definition(
             tuple(terms),
             len(ball),
             state,
-            energy_scale=model.definition.energy_scale,
-            objective=target.on(index, letters, rng) if apart else summed,
+            energy_scale=definition.energy_scale,
+            objective=target,
             split="none",
         )
-        found.append(make_problem(definition))
-        total += shares([_Node(term, len(ball)) for term in terms]).sum()
-    mixed = Mixed(schedule, model.nodes.mixing)
-    return [Part(piece, mixed, whole.sum() / total) for piece in found]
+        clusters.append(make_problem(cluster))
+        own_nodes = [_LocalTerms(term, len(ball)) for term in terms]
+        covered_share += _error_shares(own_nodes, peak_weights).sum()
+    node_schedule = Mixed(schedule, model.nodes.mixing)
+    weight = shares.sum() / covered_share
+    return [WeightedAnneal(cluster, node_schedule, weight) for cluster in clusters]
 
 
-def _ball(
-    centre: int, nodes: Sequence[_Node], blocks: dict[int, list[int]], rng: np.random.Generator
+def _error_shares(nodes: Sequence[_LocalTerms], peak_weights: Array) -> Array:
+    """About each qubit's share of the error, up to a common factor. None is exactly zero."""
+    local_norms = np.sqrt(peak_weights**2 @ [node.squared_norms for node in nodes])
+    return local_norms**_ERROR_POWER + 1e-300
+
+
+def _weighted_sum(operators: Sequence[Operator], weights: Array, n_qubits: int) -> Paulis:
+    return Paulis.collect(
+        term
+        for operator, weight in zip(operators, weights.tolist(), strict=True)
+        for term in operator.to_paulis(n_qubits).scaled(weight).terms
+    )
+
+
+def _grow_ball(
+    centre: int,
+    nodes: Sequence[_LocalTerms],
+    block_of: dict[int, list[int]],
+    rng: np.random.Generator,
 ) -> list[int]:
-    """Whole blocks of the initial state, the nearest first."""
+    """The qubits nearest to `centre`, by breadth-first search with ties broken at random.
+
+    Each qubit brings its whole block: the qubits that the initial state entangles it with.
+    """
     ball: list[int] = []
-    queue = [(0.0, centre), *((1e9 + rng.random(), int(q)) for q in rng.choice(len(blocks), 99))]
+    restarts = rng.choice(len(block_of), _N_RESTARTS)
+    queue = [(0.0, centre), *((_RESTART_DISTANCE + rng.random(), int(q)) for q in restarts)]
     heapq.heapify(queue)
-    while queue and len(ball) < _QUBITS:
+    while queue and len(ball) < _CLUSTER_QUBITS:
         distance, qubit = heapq.heappop(queue)
-        if qubit not in ball and len(ball) + len(blocks[qubit]) <= _QUBITS + 2:
-            ball += blocks[qubit]
-            near = {q for own in blocks[qubit] for n in nodes for s in n.at[own] for q in s}
-            for other in sorted(near):
-                heapq.heappush(queue, (distance % 1e9 + 1 + rng.random() / 2, other))
+        block = block_of[qubit]
+        if qubit in ball or len(ball) + len(block) > _CLUSTER_QUBITS + _SPARE_QUBITS:
+            continue
+        ball += block
+        neighbours: set[int] = set()
+        for node in nodes:
+            for member in block:
+                neighbours.update(*node.supports_at[member])
+        next_distance = distance % _RESTART_DISTANCE + 1  # A restart is a new centre.
+        for neighbour in sorted(neighbours):
+            heapq.heappush(queue, (next_distance + rng.random() / 2, neighbour))
     return sorted(ball)
 
 
-class _Node:
-    """A term's strings, by the qubits that they act on."""
+class _LocalTerms:
+    """An operator's Pauli strings, indexed by the qubits that they act on.
 
-    def __init__(self, term: Operator, n_qubits: int, exact: bool = True) -> None:
-        self._exact = exact  # Whether its exponential must stay so.
-        self._term = term
-        self._paulis = term.to_paulis(n_qubits)
-        self._strings: dict[_Support, list[tuple[String, float]]] = defaultdict(list)
-        self.at: dict[int, list[_Support]] = defaultdict(list)
-        squares = [0.0] * n_qubits
+    Args:
+        operator: A node, or the target.
+        n_qubits: The number of qubits.
+        is_node: Whether its strings must still commute after rewiring, for an exact exponential.
+
+    Attributes:
+        supports_at: For each qubit, the supports that hold it.
+        squared_norms: For each qubit, the sum of the squared coefficients of the strings on it.
+    """
+
+    def __init__(self, operator: Operator, n_qubits: int, is_node: bool = True) -> None:
+        self._is_node = is_node
+        self._operator = operator
+        self._paulis = operator.to_paulis(n_qubits)
+        self._terms_on: dict[_Support, list[tuple[String, float]]] = defaultdict(list)
+        self.supports_at: dict[int, list[_Support]] = defaultdict(list)
+        squared_norms = [0.0] * n_qubits
         for string, coefficient in self._paulis.terms:
             support = tuple(qubit for qubit, _ in string)
-            self._strings[support].append((string, coefficient))
+            self._terms_on[support].append((string, coefficient))
             for qubit in support:
-                squares[qubit] += coefficient**2
-        for support in self._strings:
+                squared_norms[qubit] += coefficient**2
+        for support in self._terms_on:
             for qubit in support:
-                self.at[qubit].append(support)
-        self.squares = np.array(squares)
-        self._settled: Array | None = None
+                self.supports_at[qubit].append(support)
+        self.squared_norms = np.array(squared_norms)
+        self._whole_fields: Array | None = None
 
-    def on(
+    def restricted(
         self, index: dict[int, int], letters: dict[int, str], rng: np.random.Generator
     ) -> Operator:
-        """On the qubits of `index`, renumbered by it."""
-        supports = list(dict.fromkeys(support for qubit in index for support in self.at[qubit]))
-        terms, folded = self._joined_up(supports, index, rng)
-        if isinstance(self._term, Bonds):
-            return Bonds(terms) if terms else Paulis(())
-        piece = Paulis(terms)
-        if self._exact and len(piece.groups(len(index))) > 1:
-            return self._frozen(supports, index, letters)
-        if folded and piece.is_diagonal:
-            # Folding keeps the local fields of a random state. Those of a good one may be larger.
-            if self._settled is None:
-                self._settled = _settled_fields(self._paulis, len(self.squares), rng)
-            own = np.linalg.norm(_settled_fields(piece, len(index), rng))
-            wanted = np.linalg.norm(self._settled[list(index)])
-            return piece.scaled(max(1.0, float(wanted / (own or np.inf))))
-        return piece
+        """Return the operator on a cluster.
 
-    def _joined_up(
+        Args:
+            index: For each qubit in the cluster, its number there.
+            letters: The initial state of each qubit that is not entangled.
+            rng: For the rewiring.
+        """
+        supports = list(dict.fromkeys(s for qubit in index for s in self.supports_at[qubit]))
+        terms, is_crowded = self._rewired(supports, index, rng)
+        if isinstance(self._operator, Bonds):
+            return Bonds(terms) if terms else Paulis(())
+        rewired = Paulis(terms)
+        if self._is_node and len(rewired.groups(len(index))) > 1:
+            return self._mean_field(supports, index, letters)
+        if is_crowded and rewired.is_diagonal:
+            return rewired.scaled(self._field_ratio(rewired, index, rng))
+        return rewired
+
+    def _field_ratio(
+        self, rewired: Paulis, index: dict[int, int], rng: np.random.Generator
+    ) -> float:
+        """The factor, at least 1, that gives a cluster the local fields of a low-energy state.
+
+        Adding terms in quadrature keeps the fields of a random state. In a good state, a spin's
+        many couplings pull together, so its field may be larger.
+        """
+        if self._whole_fields is None:
+            self._whole_fields = _low_energy_fields(self._paulis, len(self.squared_norms), rng)
+        found = np.linalg.norm(_low_energy_fields(rewired, len(index), rng))
+        wanted = np.linalg.norm(self._whole_fields[list(index)])
+        return 1.0 if found == 0 else max(1.0, float(wanted / found))
+
+    def _rewired(
         self, supports: list[_Support], index: dict[int, int], rng: np.random.Generator
     ) -> tuple[Terms, bool]:
-        """Some of the terms that leave are kept, and end where the others did. Repeats add up
-        in quadrature. Also, whether there were many of those."""
-        kept, loose = [], []
-        credit = 0.5
-        for k in rng.permutation(len(supports)):
-            inside = [qubit for qubit in supports[k] if qubit in index]
-            credit += len(inside) / len(supports[k])
-            if credit >= 1:
-                credit -= 1
-                kept.append(supports[k])
-            else:
-                loose += inside
-        rng.shuffle(loose)
-        terms: dict[String, float] = {}
-        used = {support for support in kept if all(qubit in index for qubit in support)}
-        count = 0
-        for support in kept:
-            ends = {qubit: qubit for qubit in support if qubit in index}
-            for outside in (qubit for qubit in support if qubit not in index):
-                free = [k for k, qubit in enumerate(loose[-32:]) if qubit not in ends.values()]
-                fresh = [
-                    k for k in free if tuple(sorted([*ends.values(), loose[-32:][k]])) not in used
-                ]
-                if free:
-                    ends[outside] = loose.pop((fresh or free)[-1] - min(32, len(loose)))
-            if len(ends) == len(support):
-                used.add(tuple(sorted(ends.values())))
-                for string, c in self._strings[support]:
-                    moved = tuple(sorted((index[ends[qubit]], letter) for qubit, letter in string))
-                    before = terms.get(moved, 0.0)
-                    terms[moved] = math.copysign(math.hypot(before, c), before or c)
-                    count += 1
-        return tuple(sorted(terms.items())), count > 1.5 * len(terms)
+        """Return the terms after rewiring, and whether the cluster is crowded.
 
-    def _frozen(
+        Terms that land on one string add in quadrature.
+        """
+        kept, free_ends = _select_supports(supports, index, rng)
+        used = {support for support in kept if all(qubit in index for qubit in support)}
+        terms: dict[String, float] = {}
+        n_placed = 0
+        for support in kept:
+            new_qubit = _attach(support, index, free_ends, used)
+            if len(new_qubit) < len(support):
+                continue
+            used.add(tuple(sorted(new_qubit.values())))
+            for string, coefficient in self._terms_on[support]:
+                moved = tuple(sorted((index[new_qubit[q]], letter) for q, letter in string))
+                earlier = terms.get(moved, 0.0)
+                sign = coefficient if earlier == 0 else earlier
+                terms[moved] = math.copysign(math.hypot(earlier, coefficient), sign)
+                n_placed += 1
+        return tuple(sorted(terms.items())), n_placed > _CROWDING * len(terms)
+
+    def _mean_field(
         self, supports: list[_Support], index: dict[int, int], letters: dict[int, str]
     ) -> Paulis:
-        """Where joining up would spoil commuting: the qubits outside keep their initial state."""
-        values = {"Z0": 1, "Z1": -1}
+        """The operator with the qubits outside frozen, for when rewired terms would not commute.
+
+        A Z outside is replaced by its initial mean. A string with an X or a Y outside is dropped.
+        """
         terms = []
-        for string, c in (term for support in supports for term in self._strings[support]):
-            outside = (values.get(p + letters.get(q, ""), 0) for q, p in string if q not in index)
-            inside = tuple((index[q], p) for q, p in string if q in index)
-            terms.append((inside, c * math.prod(outside)))
+        for support in supports:
+            for string, coefficient in self._terms_on[support]:
+                means = (
+                    _Z_VALUES.get(letters.get(qubit, ""), 0) if letter == "Z" else 0
+                    for qubit, letter in string
+                    if qubit not in index
+                )
+                inside = tuple((index[q], letter) for q, letter in string if q in index)
+                terms.append((inside, coefficient * math.prod(means)))
         return dataclasses.replace(Paulis.collect(terms), constant=0.0)
 
 
-def _settled_fields(operator: Paulis, n: int, rng: np.random.Generator) -> Array:
-    """The size of each spin's local field, in a state that flipping spins has brought low."""
+def _select_supports(
+    supports: list[_Support], index: dict[int, int], rng: np.random.Generator
+) -> tuple[list[_Support], list[int]]:
+    """Keep each support in proportion to its share inside the cluster, by systematic sampling.
+
+    Returns:
+        The supports kept, and the free ends: the cluster's qubits in those dropped, shuffled.
+    """
+    kept, free_ends = [], []
+    credit = 0.5  # So that the number kept is rounded to the nearest.
+    for k in rng.permutation(len(supports)):
+        inside = [qubit for qubit in supports[k] if qubit in index]
+        credit += len(inside) / len(supports[k])
+        if credit >= 1:
+            credit -= 1
+            kept.append(supports[k])
+        else:
+            free_ends += inside
+    rng.shuffle(free_ends)
+    return kept, free_ends
+
+
+def _attach(
+    support: _Support, index: dict[int, int], free_ends: list[int], used: set[_Support]
+) -> dict[int, int]:
+    """Map the support's qubits into the cluster, taking from `free_ends` for those outside it.
+
+    An end that makes a support not yet `used` is preferred. A qubit that finds none is left out.
+    """
+    new_qubit = {qubit: qubit for qubit in support if qubit in index}
+    for qubit in support:
+        if qubit in index:
+            continue
+        taken = list(new_qubit.values())
+        first = max(0, len(free_ends) - _REWIRING_CHOICES)
+        allowed = [k for k in range(first, len(free_ends)) if free_ends[k] not in taken]
+        unused = [k for k in allowed if tuple(sorted([*taken, free_ends[k]])) not in used]
+        if unused:
+            new_qubit[qubit] = free_ends.pop(unused[-1])
+        elif allowed:
+            new_qubit[qubit] = free_ends.pop(allowed[-1])
+    return new_qubit
+
+
+def _low_energy_fields(operator: Paulis, n_qubits: int, rng: np.random.Generator) -> Array:
+    """The size of each spin's local field, after a greedy descent on a diagonal operator."""
     width = max(len(string) for string, _ in operator.terms)
-    qubits = np.array([[q for q, _ in s] + [n] * (width - len(s)) for s, _ in operator.terms])
-    coefficients = np.array([c for _, c in operator.terms])
-    spins = np.append(rng.choice([-1.0, 1.0], n), 1.0)
-    for _ in range(60):
+    # Shorter strings are padded with one more spin, which stays at +1.
+    qubits = np.full((len(operator.terms), width), n_qubits)
+    for row, (string, _) in zip(qubits, operator.terms, strict=True):
+        row[: len(string)] = [qubit for qubit, _ in string]
+    coefficients = np.array([coefficient for _, coefficient in operator.terms])
+    spins = np.append(rng.choice([-1.0, 1.0], n_qubits), 1.0)
+    for _ in range(_DESCENT_ROUNDS):
         energies = coefficients * spins[qubits].prod(axis=1)
-        fields = np.bincount(qubits.ravel(), np.repeat(energies, width), n + 1)[:n]
-        spins[:n][(fields > 0) & (rng.random(n) < 0.2)] *= -1
+        # The energy of the terms on each spin. Flipping the spin negates it.
+        fields = np.bincount(qubits.ravel(), np.repeat(energies, width), n_qubits + 1)[:n_qubits]
+        spins[:n_qubits][(fields > 0) & (rng.random(n_qubits) < _FLIP_CHANCE)] *= -1
     return np.abs(fields)

@@ -1,17 +1,21 @@
-"""From a target error to a compiler's parameters."""
+"""`tune`: from a target error to a compiler and its parameters.
+
+This module checks the request, and chooses how errors are judged: by simulating the whole problem,
+by simulating small clusters of it (`clusters`), or by a proved bound (`proofs`). For the first two,
+`parameter_search` then finds the cheapest compiler.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc.analysis.tuning import clusters
-from ctmc_aqc.analysis.tuning.error_estimator import Gauge, Part
-from ctmc_aqc.analysis.tuning.parameter_search import Sizing, price
+from ctmc_aqc.analysis.tuning.error_estimator import ErrorEstimator, WeightedAnneal
+from ctmc_aqc.analysis.tuning.parameter_search import ParameterSearch, price
 from ctmc_aqc.analysis.tuning.proofs import proved_size
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
@@ -21,9 +25,11 @@ from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
-MOST_TUNED_STATES = 2**20
+MOST_TUNED_STATES = 2**20  # A search runs hundreds of trajectories, which is too slow past this.
 _LEAST_INFIDELITY = 1e-10  # Below this, rounding in the fidelity would decide.
 _LEAST_ENERGY_ERROR = 1e-8  # Of the target's norm: the ideal anneal is known no better.
+_TRIAL_SIZE = 4  # Steps or laps: enough for the orders of a compiler to differ, if they ever do.
+_MOST_PROVED_INFIDELITY = 0.5  # A loose energy target could ask for more than 1, which is refused.
 _METHODS = ("simulation", "pieces", "proof")
 
 
@@ -48,14 +54,17 @@ def tune(
             `tunable` parameter. By default the built-in one with the fewest two-qubit gates.
         infidelity: The target for 1 − F.
         energy_error: Or the target for how far the final energy is from the ideal anneal's.
-        seed: For the simulations.
+        seed: The seed of the simulations.
         order: For `Trotter`, by default 2, or with no `kind` the cheapest. For `Ring`, by default
             the cheaper.
-        shuffle: For `Trotter`.
+        shuffle: Whether `Trotter` takes the nodes in a random order.
         method: "simulation" accepts a setting once it is 2.5 standard errors inside the target,
             and is the default up to 2²⁰ states. Past that, "pieces" estimates from small pieces
             of the problem, and warns so. "proof" uses a proved bound, which asks for far more
             gates; none is known for `Ring`.
+
+    Returns:
+        The compiler, with its parameters set.
 
     >>> problem, schedule = aqc.problems.grover(4, 9), aqc.schedules.roland_cerf(25, 4)
     >>> aqc.tune(problem, schedule, aqc.Trotter, infidelity=0.01).steps < 15
@@ -64,7 +73,7 @@ def tune(
     if method not in (None, *_METHODS):
         raise ValueError(f"method must be one of {_METHODS}, got {method!r}")
     target = _checked_target(problem, infidelity, energy_error)
-    settings: dict[str, Any] = {} if order is None else {"order": order}
+    settings: dict[str, object] = {} if order is None else {"order": order}
     if shuffle:
         settings["shuffle"] = shuffle
     families = families_of(kind, settings)
@@ -72,45 +81,46 @@ def tune(
     rng = np.random.default_rng(_checks.resolve_seed(seed))
     _messages.warn_all(start_check.check_initial_state(problem, schedule))
     if len(families) > 1:
-        families = _distinct(problem, schedule, families) or families
+        families = _distinct_families(problem, schedule, families) or families
     by_energy = energy_error is not None
     if method == "simulation" or (method is None and is_tunable(problem)):
-        gauge = Gauge([Part(problem, schedule)], target, by_energy, rng)
-        return Sizing(problem, schedule, gauge).cheapest(families)
-    parts = [] if method == "proof" else clusters.cut(problem, schedule, rng)
-    if not parts:
+        estimator = ErrorEstimator([WeightedAnneal(problem, schedule)], target, by_energy, rng)
+        return ParameterSearch(problem, schedule, estimator).cheapest(families)
+    anneals = [] if method == "proof" else clusters.make_clusters(problem, schedule, rng)
+    if not anneals:
         if method == "pieces":
-            raise ValueError(f"the problem has no small pieces: {clusters.NEEDS}")
-        return _proved(problem, schedule, families, target, by_energy, asked=method == "proof")
+            raise ValueError(f"the problem has no small pieces: {clusters.REQUIREMENTS}")
+        return _cheapest_proved(
+            problem, schedule, families, target, by_energy, asked=method == "proof"
+        )
     # −ln F is a sum over the sites, as the energy is.
     allowed = target if by_energy else -math.log1p(-target)
-    gauge = Gauge(parts, allowed, by_energy, rng, confirms=False)
-    best = Sizing(problem, schedule, gauge, clusters.MARGIN).cheapest(families)
+    estimator = ErrorEstimator(anneals, allowed, by_energy, rng, confirms=False)
+    best = ParameterSearch(problem, schedule, estimator, clusters.SAFETY_MARGIN).cheapest(families)
+    largest = max(anneal.problem.n_qubits for anneal in anneals)
     _messages.warn(
-        f"{best} is an estimate for {problem.n_qubits} qubits, scaled up from {len(parts)} pieces "
-        f"of {max(part.problem.n_qubits for part in parts)}; for a proved bound, which asks for "
+        f"{best} is an estimate for {problem.n_qubits} qubits, scaled up from {len(anneals)} "
+        f"pieces of {largest}; for a proved bound, which asks for "
         f"far more gates, give {_messages.option('method', 'proof')}"
     )
     return best
 
 
 def is_tunable(problem: Problem) -> bool:
-    """By simulation."""
+    """Return whether the problem is small enough for `tune` to simulate it whole."""
     try:
         return model_of(problem).space.dim <= MOST_TUNED_STATES
     except _limits.LimitError:
         return False
 
 
-def _checked_target(problem: Problem, infidelity: Any, energy_error: Any) -> float:
+def _checked_target(problem: Problem, infidelity: object, energy_error: object) -> float:
+    """Whichever of the two targets was given, if it is large enough to be resolved."""
     if (infidelity is None) == (energy_error is None):
         raise TypeError("give tune one of infidelity and energy_error")
     if infidelity is not None:
-        name, target, least = (
-            "infidelity",
-            _checks.fraction("infidelity", infidelity),
-            _LEAST_INFIDELITY,
-        )
+        name, target = "infidelity", _checks.fraction("infidelity", infidelity)
+        least = _LEAST_INFIDELITY
     else:
         name, target = "energy_error", _checks.positive("energy_error", energy_error)
         least = _LEAST_ENERGY_ERROR * definition_of(problem).energy_range / 2
@@ -119,20 +129,26 @@ def _checked_target(problem: Problem, infidelity: Any, energy_error: Any) -> flo
     return target
 
 
-def _distinct(problem: Problem, schedule: Schedule, families: Sequence[Family]) -> list[Family]:
-    """Less chains where all weights vanish at once, and a kind's orders that draw alike here."""
-    found: dict[Any, Family] = {}
+def _distinct_families(
+    problem: Problem, schedule: Schedule, families: Sequence[Family]
+) -> list[Family]:
+    """The families that can run this anneal, with one of any that draw the same circuits.
+
+    A chain cannot run where all weights vanish at once. On two nodes, a kind's orders may agree.
+    """
+    found: dict[tuple[type[Compiler], bytes, bytes], Family] = {}
     for family in families:
-        compiler = family.at(4 / schedule.duration if not family.is_whole else 4)
+        size = _TRIAL_SIZE if family.is_whole else _TRIAL_SIZE / schedule.duration
+        compiler = family.at(size)
         try:
-            drawn = make_sampler(problem, schedule, compiler).trajectory(0, 0)
+            nodes, durations = make_sampler(problem, schedule, compiler).trajectory(0, 0)
         except ValueError:
             continue
-        found[family.kind, drawn[0].tobytes(), drawn[1].tobytes()] = family
+        found[family.kind, nodes.tobytes(), durations.tobytes()] = family
     return list(found.values())
 
 
-def _proved(
+def _cheapest_proved(
     problem: Problem,
     schedule: Schedule,
     families: Sequence[Family],
@@ -141,20 +157,27 @@ def _proved(
     *,
     asked: bool,
 ) -> Compiler:
+    """The cheapest compiler that is proved to meet the target.
+
+    Unless the user `asked` for a proof, a warning says why one was used.
+    """
     # A mean moves by at most the spectrum's width times √(1 − F).
     width = definition_of(problem).energy_range or 1
-    infidelity = min(0.5, (target / width) ** 2) if by_energy else target
+    infidelity = min(_MOST_PROVED_INFIDELITY, (target / width) ** 2) if by_energy else target
     sizes = [proved_size(family.at(1), problem, schedule, infidelity) for family in families]
     found = [
         family.at(size) for family, size in zip(families, sizes, strict=True) if size is not None
     ]
-    cause = f"{problem.n_qubits} qubits are too many to simulate, and {clusters.NEEDS}"
+    cause = f"{problem.n_qubits} qubits are too many to simulate, and {clusters.REQUIREMENTS}"
     if not found:
+        reason = "" if asked else f", {cause}"
         raise _limits.LimitError(
-            f"no bound is proved for {families[0].kind.__name__}{'' if asked else f', {cause}'}. "
+            f"no bound is proved for {families[0].kind.__name__}{reason}. "
             "Give its parameters, or choose another compiler."
         )
-    best = min(found, key=lambda c: price(problem, schedule, c)) if len(found) > 1 else found[0]
+    best = found[0]
+    if len(found) > 1:
+        best = min(found, key=lambda compiler: price(problem, schedule, compiler))
     if not asked:
         _messages.warn(
             f"{cause}; so {best} comes from a proved bound, which asks for far more gates"

@@ -1,163 +1,243 @@
-"""The search for the least size at which a family of compilers meets a target."""
+"""The search for the cheapest compiler that meets a target error.
+
+A *family* is a kind of compiler with one free parameter, its *size*, such as Trotter's steps. A
+larger size has a smaller error and more gates. How the least size is found depends on what the
+family's sampler knows of its own error:
+
+- If it knows nothing, as for `Trotter`, by doubling and then bisection.
+- If its error is all fluctuation, and so inverse to the size, as for `Ctmc` and `QDrift`, by
+  rescaling a first-order estimate.
+- If a second parameter lowers the fluctuation and costs no gates, as the stages of a `Ring` do,
+  the size is set by the bias, and that parameter by the error that is still allowed.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ctmc_aqc.analysis import estimates
 from ctmc_aqc.analysis.cost import cost
-from ctmc_aqc.analysis.tuning.error_estimator import Gauge
+from ctmc_aqc.analysis.tuning.error_estimator import ErrorEstimator
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.families import Family, rounded
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
-_AIM = 0.88  # Of the target, so that a few hundred trajectories can confirm it.
-_EQUAL_COST = 1.08  # A compiler this much above its least size costs about the same.
-_PATIENCE = 5  # Doublings that gain nothing before a compiler is taken not to converge.
-_MOST_DOUBLINGS = 40
-_MOST_STEADYING = 2**30
+# We aim at this share of the target, far enough inside for a few hundred trajectories to confirm.
+_AIM = 0.88
 
-Price = tuple[float, float]  # Two-qubit gates, and segments to break ties.
+# Rescaling. A size grows by at least the first factor, so that the search ends. It shrinks by at
+# most the second, since the error is only roughly inverse to it, and only for a gain that is worth
+# another simulation.
+_LEAST_GROWTH = 1.05
+_MOST_SHRINKAGE = 0.5
+_WORTHWHILE_SHRINKAGE = 0.85
+_MOST_SHRINKINGS = 4
+_LEAST_JUMPS = 1e-3  # A floor on size × duration, since a size of 0 could not be scaled up.
+
+# Bisection. It ends within 1/200 of a whole size or 1/50 of a real one: finer would save few gates.
+_WHOLE_DIVISIONS = 200
+_REAL_DIVISIONS = 50
+_FINEST_REAL_STEP = 1e-6
+# A convergent compiler gains far more than a tenth in five doublings, once its error is small.
+_PATIENCE = 5
+_STALLED_RATIO = 0.9
+_SMALL_INFIDELITY = 0.3
+_MOST_DOUBLINGS = 40  # No circuit of 2⁴⁰ steps could be run.
+
+# Two parameters. The size is bracketed in modest steps, as the bias falls fast, and found to 2%.
+_BRACKET_GROWTH = 1.5
+_BRACKET_RATIO = 1.02
+_SIZE_SLACK = 1.08  # This much above the least size costs about the same, and leaves some room.
+_LEAST_ROOM = 0.05  # If the bias leaves less of the aim than this, the size is raised again.
+_UNCONFIRMED_FACTOR = 4  # The second parameter costs no gates, so is raised where it is not tested.
+_MOST_VARIANCE_PARAMETER = 2**30  # By now the fluctuation is negligible, so more would not help.
+
+
+class Price(NamedTuple):
+    """What a compiler costs. Prices compare by two-qubit gates, and segments break ties."""
+
+    two_qubit_gates: float
+    segments: float
 
 
 def price(problem: Problem, schedule: Schedule, compiler: Compiler) -> Price:
+    """Return the expected price of the compiler's circuits for this anneal."""
     found = cost(problem, schedule, compiler)
-    return found.two_qubit_gates, found.segments
+    return Price(found.two_qubit_gates, found.segments)
 
 
 @dataclass
-class Sizing:
+class ParameterSearch:
+    """A search through families of compilers, which drops each one as soon as it cannot win.
+
+    Attributes:
+        problem: The whole problem, on which compilers are priced.
+        schedule: Its schedule.
+        estimator: The judge of each compiler's error, which holds the target.
+        margin: A safety factor on the least size.
+        best_price: The price of the best compiler so far.
+    """
+
     problem: Problem
     schedule: Schedule
-    gauge: Gauge
-    margin: float = 1.0  # A factor on the least size.
-    to_beat: Price | None = None
+    estimator: ErrorEstimator
+    margin: float = 1.0
+    best_price: Price | None = None
 
     def cheapest(self, families: Sequence[Family]) -> Compiler:
-        """Likely winners should come first, so that the rest stop early."""
+        """Return the cheapest compiler of these families that meets the target.
+
+        Likely winners should come first, so that the rest stop early.
+        """
         best = None
         for family in families:
-            found = self._best(family)
-            if found is not None and not self._loses(found):
+            found = self._search(family)
+            if found is not None and not self._is_beaten(found):
                 best = found
                 if family is not families[-1]:
-                    self.to_beat = price(self.problem, self.schedule, found)
+                    self.best_price = price(self.problem, self.schedule, found)
         assert best is not None
         return best
 
-    def _loses(self, compiler: Compiler) -> bool:
-        return bool(self.to_beat and price(self.problem, self.schedule, compiler) >= self.to_beat)
+    @property
+    def _aim(self) -> float:
+        return _AIM * self.estimator.target
 
-    def _best(self, family: Family) -> Compiler | None:
-        """The search is chosen by what the family's sampler knows of its own error."""
-        unit = make_sampler(self.problem, self.schedule, family.at(1))
-        if unit.steadied_by:
-            return self._steadied(family, unit.steadied_by)
-        if not estimates.has_estimate(unit):
-            return self._bisected(family)
-        size = self.gauge.noise(family.at(1)) / (_AIM * self.gauge.target)
-        if self._loses(family.at(size / 2)):
+    def _is_beaten(self, compiler: Compiler) -> bool:
+        if self.best_price is None:
+            return False
+        return price(self.problem, self.schedule, compiler) >= self.best_price
+
+    def _search(self, family: Family) -> Compiler | None:
+        """The family's least compiler that meets the target, or None once it is beaten."""
+        sampler = make_sampler(self.problem, self.schedule, family.at(1))
+        if sampler.steadied_by:
+            return self._search_two_parameters(family, sampler.steadied_by)
+        if not estimates.has_estimate(sampler):
+            return self._search_by_bisection(family)
+        size = self.estimator.fluctuation(family.at(1)) / self._aim
+        if self._is_beaten(family.at(size * _MOST_SHRINKAGE)):
             return None
-        # On pieces the estimate is far better than they are, and sampling it would take long.
-        return self._scaled(family, size) if self.gauge.confirms else family.at(size * self.margin)
+        if self.estimator.confirms:
+            return self._search_by_rescaling(family, size)
+        # The formula errs far less than clusters do, and sampling would take long.
+        return family.at(size * self.margin)
 
-    def _scaled(self, family: Family, size: float) -> Compiler:
-        """From an estimate of the size, for an error that is inverse to it."""
-        aim = _AIM * self.gauge.target
-        size = max(size, 1e-3 / self.schedule.duration)
-        met, error = self.gauge.measure(family.at(size))
+    def _search_by_rescaling(self, family: Family, size: float) -> Compiler:
+        """Correct an estimated size by simulation, for an error that is inverse to the size."""
+        size = max(size, _LEAST_JUMPS / self.schedule.duration)
+        met, error = self.estimator.test(family.at(size))
         while not met:
-            size *= max(1.05, error / aim)
-            met, error = self.gauge.measure(family.at(size))
+            size *= max(_LEAST_GROWTH, error / self._aim)
+            met, error = self.estimator.test(family.at(size))
         # Far from first order, the estimate asks for too much.
-        for _ in range(4):
-            smaller = size * max(0.5, error / aim)
-            if smaller > 0.85 * size:
+        for _ in range(_MOST_SHRINKINGS):
+            smaller = size * max(_MOST_SHRINKAGE, error / self._aim)
+            if smaller > _WORTHWHILE_SHRINKAGE * size:
                 break
-            met, error = self.gauge.measure(family.at(smaller))
+            met, error = self.estimator.test(family.at(smaller))
             if not met:
                 break
             size = smaller
         return family.at(size)
 
-    def _bisected(self, family: Family) -> Compiler | None:
-        """The error need not fall steadily, but the upper end has always been seen to meet it."""
+    def _search_by_bisection(self, family: Family) -> Compiler | None:
+        """Double the size until it meets the target, and then bisect.
+
+        The error need not fall steadily, but the size returned has always been seen to meet it.
+        """
         low: float = 0
         high: float = 1
-        seen: list[float] = []
+        errors: list[float] = []
         while True:
-            met, error = self.gauge.measure(family.at(high))
+            met, error = self.estimator.test(family.at(high))
             if met:
                 break
-            if self._loses(family.at(high)):
+            if self._is_beaten(family.at(high)):
                 return None
-            seen.append(error)
-            self._check_progress(family.at(high), seen)
+            errors.append(error)
+            self._check_convergence(family.at(high), errors)
             low = high
             high = 2 * high
-        while high - low > (max(1, high // 200) if family.is_whole else max(high / 50, 1e-6)):
-            middle = (low + high) // 2 if family.is_whole else (low + high) / 2
-            met, _ = self.gauge.measure(family.at(middle))
-            low, high = (low, middle) if met else (middle, high)
-        while self.margin > 1:  # Which also passes over a lucky dip.
+        while (middle := _midpoint(family, low, high)) is not None:
+            if self.estimator.test(family.at(middle)).met:
+                high = middle
+            else:
+                low = middle
+        if self.margin > 1:  # Testing again passes over a lucky dip in the error.
             high *= self.margin
-            if self.gauge.measure(family.at(high))[0]:
-                break
+            while not self.estimator.test(family.at(high)).met:
+                high *= self.margin
         return family.at(high)
 
-    def _check_progress(self, compiler: Compiler, seen: list[float]) -> None:
-        """Give up on a compiler that does not tend to the anneal."""
-        if len(seen) <= _PATIENCE or seen[-1] < 0.9 * seen[-1 - _PATIENCE]:
+    def _check_convergence(self, compiler: Compiler, errors: list[float]) -> None:
+        """Raise if the `errors` of successive doublings show no approach to the anneal."""
+        if len(errors) <= _PATIENCE or errors[-1] < _STALLED_RATIO * errors[-1 - _PATIENCE]:
             return
-        # With few segments, even a sound compiler stays near infidelity 1.
-        problem, schedule, _ = self.gauge.parts[0]
-        sampler = make_sampler(problem, schedule, compiler)
-        action = model_of(problem).node_norm_bounds.max() * sampler.weights.clock(np.ones(1))[0]
-        close = seen[-1] < 0.3 and not self.gauge.by_energy
-        if (
-            sampler.visits.sum() > (action if close else 10 * action**2)
-            or len(seen) > _MOST_DOUBLINGS
-        ):
-            name = "energy error" if self.gauge.by_energy else "infidelity"
+        # With few segments, even a sound compiler stalls. It needs about one for each radian that
+        # a node turns through, and to leave infidelity 1 a random one needs the square of that.
+        anneal = self.estimator.anneals[0]
+        sampler = anneal.sampler(compiler)
+        largest_norm = model_of(anneal.problem).node_norm_bounds.max()
+        angle = largest_norm * sampler.weights.clock(np.ones(1))[0]
+        is_close = errors[-1] < _SMALL_INFIDELITY and not self.estimator.by_energy
+        enough_segments = angle if is_close else 10 * angle**2
+        if sampler.visits.sum() > enough_segments or len(errors) > _MOST_DOUBLINGS:
+            name = "energy error" if self.estimator.by_energy else "infidelity"
             raise ValueError(
-                f"the {name} stays near {seen[-1]:.3g} as {compiler.tunable} grows, up to "
+                f"the {name} stays near {errors[-1]:.3g} as {compiler.tunable} grows, up to "
                 f"{compiler}, so its circuits do not tend to this anneal"
             )
 
-    def _steadied(self, family: Family, steadier: str) -> Compiler | None:
-        """The size is set by the error that is left without noise, and `steadier` by the rest."""
-        aim = _AIM * self.gauge.target
+    def _search_two_parameters(self, family: Family, variance_parameter: str) -> Compiler | None:
+        """Set the size by the bias, and the parameter of this name by the fluctuation."""
+        size = self._least_size_for_bias(family)
+        if size is None:
+            return None
+        size *= self.margin
+        while True:
+            size = rounded(size * _SIZE_SLACK)
+            if self._is_beaten(family.at(size)):
+                return None
+            room = self._aim - self.estimator.bias(family.at(size))
+            if room <= _LEAST_ROOM * self._aim:
+                continue
+            excess = self.estimator.fluctuation(family.at(size)) / room
+            least = 2 ** math.ceil(math.log2(max(1.0, excess)))
+            if not self.estimator.confirms:
+                least *= _UNCONFIRMED_FACTOR
+            for value in (least, 2 * least, 8 * least):
+                if value <= _MOST_VARIANCE_PARAMETER:
+                    compiler = family.at(size, **{variance_parameter: value})
+                    if not self.estimator.confirms or self.estimator.test(compiler).met:
+                        return compiler
 
-        def bias(size: float) -> float:
-            return self.gauge.bias(family.at(size))
-
-        low = high = 0.5 / self.schedule.duration
-        while bias(high) > aim:
-            if self._loses(family.at(high)):
+    def _least_size_for_bias(self, family: Family) -> float | None:
+        """The least size whose bias is within the aim, or None once the family is beaten."""
+        low = high = 0.5 / self.schedule.duration  # Half a lap of a ring.
+        while self.estimator.bias(family.at(high)) > self._aim:
+            if self._is_beaten(family.at(high)):
                 return None
             low = high
-            high = 1.5 * high
-        while high > 1.02 * low:
+            high = _BRACKET_GROWTH * high
+        while high > _BRACKET_RATIO * low:
             middle = math.sqrt(low * high)
-            low, high = (low, middle) if bias(middle) <= aim else (middle, high)
-        size = high * self.margin
-        while True:
-            size = rounded(size * _EQUAL_COST)
-            if self._loses(family.at(size)):
-                return None
-            room = aim - bias(size)
-            if room <= 0.05 * aim:
-                continue
-            least = 2 ** math.ceil(math.log2(max(1.0, self.gauge.noise(family.at(size)) / room)))
-            least *= 1 if self.gauge.confirms else 4  # They cost no gates.
-            for tried in (least, 2 * least, 8 * least):
-                if tried <= _MOST_STEADYING:
-                    compiler = family.at(size, **{steadier: tried})
-                    if not self.gauge.confirms or self.gauge.measure(compiler)[0]:
-                        return compiler
+            if self.estimator.bias(family.at(middle)) <= self._aim:
+                high = middle
+            else:
+                low = middle
+        return high
+
+
+def _midpoint(family: Family, low: float, high: float) -> float | None:
+    """The next size to try in a bisection, or None if `low` and `high` are close enough."""
+    if family.is_whole:
+        return (low + high) // 2 if high - low > max(1, high // _WHOLE_DIVISIONS) else None
+    return (low + high) / 2 if high - low > max(high / _REAL_DIVISIONS, _FINEST_REAL_STEP) else None

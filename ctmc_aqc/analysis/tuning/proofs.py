@@ -1,4 +1,9 @@
-"""Settings that are proved to meet an infidelity, at any size. docs/method.md derives them."""
+"""Sizes of compilers that are proved to meet an infidelity, for any number of qubits.
+
+A compiler's *size* is its tunable parameter: the rate of `Ctmc`, or the steps N of `QDrift` and
+`Trotter`. The proofs use only the nodes' norms, so hold for every state, and ask for far more gates
+than a given anneal needs. docs/method.md derives them.
+"""
 
 from __future__ import annotations
 
@@ -16,29 +21,42 @@ from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 
+# By Trotter's order: the sum of the squared lengths of a step's sweeps, in steps. Order 4
+# allows for steps that a kink has doubled.
+_SQUARED_SWEEP_LENGTHS = {1: 1.0, 2: 0.5, 4: 2.25}
+
 
 @singledispatch
 def proved_size(
     compiler: Compiler, problem: Problem, schedule: Schedule, target: float
 ) -> float | None:
-    """Enough of the compiler's tunable parameter, with its other settings. None with no proof."""
+    """Return a size that proves infidelity ≤ `target`, or None if no proof is known.
+
+    `compiler` gives the kind and the other settings. Its own size is ignored.
+    """
     return None
 
 
 @proved_size.register(Ctmc)
-def _(compiler: Ctmc, problem: Problem, schedule: Schedule, target: float) -> float:
+def _ctmc_rate(compiler: Ctmc, problem: Problem, schedule: Schedule, target: float) -> float:
     return bounds.sufficient_rate(problem, schedule, target)
 
 
 @proved_size.register(QDrift)
-def _(compiler: QDrift, problem: Problem, schedule: Schedule, target: float) -> float:
-    action = bounds.norms(problem).max() * node_weights(problem, schedule).clock(np.ones(1))[0]
-    return 2 * action**2 / target
+def _qdrift_steps(compiler: QDrift, problem: Problem, schedule: Schedule, target: float) -> float:
+    """From 1 − F ≤ 2θ²/N, where θ is the largest node norm times ∫Σ|w| dt."""
+    angle = bounds.norms(problem).max() * node_weights(problem, schedule).clock(np.ones(1))[0]
+    return 2 * angle**2 / target
 
 
 @proved_size.register(Trotter)
-def _(compiler: Trotter, problem: Problem, schedule: Schedule, target: float) -> float:
+def _trotter_steps(compiler: Trotter, problem: Problem, schedule: Schedule, target: float) -> float:
+    """From the first-order error of a sweep of length h, which is at most c²h²/2 in the state.
+
+    Here c is the sum of the nodes' greatest weighted norms. The infidelity is at most the square
+    of the summed errors.
+    """
     weights = node_weights(problem, schedule)
-    peaks = sum(bounds.peak(weights, row) for row in np.diag(bounds.norms(problem)))
-    squares = {1: 1.0, 2: 0.5, 4: 2.25}[compiler.order]
-    return squares * (peaks * weights.duration) ** 2 / (2 * math.sqrt(target))
+    c = sum(bounds.peak_weighted_sum(weights, row) for row in np.diag(bounds.norms(problem)))
+    squared_lengths = _SQUARED_SWEEP_LENGTHS[compiler.order]
+    return squared_lengths * (c * weights.duration) ** 2 / (2 * math.sqrt(target))
