@@ -1,3 +1,5 @@
+"""The proved bounds, against exact errors and closed forms."""
+
 import math
 
 import cirq

@@ -1,3 +1,5 @@
+"""The table from `compare`, and the plots."""
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest

@@ -1,3 +1,5 @@
+"""Costs, first-order estimates, and tuning by simulation and by proof."""
+
 import math
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The minimum gap, the schedules made for a problem, and the shortest duration."""
+
 import cirq
 import networkx as nx
 import numpy as np

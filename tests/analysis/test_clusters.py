@@ -1,12 +1,12 @@
-"""Tuning past the state vector, and the command's defaults there."""
+"""Tuning on small clusters of a problem too large to simulate, and the command's defaults there."""
 
 import cirq
 import networkx as nx
 import pytest
 
 import ctmc_aqc as aqc
-from ctmc_aqc.analysis import forecast
 from ctmc_aqc.cli import main
+from ctmc_aqc.simulation.backends.statevector import backend
 from tests.fermions import Chain
 from tests.helpers import LINEAR, ROOT, exchange, random_ising, singlets
 
@@ -95,6 +95,6 @@ def test_slow_work_is_announced_before_it_starts(write, capsys, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(aqc, "simulate", stop)
-    monkeypatch.setattr(forecast, "segment_seconds", lambda *_: 1e-3)
+    monkeypatch.setattr(backend, "seconds_per_segment", lambda *_: 1e-3)
     assert main(["run", ring_file(write, 18, 1), "--rate", "9000", "--threads", "1"]) == 130
     assert "about 100 minutes; quicker: fewer --trajectories" in capsys.readouterr().err
