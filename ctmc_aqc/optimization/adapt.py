@@ -1,8 +1,13 @@
-"""Circuits that grow a term at a time, for a target that is not diagonal.
+"""Circuits that grow one excitation at a time, as in ADAPT-VQE (Grimsley et al., 2019).
 
-A block of the target, between quarter turns of one qubit about Z, moves amplitude between the
-states that it connects, with no need for a layer of diagonal couplings to set the phase. Each step
-adds the block with the steepest gradient for its gates, as ADAPT-VQE does (Grimsley et al. 2019).
+This serves a target that is not diagonal, such as a molecule, with a basis state as the start. A
+*block* is the sum of the target's Pauli strings that flip the same qubits. From a real state, a
+real block alone changes the energy only to second order. Between rotations of one of those qubits
+by ±90° about Z, it becomes the generator of a real rotation between the states that it connects.
+
+So an *excitation* here is three segments: Z on a qubit, the block, and Z back. Only the middle
+duration is variable. Each step appends the excitation with the greatest squared gradient per
+two-qubit gate, and then optimises all the excitations together.
 """
 
 from __future__ import annotations
@@ -12,75 +17,119 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.terms import recipes
 from ctmc_aqc.linalg.matrix_free import overlap
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.optimization.candidates import Candidate, Tuner, with_nodes
+from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, with_nodes
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.gradients import Objective
 from ctmc_aqc.spaces.initial_states import is_basis_state
 
-_MOST_TERMS = 400
-_FLAT = 1e-7  # Of the target's norm.
+_SEGMENTS_PER_EXCITATION = 3
+_QUARTER_TURN = np.pi / 4  # exp(−iτZ) rotates by 2τ.
+_MOST_EXCITATIONS = 400  # Only a backstop: the goal or the time limit ends a search long before.
+# A gradient below this share of ‖Oψ‖ gains about its square, which is lost in rounding.
+_FLAT_GRADIENT = 1e-7
 
 
 def applies(problem: Problem) -> bool:
-    """The target must be one of the Hamiltonians, so that its blocks keep to their space."""
-    definition = model_of(problem).definition
-    target = definition.target
-    own = isinstance(target, Paulis) and not target.is_diagonal and definition.objective is None
+    """Return whether the problem suits this method.
+
+    The target must be one of the Hamiltonians, since only then do its blocks keep to their space.
+    """
+    model = model_of(problem)
+    definition = model.definition
     return (
-        own
+        isinstance(definition.target, Paulis)
+        and not definition.target.is_diagonal
+        and definition.objective is None
         and definition.operators[0].is_diagonal
-        and is_basis_state(model_of(problem).initial_state)
+        and is_basis_state(model.initial_state)
     )
 
 
-def grow(problem: Problem, tuner: Tuner) -> Iterator[Candidate]:
-    """Node q is Z on qubit q. The blocks that have been used come after those."""
-    model = model_of(problem)
-    n = problem.n_qubits
-    fields = [Paulis(((((q, "Z"),), 1.0),)) for q in range(n)]
-    blocks = [
-        (flips, block.scaled(1 / block.norm_bound))
-        for (flips, _), block in model.definition.target.to_paulis(n).blocks.items()
-        if flips
-    ]
-    pool = with_nodes(problem, [*fields, *(block for _, block in blocks)])
-    actions = model_of(pool).node_actions
-    prices = [max(1, recipe.two_qubit_gates) for recipe in recipes(pool, True)]
-    turns = [np.exp(-0.25j * np.pi * np.asarray(action.diagonal)) for action in actions[:n]]
-    used: list[int] = []
-    last = Candidate(with_nodes(problem, fields), np.empty(0, int), np.empty(0), np.empty(0, int))
-    while last.nodes.size < 3 * _MOST_TERMS:
-        objective = Objective(last.problem, tuner.objective)
-        state = objective.engine.final(last.nodes, last.durations)
-        image = objective.apply(state)
-        turned = [(turn * image, turn * state) for turn in turns]
-        slopes = {
-            (node, q): abs(overlap(turned[q][0], actions[node].centred(turned[q][1])).imag)
-            for node, (flips, _) in enumerate(blocks, n)
-            for q in flips
-        }
-        node, q = max(slopes, key=lambda key: slopes[key] ** 2 / prices[key[0]])
-        if slopes[node, q] <= _FLAT * np.linalg.norm(image):
+class _OperatorPool:
+    """The excitations to choose from: each block, with each qubit that it flips."""
+
+    def __init__(self, problem: Problem) -> None:
+        n = problem.n_qubits
+        self.z_terms = [Paulis(((((qubit, "Z"),), 1.0),)) for qubit in range(n)]
+        self.blocks: list[Paulis] = []
+        self._flipped_qubits = []
+        for (flipped, _), block in model_of(problem).definition.target.to_paulis(n).blocks.items():
+            if flipped:
+                self.blocks.append(block.scaled(1 / block.norm_bound))
+                self._flipped_qubits.append(flipped)
+        pool = with_nodes(problem, [*self.z_terms, *self.blocks])
+        actions = model_of(pool).node_actions
+        self._block_actions = actions[n:]
+        self._gates = [max(1, circuit.two_qubit_gates) for circuit in recipes(pool, True)[n:]]
+        self._z_rotations = [
+            np.exp(-1j * _QUARTER_TURN * np.asarray(action.diagonal)) for action in actions[:n]
+        ]
+
+    def steepest(self, state: Array, adjoint: Array) -> tuple[int, int] | None:
+        """Return the best block to append and its qubit, or None if no excitation gains anything.
+
+        `state` is the circuit's final state ψ, and `adjoint` is Oψ, with O the observable.
+        """
+        rotated = [(rotation * adjoint, rotation * state) for rotation in self._z_rotations]
+        gradients = {}
+        for block, action in enumerate(self._block_actions):
+            for qubit in self._flipped_qubits[block]:
+                bra, ket = rotated[qubit]
+                gradients[block, qubit] = abs(overlap(bra, action.centred(ket)).imag)
+
+        def gain_per_gate(excitation: tuple[int, int]) -> float:
+            block, _ = excitation
+            return gradients[excitation] ** 2 / self._gates[block]
+
+        best = max(gradients, key=gain_per_gate)
+        if gradients[best] <= _FLAT_GRADIENT * np.linalg.norm(adjoint):
+            return None
+        return best
+
+
+def grow(problem: Problem, optimizer: DurationOptimizer) -> Iterator[Candidate]:
+    """Yield optimised circuits of one excitation, then two, and so on while any gains.
+
+    In their problems, node q is Z on qubit q. The blocks follow, in the order of their first use.
+    """
+    pool = _OperatorPool(problem)
+    used_blocks: list[int] = []
+    circuit = Candidate(with_nodes(problem, pool.z_terms), np.empty(0, int), np.empty(0))
+    for _ in range(_MOST_EXCITATIONS):
+        objective = Objective(circuit.problem, optimizer.objective_name)
+        state = objective.engine.final(circuit.nodes, circuit.durations)
+        excitation = pool.steepest(state, objective.apply_observable(state))
+        if excitation is None:
             return
-        used += [node] * (node not in used)
-        grown = with_nodes(problem, [*fields, *(blocks[k - n][1] for k in used)])
-        last = tuner.tuned(
-            Candidate(
-                grown,
-                np.append(last.nodes, [q, n + used.index(node), q]),
-                np.append(last.durations, [np.pi / 4, 0.0, -np.pi / 4]),
-                np.arange(1, last.nodes.size + 3, 3),
-            )
-        )
-        yield last
+        block, qubit = excitation
+        if block not in used_blocks:
+            used_blocks.append(block)
+        block_node = problem.n_qubits + used_blocks.index(block)
+        nodes = np.append(circuit.nodes, [qubit, block_node, qubit])
+        durations = np.append(circuit.durations, [_QUARTER_TURN, 0.0, -_QUARTER_TURN])
+        grown = with_nodes(problem, [*pool.z_terms, *(pool.blocks[k] for k in used_blocks)])
+        circuit = optimizer.optimize(Candidate(grown, nodes, durations, _block_segments(nodes)))
+        yield circuit
 
 
-def without(candidate: Candidate, segment: int) -> Candidate:
-    """Less one block, and its turns."""
+def is_grown_here(candidate: Candidate) -> bool:
+    """Return whether a candidate is made of excitations. Only those have fixed segments."""
+    return candidate.variable is not None
+
+
+def without_excitation(candidate: Candidate, segment: int) -> Candidate:
+    """Return the candidate without the block at this segment, and the Z rotations around it."""
     kept = np.abs(np.arange(candidate.nodes.size) - segment) > 1
     nodes, durations = candidate.nodes[kept], candidate.durations[kept]
-    free = np.arange(1, nodes.size, 3)
-    return dataclasses.replace(candidate, nodes=nodes, durations=durations, free=free)
+    return dataclasses.replace(
+        candidate, nodes=nodes, durations=durations, variable=_block_segments(nodes)
+    )
+
+
+def _block_segments(nodes: Array) -> Array:
+    """Return the index of each excitation's middle segment."""
+    return np.arange(1, nodes.size, _SEGMENTS_PER_EXCITATION)

@@ -1,4 +1,9 @@
-"""A circuit under search, and tuning its durations."""
+"""A circuit under search, and the optimisation of its durations.
+
+A candidate is a list of segments exp(−iτH), each on one node H of its problem. The search changes
+its nodes by discrete moves, and after each move finds the best durations τ by L-BFGS, with the
+exact gradients of adjoint differentiation.
+"""
 
 from __future__ import annotations
 
@@ -18,94 +23,129 @@ from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.problems.problem import Problem, make_problem, model_of
 from ctmc_aqc.simulation.gradients import Objective
 
-_MEMORY = 40  # Past steps that the quasi-Newton method keeps.
+# The past steps from which L-BFGS estimates curvature. SciPy keeps 10, but a longer memory costs
+# little beside a simulation, and deep circuits have many directions of very different curvature.
+_LBFGS_MEMORY = 40
+# Tighter than SciPy's defaults, which could stop on a plateau. A goal or the cap on iterations
+# usually ends a run first, so the exact values matter little.
+_LBFGS_TOLERANCES = {"ftol": 1e-11, "gtol": 1e-8}
+_DEFAULT_ITERATIONS = 400  # A bound on the time that one depth may take from the deeper ones.
 
 
 class OutOfTimeError(Exception):
-    pass
-
-
-def with_nodes(problem: Problem, terms: Sequence[Operator]) -> Problem:
-    """The same target and start, with these nodes, which must connect the same states."""
-    model = model_of(problem)
-    old = model.definition
-    new = make_problem(
-        dataclasses.replace(
-            old, operators=tuple(terms), objective=old.target, split="none", default_start=False
-        )
-    )
-    for name in ("space", "target", "ground", "initial_state"):
-        setattr(model_of(new), name, getattr(model, name))
-    known = dict(zip(model.nodes.terms, model.node_actions, strict=True))
-    model_of(new).actions = tuple(known.get(term) or model.space.action(term) for term in terms)
-    return new
+    """Raised to end a search whose time limit has passed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`loss` is that of an `Objective`. Only the `free` durations are tuned."""
+    """One circuit that the search considers.
+
+    Attributes:
+        problem: The user's problem, or one with the same target and other nodes.
+        nodes: The node of each segment.
+        durations: The duration of each segment.
+        variable: The indices of the segments whose durations may be optimised. None means all.
+        loss: Its loss without noise, as `Objective` defines it. Infinite until it is evaluated.
+    """
 
     problem: Problem
     nodes: Array
     durations: Array
-    free: Array | slice = dataclasses.field(default_factory=lambda: slice(None))
+    variable: Array | None = None
     loss: float = np.inf
 
     @cached_property
     def trajectory(self) -> Trajectory:
+        """The same circuit, with neighbouring segments on one node merged."""
         return Trajectory(self.problem, *merge(self.nodes, self.durations))
 
 
 @dataclass
-class Tuner:
-    """Tuning stops early once the loss is `enough`."""
+class DurationOptimizer:
+    """Evaluates candidates, and minimises their loss over the durations.
 
-    objective: str
-    enough: float
+    Once the deadline has passed, each method raises `OutOfTimeError`.
+
+    Attributes:
+        objective_name: "success" or "energy".
+        sufficient_loss: An optimisation stops as soon as the loss is this low.
+        deadline: When the search must end, by `time.monotonic`.
+    """
+
+    objective_name: str
+    sufficient_loss: float
     deadline: float
 
-    def check_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise OutOfTimeError
+    def evaluate(self, candidate: Candidate) -> Candidate:
+        """Return the candidate with its loss filled in."""
+        self._check_time()
+        objective = Objective(candidate.problem, self.objective_name)
+        loss = objective.loss(candidate.nodes, candidate.durations)
+        return dataclasses.replace(candidate, loss=loss)
 
-    def measured(self, candidate: Candidate) -> Candidate:
-        self.check_time()
-        objective = Objective(candidate.problem, self.objective)
-        return dataclasses.replace(
-            candidate, loss=objective.loss_only(candidate.nodes, candidate.durations)
-        )
+    def optimize(self, candidate: Candidate, iterations: int = _DEFAULT_ITERATIONS) -> Candidate:
+        """Return the candidate at a local minimum of the loss, or as near as `iterations` get.
 
-    def tuned(self, candidate: Candidate, iterations: int = 400) -> Candidate:
-        """When time is up, it gives what it has reached, and the next call raises."""
-        self.check_time()
-        objective = Objective(candidate.problem, self.objective)
-        free, durations = candidate.free, candidate.durations.copy()
-        scales = as_units(objective.model.node_local_norms)[candidate.nodes[free]]
-        if not scales.size:
-            return self.measured(candidate)
+        If time runs out on the way, it returns what it has reached, and the next call raises.
+        """
+        self._check_time()
+        objective = Objective(candidate.problem, self.objective_name)
+        variable = slice(None) if candidate.variable is None else candidate.variable
+        durations = candidate.durations.copy()
+        # The minimiser works on angles, duration × norm, so that all its variables have one scale.
+        norms = nonzero_norms(objective.model.node_local_norms)[candidate.nodes[variable]]
+        if norms.size == 0:
+            return self.evaluate(candidate)
 
-        def loss(angles: Array) -> tuple[float, Array]:
-            durations[free] = angles / scales
-            value, gradient = objective.loss(candidate.nodes, durations)
-            return value, gradient[free] / scales
+        def loss_and_gradient(angles: Array) -> tuple[float, Array]:
+            durations[variable] = angles / norms
+            loss, gradient = objective.loss_and_gradient(candidate.nodes, durations)
+            return loss, gradient[variable] / norms
 
         def stop_if_done(intermediate_result: optimize.OptimizeResult) -> None:
-            if intermediate_result.fun <= self.enough or time.monotonic() > self.deadline:
+            if intermediate_result.fun <= self.sufficient_loss or time.monotonic() > self.deadline:
                 raise StopIteration
 
-        options = {"maxiter": iterations, "maxcor": _MEMORY, "ftol": 1e-11, "gtol": 1e-8}
-        found = optimize.minimize(
-            loss,
-            durations[free] * scales,
+        minimum = optimize.minimize(
+            loss_and_gradient,
+            durations[variable] * norms,
             jac=True,
             method="L-BFGS-B",
             callback=stop_if_done,
-            options=options,
+            options={"maxiter": iterations, "maxcor": _LBFGS_MEMORY, **_LBFGS_TOLERANCES},
         )
-        durations[free] = found.x / scales
-        return dataclasses.replace(candidate, durations=durations, loss=float(found.fun))
+        durations[variable] = minimum.x / norms
+        return dataclasses.replace(candidate, durations=durations, loss=float(minimum.fun))
+
+    def _check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTimeError
 
 
-def as_units(local_norms: Array) -> Array:
-    """To divide by: a term that turns nothing gets 1."""
+def with_nodes(problem: Problem, terms: Sequence[Operator]) -> Problem:
+    """Return a problem with the same target and initial state, whose nodes are `terms`.
+
+    The terms must keep to the problem's space. The new problem then shares that space, the ground
+    states and the operators of unchanged nodes, so that none of them is computed again.
+    """
+    model = model_of(problem)
+    definition = dataclasses.replace(
+        model.definition,
+        operators=tuple(terms),
+        objective=model.definition.target,
+        split="none",
+        default_start=False,
+    )
+    changed = make_problem(definition)
+    for name in ("space", "target", "ground", "initial_state"):
+        setattr(model_of(changed), name, getattr(model, name))
+    known = dict(zip(model.nodes.terms, model.node_actions, strict=True))
+    model_of(changed).actions = tuple(
+        known[term] if term in known else model.space.action(term) for term in terms
+    )
+    return changed
+
+
+def nonzero_norms(local_norms: Array) -> Array:
+    """Return the norms with each 0 replaced by 1, so that one can divide by them."""
     return np.where(local_norms == 0, 1.0, local_norms)

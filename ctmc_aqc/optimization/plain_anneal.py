@@ -1,4 +1,8 @@
-"""What the plain anneal costs for the same result."""
+"""The baseline of a circuit search: the fewest Trotter steps in which the plain anneal matches it.
+
+The number of second-order steps is doubled until some duration reaches the loss, and then bisected.
+The loss does not always fall with the steps, so the answer is the fewest found, not a proved least.
+"""
 
 from __future__ import annotations
 
@@ -10,37 +14,61 @@ from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.gradients import Objective
 
-_MOST_WORK = 3e9  # Amplitudes updated: a few seconds.
+# Work is counted in amplitudes updated, and not timed, so that the answer repeats.
+_DEFAULT_WORK = 3e9  # A few seconds, since the baseline is only for comparison.
+_SEGMENT_OVERHEAD = 200  # What starting a segment costs, in the same unit.
+# The angles per step, in radians, that are tried. They run from steps that follow the anneal
+# closely to almost a whole turn, each about a third more than the last.
 _STEP_ANGLES = np.geomspace(0.15, 6, 14)
+_NORM_SAMPLES = 9  # Points at which the norm of H is read. It only sets the scale of those angles.
+_RESOLUTION = 50  # The bisection ends within one part in this many, as the durations are coarser.
+
+
+class _DurationScan:
+    """Tries durations for a given number of steps, until its allowance of work is spent."""
+
+    def __init__(
+        self, objective: Objective, problem: Problem, path: Schedule, loss: float, work: float
+    ) -> None:
+        self._objective = objective
+        self._loss = loss
+        self._weights = node_weights(problem, path.with_duration(1))
+        magnitudes = self._weights.magnitudes(np.linspace(0, 1, _NORM_SAMPLES))
+        largest_norm = (magnitudes @ objective.model.node_local_norms).max()
+        self._largest_norm = largest_norm if largest_norm > 0 else 1.0
+        self.work_left = work
+
+    def shortest_duration(self, steps: int) -> float | None:
+        """Return the first duration tried at which these steps reach the loss, or None."""
+        nodes, shares = TrotterSampler(self._weights, steps, 2, False).trajectory(0, 0)
+        for duration in _STEP_ANGLES * steps / self._largest_norm:
+            self.work_left -= nodes.size * (self._objective.engine.work + _SEGMENT_OVERHEAD)
+            if self.work_left <= 0:
+                return None
+            if self._objective.loss(nodes, duration * shares) <= self._loss:
+                return float(duration)
+        return None
 
 
 def plain_anneal(
-    objective: Objective, problem: Problem, path: Schedule, loss: float, work: float = _MOST_WORK
+    objective: Objective, problem: Problem, path: Schedule, loss: float, work: float = _DEFAULT_WORK
 ) -> tuple[Schedule, Trotter] | None:
-    """Few second-order steps along `path` that reach `loss`, with the best of some durations.
+    """Find a short Trotterised anneal along `path` that brings the `objective` down to `loss`.
 
-    None if finding them would take more than that `work`.
+    Returns:
+        Its schedule and compiler. None if none was found within `work` amplitude updates.
     """
-    weights = node_weights(problem, path.with_duration(1))
-    local_norms = objective.model.node_local_norms
-    fastest = (weights.magnitudes(np.linspace(0, 1, 9)) @ local_norms).max() or 1.0
-
-    def duration(steps: int) -> float | None:
-        nonlocal work
-        nodes, durations = TrotterSampler(weights, steps, 2, False).trajectory(0, 0)
-        for length in _STEP_ANGLES * steps / fastest:
-            work -= nodes.size * (objective.engine.work + 200)
-            if work > 0 and objective.loss_only(nodes, length * durations) <= loss:
-                return float(length)
-        return None
-
-    low, high = 0, 1
-    while (found := duration(high)) is None:
-        if work <= 0:
+    scan = _DurationScan(objective, problem, path, loss, work)
+    too_few, enough = 0, 1
+    while (duration := scan.shortest_duration(enough)) is None:
+        if scan.work_left <= 0:
             return None
-        low, high = high, 2 * high
-    while high - low > max(1, high // 50) and work > 0:
-        middle = (low + high) // 2
-        shorter = duration(middle)
-        low, high, found = (middle, high, found) if shorter is None else (low, middle, shorter)
-    return path.with_duration(found), Trotter(high)
+        too_few, enough = enough, 2 * enough
+    while enough - too_few > max(1, enough // _RESOLUTION) and scan.work_left > 0:
+        middle = (too_few + enough) // 2
+        found = scan.shortest_duration(middle)
+        if found is None:
+            too_few = middle
+        else:
+            enough, duration = middle, found
+    return path.with_duration(duration), Trotter(enough)

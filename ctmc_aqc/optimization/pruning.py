@@ -1,12 +1,16 @@
-"""Dropping the layers, segments and terms that do not earn their gates."""
+"""Pruning: dropping the layers, terms and segments that do not earn their gates.
+
+This is a greedy local search. A move makes the circuit smaller, and its durations are then
+optimised again. The first move that ranks better is taken, until none does. Terms and segments are
+dropped in the order of the loss that the circuit has without each, before any optimisation.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,94 +19,148 @@ from ctmc_aqc.compilers.sampler import merge
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import Terms
 from ctmc_aqc.optimization import adapt
-from ctmc_aqc.optimization.candidates import Candidate, Tuner, with_nodes
-from ctmc_aqc.optimization.qaoa import Layers
-from ctmc_aqc.optimization.ranking import Judge
+from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, with_nodes
+from ctmc_aqc.optimization.qaoa import QaoaAnsatz
+from ctmc_aqc.optimization.ranking import CircuitRanking
 from ctmc_aqc.problems.problem import model_of
 
-_ITERATIONS = 150
-_SINGLE_TRIES = 3
-_MOST_WEIGHED = 100  # Terms or segments whose loss is measured in one round.
+# These trade the search's time against its last few gates, and their exact values matter little.
+_ITERATIONS = 150  # After a move. It starts near an optimum, so needs fewer than growth does.
+_MOST_EVALUATED = 100  # Of the smallest terms or segments, in a round. Each takes a simulation.
+_SINGLE_TRIES = 3  # If the least missed few cannot go singly, the others are unlikely to.
+# Bold moves come first, so that a large circuit shrinks in few rounds: one layer in eight, or one
+# item in four and then ever smaller batches.
+_LAYER_DIVISOR = 8
+_FIRST_BATCH_DIVISOR = 4
+_NEXT_BATCH_DIVISOR = 3
 
-_Term = tuple[int, Terms]  # A node, and strings of it that stay or go together.
+Item = TypeVar("Item")  # Something that can be dropped: a segment's index, or a `_TermGroup`.
 
 
-class Thinning:
-    def __init__(self, layers: Layers, tuner: Tuner, judge: Judge, drop_terms: bool) -> None:
-        self._layers = layers
-        self._tuner = tuner
-        self._judge = judge
-        self._moves = [self._fewer_layers, *[self._fewer_terms] * drop_terms, self._fewer_segments]
+class _TermGroup(NamedTuple):
+    """Pauli terms of one node that stay or go together."""
 
-    def run(self, candidate: Candidate) -> None:
-        """Take the first move that the judge likes better, until there is none."""
-        rank = self._judge.offer(candidate)
+    node: int
+    terms: Terms
+
+    @property
+    def norm_bound(self) -> float:
+        return sum(abs(coefficient) for _, coefficient in self.terms)
+
+
+@dataclasses.dataclass(frozen=True)
+class Pruner:
+    """Shrinks circuits, and submits each one that it tries to the `ranking`.
+
+    Attributes:
+        ansatz: Changes the depth of layered circuits.
+        optimizer: Optimises the durations after each move.
+        ranking: Decides whether a move is taken, and keeps the best circuit.
+        drop_terms: Whether terms may be dropped from the nodes.
+    """
+
+    ansatz: QaoaAnsatz
+    optimizer: DurationOptimizer
+    ranking: CircuitRanking
+    drop_terms: bool
+
+    def prune(self, candidate: Candidate) -> None:
+        """Shrink the candidate until no move improves its rank."""
+        rank = self.ranking.submit(candidate)
         while True:
-            trials = (trial for move in self._moves for trial in move(candidate))
-            tuned = (self._tuner.tuned(trial, _ITERATIONS) for trial in trials)
-            for trial in tuned:
-                if (found := self._judge.offer(trial)) < rank:
-                    candidate, rank = trial, found
+            for smaller in self._moves(candidate):
+                trial = self.optimizer.optimize(smaller, _ITERATIONS)
+                trial_rank = self.ranking.submit(trial)
+                if trial_rank < rank:
+                    candidate, rank = trial, trial_rank
                     break
             else:
                 return
 
-    def _fewer_layers(self, candidate: Candidate) -> Iterator[Candidate]:
-        depth = self._layers.depth(candidate) if isinstance(candidate.free, slice) else 0
-        for fewer in sorted({depth - math.ceil(depth / 8), depth - 1}):
+    def _moves(self, candidate: Candidate) -> Iterator[Candidate]:
+        """Yield the smaller circuits to try, in order. Each is made only when it is asked for."""
+        if not adapt.is_grown_here(candidate):
+            yield from self._with_fewer_layers(candidate)
+            if self.drop_terms:
+                yield from self._with_fewer_terms(candidate)
+        yield from self._with_fewer_segments(candidate)
+
+    def _with_fewer_layers(self, candidate: Candidate) -> Iterator[Candidate]:
+        depth = self.ansatz.count_layers(candidate)
+        for fewer in sorted({depth - math.ceil(depth / _LAYER_DIVISOR), depth - 1}):
             if fewer > 0:
-                yield self._layers.stretched(candidate, fewer)
+                yield self.ansatz.interpolate(candidate, fewer)
 
-    def _fewer_segments(self, candidate: Candidate) -> Iterator[Candidate]:
-        prices = np.array([recipe.two_qubit_gates for recipe in recipes(candidate.problem, True)])
-        paid = np.flatnonzero(prices[candidate.nodes])
-        paid = paid[np.argsort(np.abs(candidate.durations[paid]), kind="stable")]
-
-        def without(segments: Sequence[int]) -> Candidate:
-            if not isinstance(candidate.free, slice):
-                return functools.reduce(adapt.without, sorted(segments)[::-1], candidate)
-            durations = candidate.durations.copy()
-            durations[list(segments)] = 0
-            return Candidate(candidate.problem, *merge(candidate.nodes, durations))
-
-        return self._least_missed(paid.tolist(), without)
-
-    def _fewer_terms(self, candidate: Candidate) -> Iterator[Candidate]:
+    def _with_fewer_terms(self, candidate: Candidate) -> Iterator[Candidate]:
         model = model_of(candidate.problem)
-        nodes, target = model.nodes.terms, model.definition.target
-        paulis = [term for term in (*nodes, target) if isinstance(term, Paulis)]
-        if len(paulis) <= len(nodes) or not isinstance(candidate.free, slice):
-            return iter(())
-        # A block that the target lacks stays, since without it fewer states might be connected.
-        known = dict(paulis[-1].terms)
-        terms: list[_Term] = []
-        for node in np.unique(candidate.nodes).tolist():
-            for (flips, _), block in paulis[node].blocks.items():
-                if not flips:
-                    terms += [(node, (term,)) for term in block.terms if len(term[0]) > 1]
-                elif all(len(string) > 1 and string in known for string, _ in block.terms):
-                    terms.append((node, block.terms))
-        terms.sort(key=lambda term: sum(abs(c) for _, c in term[1]))
+        target = model.definition.target
+        nodes = [term for term in model.nodes.terms if isinstance(term, Paulis)]
+        if not isinstance(target, Paulis) or len(nodes) < len(model.nodes.terms):
+            return  # A projector has no terms to drop.
 
-        def without(dropped: Sequence[_Term]) -> Candidate:
-            gone = {(node, string) for node, strings in dropped for string, _ in strings}
-            thinner = [
-                Paulis(tuple(t for t in term.terms if (node, t[0]) not in gone), term.constant)
-                for node, term in enumerate(paulis[:-1])
-            ]
-            return dataclasses.replace(candidate, problem=with_nodes(candidate.problem, thinner))
+        def without(dropped: Sequence[_TermGroup]) -> Candidate:
+            gone = {(group.node, string) for group in dropped for string, _ in group.terms}
+            pruned = []
+            for node, paulis in enumerate(nodes):
+                kept = [(string, c) for string, c in paulis.terms if (node, string) not in gone]
+                pruned.append(Paulis(tuple(kept), paulis.constant))
+            return dataclasses.replace(candidate, problem=with_nodes(candidate.problem, pruned))
 
-        return self._least_missed(terms, without)
+        visited = {node: nodes[node] for node in np.unique(candidate.nodes).tolist()}
+        yield from self._without_least_missed(_droppable_terms(visited, target), without)
 
-    def _least_missed(
-        self, items: list[Any], without: Callable[[Sequence[Any]], Candidate]
-    ) -> Iterator[Candidate]:
-        """Without many of the items whose loss costs least, then fewer, and then one at a time."""
-        ranked = sorted(
-            items[:_MOST_WEIGHED], key=lambda i: self._tuner.measured(without([i])).loss
+    def _with_fewer_segments(self, candidate: Candidate) -> Iterator[Candidate]:
+        gates = np.array([circuit.two_qubit_gates for circuit in recipes(candidate.problem, True)])
+        entangling = np.flatnonzero(gates[candidate.nodes])
+        by_duration = np.argsort(np.abs(candidate.durations[entangling]), kind="stable")
+        return self._without_least_missed(
+            entangling[by_duration].tolist(),
+            lambda segments: _without_segments(candidate, segments),
         )
-        count = len(ranked) // 4
+
+    def _without_least_missed(
+        self, items: Sequence[Item], without: Callable[[Sequence[Item]], Candidate]
+    ) -> Iterator[Candidate]:
+        """Yield circuits without many of the least missed items, then fewer, then one at a time.
+
+        `items` come smallest first, and `without` builds the circuit that lacks some of them.
+        """
+        ranked = sorted(
+            items[:_MOST_EVALUATED], key=lambda item: self.optimizer.evaluate(without([item])).loss
+        )
+        count = len(ranked) // _FIRST_BATCH_DIVISOR
         while count > 1:
             yield without(ranked[:count])
-            count //= 3
-        yield from (without([item]) for item in ranked[:_SINGLE_TRIES])
+            count //= _NEXT_BATCH_DIVISOR
+        for item in ranked[:_SINGLE_TRIES]:
+            yield without([item])
+
+
+def _droppable_terms(nodes: dict[int, Paulis], target: Paulis) -> list[_TermGroup]:
+    """Return the terms of these nodes that take two-qubit gates and may go, smallest first.
+
+    A diagonal term goes alone. Terms that flip the same qubits go as one block, since a part of a
+    block may break a symmetry. A block that the target lacks stays, since without it the nodes
+    might connect fewer states.
+    """
+    in_target = dict(target.terms)
+    groups = []
+    for node, paulis in nodes.items():
+        for (flipped, _), block in paulis.blocks.items():
+            if not flipped:
+                for string, coefficient in block.terms:
+                    if len(string) > 1:
+                        groups.append(_TermGroup(node, ((string, coefficient),)))
+            elif all(len(string) > 1 and string in in_target for string, _ in block.terms):
+                groups.append(_TermGroup(node, block.terms))
+    return sorted(groups, key=lambda group: group.norm_bound)
+
+
+def _without_segments(candidate: Candidate, segments: Sequence[int]) -> Candidate:
+    if adapt.is_grown_here(candidate):
+        for segment in sorted(segments, reverse=True):  # From the end, so that indices stay valid.
+            candidate = adapt.without_excitation(candidate, segment)
+        return candidate
+    durations = candidate.durations.copy()
+    durations[list(segments)] = 0
+    return Candidate(candidate.problem, *merge(candidate.nodes, durations))

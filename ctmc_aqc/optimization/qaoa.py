@@ -1,4 +1,11 @@
-"""Circuits that begin as a short anneal, and are deepened or thinned a layer at a time."""
+"""QAOA with interpolated starts.
+
+A circuit of the quantum approximate optimisation algorithm (Farhi, Goldstone and Gutmann, 2014) is
+a number of *layers*, each of which visits every node once for a duration of its own. Good durations
+lie on smooth curves against the layer's index, and the curves change little with the depth. So each
+depth starts from the last one's optimum, interpolated (the INTERP heuristic of Zhou et al., 2020).
+The first start is a Trotterised anneal (Sack and Serbyn, 2021).
+"""
 
 from __future__ import annotations
 
@@ -10,61 +17,98 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.optimization.candidates import Candidate, Tuner, as_units
+from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, nonzero_norms
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
-_GROWTH = 1.2
+# Each depth is this many times the last: near enough for the interpolated start to be good, while
+# the work on all the shallower circuits stays a small multiple of that on the deepest.
+_DEPTH_GROWTH = 1.2
+_MOST_LAYERS = 2000  # Only a backstop: the goal or the time limit ends a search long before.
+# The angles per layer, in radians, that a Trotterised anneal tries. They run from steps that follow
+# the anneal closely to almost a whole turn.
 _STEP_ANGLES = np.geomspace(0.25, 6, 12)
-_MOST_LAYERS = 2000
+# A second start, from a fresh anneal, doubles the work on a depth. It is tried where that is cheap,
+# and where a gain in the loss below about 2% suggests that the first is stuck in a poor minimum.
+_CHEAP_DEPTH = 4
+_STALLED_GAIN = 0.02
+# The fresh anneal's durations are multiplied by random factors in this range, which breaks its
+# symmetries and keeps its shape. The exact range matters little.
+_JITTER = 0.8, 1.2
 
 
-class Layers:
-    """A layer visits every node, the first one last: the anneal starts in its ground state."""
+class QaoaAnsatz:
+    """Builds layered circuits for one problem.
 
-    def __init__(self, problem: Problem, path: Schedule, balance: bool, tuner: Tuner) -> None:
+    A layer visits node 0 last, since the initial state is usually an eigenstate of that node.
+
+    Args:
+        problem: Gives the nodes.
+        path: The schedule of the anneals that serve as starts.
+        optimizer: Evaluates and optimises the circuits.
+        equalize_norms: Scale the Hamiltonians to like sizes in those anneals, whatever their
+            units. That suits the default straight path, but would distort one that the user chose.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        path: Schedule,
+        optimizer: DurationOptimizer,
+        *,
+        equalize_norms: bool,
+    ) -> None:
         self._problem = problem
-        self._tuner = tuner
+        self._optimizer = optimizer
         weights = node_weights(problem, path)
         self._shape = weights.shape
-        self._order = np.roll(np.arange(weights.n_nodes), -1)
-        norms = as_units(model_of(problem).local_norms)
-        # On the straight path, the Hamiltonians can be given like sizes, whatever their units.
-        self._mixing = weights.mixing / (norms[:, None] if balance else norms.max())
+        self._layer_nodes = np.roll(np.arange(weights.n_nodes), -1)
+        norms = nonzero_norms(model_of(problem).local_norms)
+        # From the Hamiltonians' weights to each node's duration, in a step of one radian.
+        self._mixing = weights.mixing / (norms[:, None] if equalize_norms else norms.max())
 
-    def deepen(self, rng: np.random.Generator) -> Iterator[Candidate]:
-        """Ever deeper ones. Where stretching the last gains little, a fresh anneal is tried too."""
-        last = self._tuner.tuned(self._anneal(1))
-        yield last
+    def grow(self, rng: np.random.Generator) -> Iterator[Candidate]:
+        """Yield optimised circuits of ever more layers. `rng` perturbs the fresh starts."""
         depth = 1
+        previous = self._optimizer.optimize(self._trotterized_anneal(depth))
+        yield previous
         while depth < _MOST_LAYERS:
-            depth = math.ceil(_GROWTH * depth)
-            found = self._tuner.tuned(self.stretched(last, depth))
-            if found.loss > self._tuner.enough and (depth <= 4 or last.loss - found.loss < 0.02):
-                fresh = self._anneal(depth)
-                shaken = fresh.durations * rng.uniform(0.8, 1.2, fresh.nodes.size)
-                other = self._tuner.tuned(dataclasses.replace(fresh, durations=shaken))
-                found = min(found, other, key=lambda candidate: candidate.loss)
-            last = found
-            yield last
+            depth = math.ceil(_DEPTH_GROWTH * depth)
+            best = self._optimizer.optimize(self.interpolate(previous, depth))
+            stalled = previous.loss - best.loss < _STALLED_GAIN
+            if best.loss > self._optimizer.sufficient_loss and (depth <= _CHEAP_DEPTH or stalled):
+                restarted = self._optimizer.optimize(self._jittered_anneal(depth, rng))
+                if restarted.loss < best.loss:
+                    best = restarted
+            yield best
+            previous = best
 
-    def _anneal(self, depth: int) -> Candidate:
-        """With the best of some lengths of step."""
-        table = self._shape.values((np.arange(depth) + 0.5) / depth) @ self._mixing
-        tried = (self._layered(self._problem, table[:, self._order] * a) for a in _STEP_ANGLES)
-        return min(map(self._tuner.measured, tried), key=lambda candidate: candidate.loss)
+    def count_layers(self, candidate: Candidate) -> int:
+        """Return the candidate's number of layers, or 0 if it is not made of whole layers."""
+        count = candidate.nodes.size // self._layer_nodes.size
+        if np.array_equal(candidate.nodes, np.tile(self._layer_nodes, count)):
+            return count
+        return 0
 
-    def _layered(self, problem: Problem, table: Array) -> Candidate:
-        return Candidate(problem, np.tile(self._order, len(table)), table.ravel())
+    def interpolate(self, candidate: Candidate, depth: int) -> Candidate:
+        """Return a circuit of `depth` layers, with each node's durations interpolated linearly."""
+        table = candidate.durations.reshape(-1, self._layer_nodes.size)
+        old_positions, new_positions = np.linspace(0, 1, len(table)), np.linspace(0, 1, depth)
+        columns = [np.interp(new_positions, old_positions, column) for column in table.T]
+        return self._from_table(candidate.problem, np.column_stack(columns))
 
-    def depth(self, candidate: Candidate) -> int:
-        """0 unless it is whole layers."""
-        count = candidate.nodes.size // self._order.size
-        return count * np.array_equal(candidate.nodes, np.tile(self._order, count))
+    def _trotterized_anneal(self, depth: int) -> Candidate:
+        """Return the anneal in `depth` first-order steps, with the best of the step angles."""
+        midpoints = (np.arange(depth) + 0.5) / depth
+        table = (self._shape.values(midpoints) @ self._mixing)[:, self._layer_nodes]
+        anneals = (self._from_table(self._problem, table * angle) for angle in _STEP_ANGLES)
+        return min(map(self._optimizer.evaluate, anneals), key=lambda anneal: anneal.loss)
 
-    def stretched(self, candidate: Candidate, depth: int) -> Candidate:
-        """The same curves of durations, on another number of layers."""
-        table = candidate.durations.reshape(-1, self._order.size)
-        old, new = np.linspace(0, 1, len(table)), np.linspace(0, 1, depth)
-        columns = [np.interp(new, old, column) for column in table.T]
-        return self._layered(candidate.problem, np.column_stack(columns))
+    def _jittered_anneal(self, depth: int, rng: np.random.Generator) -> Candidate:
+        anneal = self._trotterized_anneal(depth)
+        durations = anneal.durations * rng.uniform(*_JITTER, anneal.nodes.size)
+        return dataclasses.replace(anneal, durations=durations)
+
+    def _from_table(self, problem: Problem, table: Array) -> Candidate:
+        """Return the circuit whose durations are `table`, which has a row for each layer."""
+        return Candidate(problem, np.tile(self._layer_nodes, len(table)), table.ravel())

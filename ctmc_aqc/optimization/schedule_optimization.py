@@ -1,8 +1,12 @@
-"""The search for a schedule's best knots."""
+"""`optimize_schedule`: optimal control of an anneal, over piecewise linear schedules.
+
+The variables are the values of s at *knots*, which are evenly spaced in time. The ideal evolution
+is split into segments on a fixed grid of times, so that each segment's duration is a smooth
+function of those values. Adjoint differentiation gives the gradient in the durations, the chain
+rule carries it back to the knots, and L-BFGS-B descends it from several starts.
+"""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
@@ -21,8 +25,14 @@ from ctmc_aqc.simulation.backends.splitting import SWEEPS, steps_per_angle
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
 from ctmc_aqc.simulation.gradients import Objective
 
-_TOLERANCE = 1e-7
+_SPLITTING_TOLERANCE = 1e-7  # The error aimed at in the state: far below any gain worth having.
+# The norm of H sets the number of steps, but a curved path needs this many to be resolved at all.
 _FEWEST_CURVED_STEPS = 64
+_CURVED_GAUSS_POINTS = 3  # They integrate the weights to sixth order, as the splitting is.
+# For refusing a search that would not fit in memory. They are round upper estimates.
+_STATES_HELD = 3
+_BYTES_PER_KNOT_PAIR = 64
+_BYTES_PER_SEGMENT = 200
 
 
 def optimize_schedule(
@@ -51,84 +61,120 @@ def optimize_schedule(
         starts: How many local searches.
         schedule: A path to re-time. Then s is the share of its own duration.
 
+    Returns:
+        The best schedule that any of the searches found.
+
     >>> problem = aqc.problems.grover(4, 0)
     >>> schedule = aqc.optimize_schedule(problem, 10, seed=0)
     >>> aqc.evolve(problem, schedule).success_probability.value > 0.9
     True
     """
     path = node_weights(problem, checked_path(problem, schedule))
-    check_states(problem, 3, "the search")
-    goal = Objective(problem, objective)
+    check_states(problem, _STATES_HELD, "the search")
+    lowered = Objective(problem, objective)
     knots = _checks.integer("knots", knots)
-    _limits.check_memory(64 * knots**2, "the search", "Use fewer knots")
+    _limits.check_memory(_BYTES_PER_KNOT_PAIR * knots**2, "the search", "Use fewer knots")
     starts = _checks.integer("starts", starts)
     duration = _checks.positive("duration", duration)
     rng = np.random.default_rng(_checks.resolve_seed(seed))
-    x = np.linspace(0, 1, knots + 2)
-    sweeps = _Sweeps(problem, path, x, duration)
+    knot_x = np.linspace(0, 1, knots + 2)  # As shares of the duration, with both ends.
+    anneal = _SplitAnneal(problem, path, knot_x, duration)
 
-    def filled(inner: Array) -> Array:
-        return np.concatenate([[0], np.clip(np.sort(inner) if monotone else inner, 0, 1), [1]])
+    def s_at_knots(variables: Array) -> Array:
+        inner = np.sort(variables) if monotone else variables
+        return np.concatenate([[0], np.clip(inner, 0, 1), [1]])
 
-    def loss(inner: Array) -> tuple[float, Array]:
-        durations, pull_back = sweeps.durations(filled(inner))
-        value, gradient = goal.loss(sweeps.nodes, durations)
-        by_knot = pull_back(gradient)[1:-1]
-        return value, by_knot[inner.argsort().argsort()] if monotone else by_knot
+    def loss_and_gradient(variables: Array) -> tuple[float, Array]:
+        knot_s = s_at_knots(variables)
+        loss, by_duration = lowered.loss_and_gradient(anneal.nodes, anneal.durations(knot_s))
+        by_knot = anneal.gradient_at_knots(knot_s, by_duration)[1:-1]
+        if monotone:  # Each variable gets the derivative of the knot that it was sorted to.
+            by_knot = by_knot[variables.argsort().argsort()]
+        return loss, by_knot
 
-    found = []
+    minima = []
     with progress_bar(starts, "optimising") as bar:
-        for k in range(starts):
-            first = np.sort(rng.random(knots)) if k else x[1:-1]
-            found.append(
-                optimize.minimize(loss, first, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * knots)
+        for attempt in range(starts):
+            start = knot_x[1:-1] if attempt == 0 else np.sort(rng.random(knots))
+            minimum = optimize.minimize(
+                loss_and_gradient, start, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * knots
             )
+            minima.append(minimum)
             bar.update()
-    best = filled(min(found, key=lambda result: result.fun).x)
-    pace = piecewise_linear(zip((x * duration).tolist(), best.tolist(), strict=True))
+    best_s = s_at_knots(min(minima, key=lambda minimum: minimum.fun).x)
+    pace = piecewise_linear(zip((knot_x * duration).tolist(), best_s.tolist(), strict=True))
     return along(schedule, pace, duration)
 
 
-class _Sweeps:
-    """The ideal evolution's segments on a fixed grid, which makes them smooth in the knots."""
+class _SplitAnneal:
+    """The ideal evolution as a fixed list of segments, whose durations depend on s at the knots.
 
-    def __init__(self, problem: Problem, path: NodeWeights, knots: Array, duration: float) -> None:
-        local_norms = model_of(problem).node_local_norms
-        fastest = (path.magnitudes(fitting.extreme_points(path.raw_curve)) @ local_norms).max()
-        straight = path.shape.curve.c.shape[:2] == (2, 1)
-        steps = max(fastest * duration * steps_per_angle(_TOLERANCE), 1)
-        steps = max(steps, 0 if straight else _FEWEST_CURVED_STEPS)
-        each = np.ceil(steps / (knots.size - 1))
-        size = 200 * each * knots.size * SWEEPS.size * path.n_nodes
-        _limits.check_memory(size, "the search", "Shorten the duration, use fewer knots")
-        ends = sweep_points(fitting.subdivide(knots, np.full(knots.size - 1, int(each))), SWEEPS)
-        places, shares = np.polynomial.legendre.leggauss(1 if straight else 3)
-        half = np.diff(ends)[:, None] / 2
-        self._x = (ends[:-1, None] + half * (1 + places)).ravel()
-        self._dt = (duration * half * shares)[:, :, None]
+    Each step of the splitting is several *sweeps* over the nodes, forwards and backwards in turn.
+    In a sweep, a node runs for the integral of its weight over that sweep's interval of time, by
+    Gauss–Legendre quadrature. Where two sweeps meet on one node, they share a segment.
+
+    Attributes:
+        nodes: The node of each segment.
+    """
+
+    def __init__(self, problem: Problem, path: NodeWeights, knot_x: Array, duration: float) -> None:
         self._path = path
-        self._knots = knots
-        self._cell = np.clip(np.searchsorted(knots, self._x) - 1, 0, knots.size - 2)
-        self._order = sweep_nodes((half.size // SWEEPS.size, SWEEPS.size, path.n_nodes))
-        self._order = self._order.reshape(-1, path.n_nodes)
-        fresh = np.diff(self._order.ravel(), prepend=-1) != 0
-        self.nodes = self._order.ravel()[fresh]
-        self._segment = np.empty_like(self._order)  # For [sweep, node].
-        merged = (fresh.cumsum() - 1).reshape(self._order.shape)
-        np.put_along_axis(self._segment, self._order, merged, axis=1)
+        self._knot_x = knot_x
+        n_powers, n_pieces, _ = path.shape.curve.c.shape
+        is_straight = n_powers == 2 and n_pieces == 1
+        steps = _steps_between_knots(problem, path, duration, knot_x.size, is_straight)
+        step_ends = fitting.subdivide(knot_x, np.full(knot_x.size - 1, steps))
+        sweep_ends = sweep_points(step_ends, SWEEPS)
 
-    def durations(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """For these values at the knots, and the map from a gradient in them to one in those."""
-        s = np.interp(self._x, self._knots, values)
-        shape = *self._dt.shape[:2], -1
-        areas = (self._path.values(s).reshape(shape) * self._dt).sum(axis=1)
+        n_points = 1 if is_straight else _CURVED_GAUSS_POINTS
+        abscissas, gauss_weights = np.polynomial.legendre.leggauss(n_points)
+        half_widths = np.diff(sweep_ends)[:, None] / 2
+        # Each quadrature point's x = t/duration, its weight dt, and the knot on its left.
+        self._x = (sweep_ends[:-1, None] + half_widths * (1 + abscissas)).ravel()
+        self._dt = (duration * half_widths * gauss_weights)[:, :, None]  # [sweep, point, 1]
+        self._left_knot = np.clip(np.searchsorted(knot_x, self._x) - 1, 0, knot_x.size - 2)
 
-        def pull_back(gradient: Array) -> Array:
-            slopes = (self._path.shape.curve(s, 1) @ self._path.mixing).reshape(shape) * self._dt
-            by_point = (slopes * gradient[self._segment][:, None]).sum(axis=2).ravel()
-            ahead = (self._x - self._knots[self._cell]) * (self._knots.size - 1)
-            size = self._knots.size
-            before = np.bincount(self._cell, by_point * (1 - ahead), size)
-            return before + np.bincount(self._cell + 1, by_point * ahead, size)
+        n_steps = half_widths.size // SWEEPS.size
+        visits = sweep_nodes((n_steps, SWEEPS.size, path.n_nodes)).reshape(-1, path.n_nodes)
+        starts_segment = np.diff(visits.ravel(), prepend=-1) != 0
+        self.nodes = visits.ravel()[starts_segment]
+        segment_of_visit = (starts_segment.cumsum() - 1).reshape(visits.shape)
+        self._segment = np.empty_like(visits)  # [sweep, node]
+        np.put_along_axis(self._segment, visits, segment_of_visit, axis=1)
 
-        return np.bincount(self._segment.ravel(), areas.ravel()), pull_back
+    def durations(self, knot_s: Array) -> Array:
+        """Return each segment's duration, given s at the knots."""
+        s = np.interp(self._x, self._knot_x, knot_s)
+        integrals = self._times_dt(self._path.values(s)).sum(axis=1)
+        return np.bincount(self._segment.ravel(), integrals.ravel())
+
+    def gradient_at_knots(self, knot_s: Array, by_duration: Array) -> Array:
+        """Turn a gradient in the segments' durations into one in s at the knots."""
+        s = np.interp(self._x, self._knot_x, knot_s)
+        slopes = self._times_dt(self._path.shape.curve(s, 1) @ self._path.mixing)
+        by_point = (slopes * by_duration[self._segment][:, None]).sum(axis=2).ravel()
+        # At each point, s is a linear mix of its values at the knots on either side.
+        n_knots = self._knot_x.size
+        right_share = (self._x - self._knot_x[self._left_knot]) * (n_knots - 1)
+        as_left = np.bincount(self._left_knot, by_point * (1 - right_share), n_knots)
+        as_right = np.bincount(self._left_knot + 1, by_point * right_share, n_knots)
+        return as_left + as_right
+
+    def _times_dt(self, rows: Array) -> Array:
+        """Weight a row for each quadrature point by its dt, and index it [sweep, point, node]."""
+        n_sweeps, n_points, _ = self._dt.shape
+        return rows.reshape(n_sweeps, n_points, -1) * self._dt
+
+
+def _steps_between_knots(
+    problem: Problem, path: NodeWeights, duration: float, n_knots: int, is_straight: bool
+) -> int:
+    """Return the steps of the splitting from one knot to the next, if they fit in memory."""
+    magnitudes = path.magnitudes(fitting.extreme_points(path.raw_curve))
+    largest_norm = (magnitudes @ model_of(problem).node_local_norms).max()
+    fewest = 1 if is_straight else _FEWEST_CURVED_STEPS
+    total = max(largest_norm * duration * steps_per_angle(_SPLITTING_TOLERANCE), fewest)
+    steps = np.ceil(total / (n_knots - 1))
+    size = _BYTES_PER_SEGMENT * steps * n_knots * SWEEPS.size * path.n_nodes
+    _limits.check_memory(size, "the search", "Shorten the duration, use fewer knots")
+    return int(steps)

@@ -1,4 +1,13 @@
-"""Exact gradients of success and energy in the durations, from one pass back."""
+"""Exact gradients of success and energy in a circuit's durations, by adjoint differentiation.
+
+A circuit applies exp(−iτ_k H_k) for each segment k, and its value is ⟨ψ|O|ψ⟩ in the final state ψ.
+O is the projector on the target's ground space, for success, or the target, for energy. Then
+
+    ∂⟨O⟩/∂τ_k = 2 Im⟨λ_k|H_k|ψ_k⟩,
+
+where ψ_k and the adjoint state λ_k are ψ and Oψ, run backwards to the end of segment k. So one pass
+forwards and one back give every derivative, and only two states are held (Jones and Gacon, 2020).
+"""
 
 from __future__ import annotations
 
@@ -11,9 +20,21 @@ from ctmc_aqc.linalg.matrix_free import overlap
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 
+_LEAST_SUCCESS = 1e-300  # Near the least float. It keeps the logarithm of zero success finite.
+
 
 class Objective:
-    """Success, or the target's mean less its constant, as a function of the segments."""
+    """What a search optimises, as a function of a circuit's nodes and durations.
+
+    Its *value* is the success probability, or the target's mean less its constant, in the model's
+    units. Its *loss* is what a minimiser sees: −ln(success), or the value over the target's norm
+    per qubit. Both losses change by about 1 when a spin is put right, so one set of tolerances
+    serves any problem.
+
+    Args:
+        problem: Gives the nodes, the initial state and the target.
+        name: "success" or "energy".
+    """
 
     def __init__(self, problem: Problem, name: str) -> None:
         if name not in ("success", "energy"):
@@ -22,7 +43,8 @@ class Objective:
         self.model = model_of(problem)
         self.engine = engine_for(problem)
 
-    def apply(self, state: Array) -> Array:
+    def apply_observable(self, state: Array) -> Array:
+        """Return O|state⟩, where O is the operator whose mean is the value."""
         if self.name == "energy":
             return self.model.target.centred(state)
         ground = self.model.ground
@@ -30,33 +52,46 @@ class Objective:
             return state * ground.mask
         return np.array([overlap(vector, state) for vector in ground.vectors]) @ ground.vectors
 
-    def gradient(self, nodes: Array, durations: Array) -> tuple[float, Array]:
-        """The value, and ∂/∂τ_k = 2 Im⟨λ_k|H_node|ψ_k⟩, with λ the image of the final state."""
+    def value_and_gradient(self, nodes: Array, durations: Array) -> tuple[float, Array]:
+        """Return the value after these segments, and its derivative in each duration."""
         state = self.engine.final(nodes, durations)
-        image = self.apply(state)
-        return overlap(state, image).real, self.engine.slopes(image, state, nodes, durations)
+        adjoint = self.apply_observable(state)
+        value = overlap(state, adjoint).real
+        return value, self.engine.slopes(adjoint, state, nodes, durations)
 
-    def loss(self, nodes: Array, durations: Array) -> tuple[float, Array]:
-        """What a search lowers, of about unit size, and its gradient."""
-        value, gradient = self.gradient(nodes, durations)
-        unit = self._energy_unit if self.name == "energy" else -max(value, 1e-300)
-        return self.loss_of(value), gradient / unit
+    def loss_and_gradient(self, nodes: Array, durations: Array) -> tuple[float, Array]:
+        """Return the loss after these segments, and its derivative in each duration."""
+        value, gradient = self.value_and_gradient(nodes, durations)
+        if self.name == "energy":
+            return self.to_loss(value), gradient / self._energy_unit
+        return self.to_loss(value), gradient / -max(value, _LEAST_SUCCESS)
 
-    def loss_only(self, nodes: Array, durations: Array) -> float:
+    def loss(self, nodes: Array, durations: Array) -> float:
+        """Return the loss after these segments, from the forward pass alone."""
         state = self.engine.final(nodes, durations)
-        return self.loss_of(overlap(state, self.apply(state)).real)
+        return self.to_loss(overlap(state, self.apply_observable(state)).real)
 
-    def loss_of(self, value: float) -> float:
-        return value / self._energy_unit if self.name == "energy" else -math.log(max(value, 1e-300))
+    def to_loss(self, value: float) -> float:
+        """Return the loss of a circuit that has this value."""
+        if self.name == "energy":
+            return value / self._energy_unit
+        return -math.log(max(value, _LEAST_SUCCESS))
 
-    def value_of(self, loss: float) -> float:
-        return loss * self._energy_unit if self.name == "energy" else math.exp(-loss)
+    def to_value(self, loss: float) -> float:
+        """Return the value of a circuit that has this loss."""
+        if self.name == "energy":
+            return loss * self._energy_unit
+        return math.exp(-loss)
 
     @property
     def least_loss(self) -> float:
-        lowest = self.model.ground.energy - self.model.target.constant
-        return self.loss_of(lowest if self.name == "energy" else 1.0)
+        """The loss of a ground state of the target, which no circuit can beat."""
+        if self.name == "energy":
+            return self.to_loss(self.model.ground.energy - self.model.target.constant)
+        return self.to_loss(1.0)
 
     @property
     def _energy_unit(self) -> float:
-        return self.model.target.norm_bound / self.model.space.n_qubits or 1.0
+        """The target's norm per qubit, or 1 if the target is a constant."""
+        unit = self.model.target.norm_bound / self.model.space.n_qubits
+        return unit if unit != 0 else 1.0

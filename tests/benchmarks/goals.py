@@ -19,7 +19,7 @@ import networkx as nx
 import numpy as np
 
 import ctmc_aqc as aqc
-from ctmc_aqc.optimization.candidates import Candidate, Tuner, as_units
+from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, nonzero_norms
 from ctmc_aqc.optimization.plain_anneal import plain_anneal
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.gradients import Objective
@@ -32,7 +32,7 @@ LINEAR = aqc.schedules.linear(1)
 
 def anneal_gates(problem, shape):
     objective = Objective(problem, "success")
-    found = plain_anneal(objective, problem, shape, objective.loss_of(SUCCESS), 1e10)
+    found = plain_anneal(objective, problem, shape, objective.to_loss(SUCCESS), 1e10)
     return aqc.cost(problem, *found).two_qubit_gates if found else np.nan
 
 
@@ -51,12 +51,15 @@ def driven_gates(problem):
 
 def qaoa(problem, layers, rng):
     """The best success from random angles, each tuned to the end by the same gradients."""
-    nodes, tuner = np.tile([1, 0], layers), Tuner("success", -np.inf, np.inf)
+    nodes, optimizer = np.tile([1, 0], layers), DurationOptimizer("success", -np.inf, np.inf)
     starts = (
-        rng.uniform(-np.pi, np.pi, nodes.size) / as_units(model_of(problem).node_speeds)[nodes]
+        rng.uniform(-np.pi, np.pi, nodes.size)
+        / nonzero_norms(model_of(problem).node_local_norms)[nodes]
         for _ in range(STARTS)
     )
-    return max(np.exp(-tuner.tuned(Candidate(problem, nodes, start)).loss) for start in starts)
+    return max(
+        np.exp(-optimizer.optimize(Candidate(problem, nodes, start)).loss) for start in starts
+    )
 
 
 def confirmed(result):
@@ -152,7 +155,8 @@ def gradients():
         trajectory = aqc.sample_trajectory(problem, aqc.schedules.linear(10), aqc.Trotter(200))
         objective, segments = Objective(problem, "energy"), (trajectory.nodes, trajectory.durations)
         both, forward = in_turns(
-            lambda: objective.gradient(*segments), lambda: objective.engine.final(*segments)
+            lambda: objective.value_and_gradient(*segments),
+            lambda: objective.engine.final(*segments),
         )
         row(name, f"{both / forward:.1f}")
 

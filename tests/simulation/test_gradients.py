@@ -11,9 +11,11 @@ def assert_gradients(trajectory):
     nodes, durations = trajectory.nodes, trajectory.durations
     for name in ("success", "energy"):
         objective = Objective(trajectory.problem, name)
-        gradient = objective.gradient(nodes, durations)[1]
+        gradient = objective.value_and_gradient(nodes, durations)[1]
         for k, step in enumerate(1e-4 * np.eye(nodes.size)):
-            values = [objective.gradient(nodes, durations + m * step)[0] for m in (-2, -1, 1, 2)]
+            values = [
+                objective.value_and_gradient(nodes, durations + m * step)[0] for m in (-2, -1, 1, 2)
+            ]
             assert gradient[k] == pytest.approx(np.dot(values, [1, -8, 8, -1]) / 12e-4, abs=1e-8)
 
 
