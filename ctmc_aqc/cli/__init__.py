@@ -1,7 +1,13 @@
-"""The `ctmc-aqc` command."""
+"""The `ctmc-aqc` command.
+
+`arguments` declares the options, and each module of `commands` carries out one command. The other
+modules turn options into the library's values, and print what it returns. Results go to standard
+output, and everything else to standard error.
+"""
 
 from __future__ import annotations
 
+import importlib
 import os
 import sys
 import warnings
@@ -11,6 +17,11 @@ from ctmc_aqc import _messages
 from ctmc_aqc.cli import notes
 from ctmc_aqc.cli.arguments import make_parser
 
+_BAD_INPUT = 1
+# A shell reports a process that a signal ended as 128 plus the signal's number.
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 1 for bad input, or 130 if interrupted; bad usage exits with 2."""
@@ -18,23 +29,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # For a terminal with no λ or ±.
     try:
-        from ctmc_aqc.cli import commands
-
+        # Imported only now, since the library takes a while to load and --help needs none of it.
+        command = importlib.import_module(f"ctmc_aqc.cli.commands.{options.command}")
         with warnings.catch_warnings(), _messages.command_line():
             warnings.showwarning = lambda message, *_, **__: notes.say(f"warning: {message}")
-            getattr(commands, options.command)(options)
+            command.execute(options)
         notes.flush()
         sys.stdout.flush()
     except KeyboardInterrupt:
         notes.say("interrupted")
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
+        # The reader has gone, as `head` does. Python's last flush must not fail on the same pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        cause = str(error) or type(error).__name__
-        if isinstance(error, OSError) and error.filename:
-            cause = f"{error.filename}: {error.strerror}"
-        notes.fail(cause)
-        return 1
+        notes.fail(_describe_error(error))
+        return _BAD_INPUT
     return 0
+
+
+def _describe_error(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or type(error).__name__

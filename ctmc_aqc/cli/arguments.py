@@ -1,20 +1,28 @@
-"""The command line's options. Nothing heavy is imported here, so `--help` is quick."""
+"""The command line's options. Nothing heavy is imported here, so `--help` is quick.
+
+A command is an entry in `_COMMANDS`, and a module of the same name in `commands`.
+"""
 
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from collections.abc import Callable
 
 from ctmc_aqc import __version__
+
+AddArgument = Callable[..., argparse.Action]  # The `add_argument` of a group of options.
 
 _COMPILERS = ["ctmc", "ring", "qdrift", "trotter", "cheapest"]
 _SCHEDULES = (
     "linear, smoothstep[:ORDER], roland-cerf, local (from the gap), optimized, an expression in "
     "x = t/T, or a table file"
 )
+_BACKENDS = "statevector (the default), or mps[:BOND] for long chains"
+_SEVERAL_VALUES = {"nargs": "+", "action": "extend"}
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """Return the parser for every command. It stores the command's name as `command`."""
     parser = argparse.ArgumentParser(
         prog="ctmc-aqc",
         description="Compile an anneal to Cirq circuits, and see how well they prepare "
@@ -23,27 +31,31 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ctmc-aqc {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
+    for name, (summary, add_options) in _COMMANDS.items():
         # No abbreviations: a later option must not break a script that relies on one.
-        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        _problem(sub.add_argument_group("problem"))
-        return sub
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        _add_problem_options(command)
+        add_options(command)
+    return parser
 
-    run = command("run", "Simulate compiled circuits: success, energy and fidelity.")
-    _anneal(run, several=False)
-    _ensemble(run)
-    run.add_argument(
+
+def _declare_run(parser: argparse.ArgumentParser) -> None:
+    _add_anneal_options(parser, several=False)
+    _add_simulation_options(parser)
+    parser.add_argument(
         "--no-ideal", action="store_true", help="skip the ideal evolution, and so the fidelity"
     )
-    run.add_argument(
+    parser.add_argument(
         "--precision", choices=["single", "double"], default="double", help="single is quicker"
     )
-    _output(run, "save the whole result (.json), or the 100 best solutions (.csv)", "outcomes")
+    _add_output_options(
+        parser, "save the whole result (.json), or the 100 best solutions (.csv)", "outcomes"
+    )
 
-    compile_ = command("compile", "Write one compiled circuit.")
-    _anneal(compile_, several=False)
-    add = compile_.add_argument_group("output").add_argument
+
+def _declare_compile(parser: argparse.ArgumentParser) -> None:
+    _add_anneal_options(parser, several=False)
+    add = parser.add_argument_group("output").add_argument
     add(
         "--output",
         "-o",
@@ -52,43 +64,55 @@ def make_parser() -> argparse.ArgumentParser:
         help="OpenQASM 2 (.qasm) or Cirq JSON (.json)",
     )
     add("--gateset", choices=["cz"], help="lower to one-qubit gates and CZ, as QASM always is")
-    _device(add)
+    _add_device(add)
     add("--measure", action="store_true", help="end by measuring all qubits")
     add("--plot", metavar="FILE", help="draw the trajectory (.png, .pdf, .svg)")
 
-    spectrum = command("spectrum", "The lowest levels against s, and the minimum gap.")
-    spectrum.add_argument(
-        "--levels", type=int, metavar="N", help="how many (default: up to the gap)"
-    )
-    spectrum.add_argument("--points", type=int, metavar="N", help="evenly spaced values of s")
-    spectrum.add_argument(
+
+def _declare_spectrum(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--levels", type=int, metavar="N", help="how many (default: up to the gap)")
+    parser.add_argument("--points", type=int, metavar="N", help="evenly spaced values of s")
+    parser.add_argument(
         "--reachable", action="store_true", help="only the levels that the anneal can reach"
     )
-    _schedule(spectrum, "the straight path", {})
-    _output(spectrum, "write the levels as CSV", "spectrum")
+    _add_schedule_options(parser, "the straight path", several=False)
+    _add_output_options(parser, "write the levels as CSV", "spectrum")
 
-    compare = command("compare", "Compare schedules, compilers and durations in one table.")
-    _anneal(compare, several=True)
-    _ensemble(compare)
-    _output(compare, "write the table as CSV", "comparison")
 
-    optimize = command("optimize", "Search for the fewest gates that reach the ground state.")
-    add = optimize.add_argument_group("goal").add_argument
+def _declare_compare(parser: argparse.ArgumentParser) -> None:
+    _add_anneal_options(parser, several=True)
+    _add_simulation_options(parser)
+    _add_output_options(parser, "write the table as CSV", "comparison")
+
+
+def _declare_optimize(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("goal").add_argument
     add("--success", type=float, metavar="P", help="reach this probability of a ground state")
     add("--energy-error", type=float, metavar="E", help="end this close to the ground energy")
     add("--gates", type=int, metavar="N", help="use at most this many two-qubit gates")
-    _noise(add)
-    add = optimize.add_argument_group("search").add_argument
+    _add_noise_and_device(add)
+    add = parser.add_argument_group("search").add_argument
     add("--time-limit", type=float, default=300, metavar="SECONDS", help="default: 300")
     add("--keep-terms", action="store_true", help="drop no term of the Hamiltonians")
     add("--measure", action="store_true", help="end the QASM by measuring all qubits")
-    _seed(add)
-    _output(optimize, "write the circuit (.qasm), or save the whole result (.json)", "trajectory")
-    return parser
+    _add_seed(add)
+    _add_output_options(
+        parser, "write the circuit (.qasm), or save the whole result (.json)", "trajectory"
+    )
 
 
-def _problem(group: Any) -> None:
-    add = group.add_argument
+# Each command's summary, and the function that adds its own options.
+_COMMANDS = {
+    "run": ("Simulate compiled circuits: success, energy and fidelity.", _declare_run),
+    "compile": ("Write one compiled circuit.", _declare_compile),
+    "spectrum": ("The lowest levels against s, and the minimum gap.", _declare_spectrum),
+    "compare": ("Compare schedules, compilers and durations in one table.", _declare_compare),
+    "optimize": ("Search for the fewest gates that reach the ground state.", _declare_optimize),
+}
+
+
+def _add_problem_options(parser: argparse.ArgumentParser) -> None:
+    add: AddArgument = parser.add_argument_group("problem").add_argument
     add("problem", metavar="PROBLEM", help="a file, or grover:N[:MARKED[,MARKED...]] on N qubits")
     add(
         "--format",
@@ -111,9 +135,11 @@ def _problem(group: Any) -> None:
     )
 
 
-def _schedule(parser: argparse.ArgumentParser, shapes: str, many: dict[str, Any]) -> None:
-    add = parser.add_argument_group("schedule").add_argument
-    add("--schedule", metavar="S", help=f"{_SCHEDULES} (default: {shapes})", **many)
+def _add_schedule_options(parser: argparse.ArgumentParser, default: str, *, several: bool) -> None:
+    """Add the schedule's options. With `several`, --schedule and --duration take lists."""
+    many = _SEVERAL_VALUES if several else {}
+    add: AddArgument = parser.add_argument_group("schedule").add_argument
+    add("--schedule", metavar="S", help=f"{_SCHEDULES} (default: {default})", **many)
     add("--duration", type=float, metavar="T", help="default: 10, or a (t, s) table's own", **many)
     add("--sheet", help="part of the name of a workbook's sheet")
     add(
@@ -124,20 +150,17 @@ def _schedule(parser: argparse.ArgumentParser, shapes: str, many: dict[str, Any]
     )
 
 
-def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
-    many: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {}
-    _schedule(parser, "linear smoothstep local" if several else "linear", many)
-    group = parser.add_argument_group(
-        "compiler", "Parameters that are not given are chosen for you."
+def _add_anneal_options(parser: argparse.ArgumentParser, *, several: bool) -> None:
+    """Add the options of the schedule and the compiler. With `several`, they take lists."""
+    _add_schedule_options(
+        parser, "linear smoothstep local" if several else "linear", several=several
     )
-    add = group.add_argument
-    choices = ["ideal"] * several + _COMPILERS
-    add(
-        "--compiler",
-        choices=choices,
-        help=f"default: {'ring' if several else 'ctmc, if it fits'}",
-        **many,
-    )
+    description = "Parameters that are not given are chosen for you."
+    add: AddArgument = parser.add_argument_group("compiler", description).add_argument
+    if several:
+        add("--compiler", choices=["ideal", *_COMPILERS], help="default: ring", **_SEVERAL_VALUES)
+    else:
+        add("--compiler", choices=_COMPILERS, help="default: ctmc, if it fits")
     add(
         "--infidelity",
         type=float,
@@ -169,14 +192,14 @@ def _anneal(parser: argparse.ArgumentParser, *, several: bool) -> None:
     add("--steps", type=int, metavar="N", help="for qdrift and trotter")
     add("--order", type=int, choices=[1, 2, 4], help="for trotter (default: 2), or ring (1 or 2)")
     add("--shuffle", action="store_true", help="for trotter: a new order of terms at every step")
-    _seed(add)
+    _add_seed(add)
 
 
-def _seed(add: Any) -> None:
+def _add_seed(add: AddArgument) -> None:
     add("--seed", type=int, metavar="N", help="repeat a run exactly (default: fresh, and printed)")
 
 
-def _device(add: Any) -> None:
+def _add_device(add: AddArgument) -> None:
     add(
         "--device",
         metavar="D",
@@ -184,18 +207,18 @@ def _device(add: Any) -> None:
     )
 
 
-def _noise(add: Any) -> None:
+def _add_noise_and_device(add: AddArgument) -> None:
     add(
         "--noise",
         metavar="P",
         help="the chance of an error at each CZ; P,P1,R adds one-qubit gates and readout",
     )
-    _device(add)
+    _add_device(add)
 
 
-def _ensemble(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("simulation").add_argument
-    _noise(add)
+def _add_simulation_options(parser: argparse.ArgumentParser) -> None:
+    add: AddArgument = parser.add_argument_group("simulation").add_argument
+    _add_noise_and_device(add)
     add(
         "--trajectories",
         type=int,
@@ -203,14 +226,15 @@ def _ensemble(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="circuits to average (default: 200)",
     )
-    add("--backend", metavar="B", help="statevector (the default), or mps[:BOND] for long chains")
+    add("--backend", metavar="B", help=_BACKENDS)
     add("--max-bond", type=int, metavar="N", help="short for --backend mps:N")
     add("--threads", type=int, metavar="N", help="default: every core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
 
 
-def _output(parser: argparse.ArgumentParser, output: str, picture: str) -> None:
-    add = parser.add_argument_group("output").add_argument
+def _add_output_options(parser: argparse.ArgumentParser, output: str, picture: str) -> None:
+    """Add --json, --output with this help text, and --plot, which draws the named `picture`."""
+    add: AddArgument = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON instead of text")
     add("--output", "-o", metavar="FILE", help=output)
     add("--plot", metavar="FILE", help=f"draw the {picture} (.png, .pdf, .svg)")

@@ -1,98 +1,98 @@
-"""From options to a problem, a schedule and a compiler."""
+"""From options to the library's values: a problem, schedules, noise and a device."""
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
 
 import ctmc_aqc as aqc
-from ctmc_aqc import _checks, _extras
+from ctmc_aqc import _checks
 from ctmc_aqc.analysis import forecast
 from ctmc_aqc.analysis.spectrum.gaps import MOST_STATES
-from ctmc_aqc.circuits.routing.device import as_device
+from ctmc_aqc.circuits.routing.device import Device, as_device
 from ctmc_aqc.cli import notes
+from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.noise import Depolarizing
+
+# Spectra and searches on up to this many states take seconds, so are not announced.
+FEW_STATES = 2**10
 
 _DEFAULT_DURATION = 10.0
-_SMALL = 2**10  # States.
-_SEARCH_RUNS = 120  # A search for a schedule takes about this many ideal evolutions.
-_FILE_NAME = re.compile(r".*\.[A-Za-z]{2,4}")
+_SEARCH_RUNS = 120  # A search for a schedule takes about as long as this many ideal evolutions.
+_GROVER = re.compile(r"(?i)grover:(?P<qubits>[0-9]+)(?::(?P<marked>-?[0-9]+(?:,-?[0-9]+)*))?")
+# Text of these forms is no expression, so gets an error about a missing file or a mistyped name.
+_LIKE_A_FILE_NAME = re.compile(r".*\.[A-Za-z]{2,4}")
+_LIKE_A_SCHEDULE_NAME = re.compile(r"[a-z][-a-z]{3,}(:.*)?")
+# These formats look alike, and number their qubits in opposite directions.
+_QUBIT_ORDERS = {
+    "pauli": " (a label's first letter is qubit 0)",
+    "qiskit": " (a label's last letter is qubit 0)",
+}
 
 
-def problem(options: Namespace) -> Problem:
+def load_problem(options: Namespace) -> Problem:
+    """Return the problem that PROBLEM names. For a file, note how it was read."""
     if options.problem.lower().startswith("grover:"):
         return _grover(options)
     from ctmc_aqc.interop.problem_files import read_with_format
 
-    found, format = read_with_format(
+    problem, format = read_with_format(
         options.problem, options.format, options.maximize, options.initial_state, options.normalize
     )
-    order = {
-        "pauli": " (a label's first letter is qubit 0)",
-        "qiskit": " (a label's last letter is qubit 0)",
-    }
-    start = f", from {found.initial_state}" if format == "fcidump" else ""
-    size = repr(found).removeprefix("<Problem: ").removesuffix(">")
-    notes.later(f"read {options.problem} as {format}{order.get(format, '')}: {size}{start}")
-    return found
+    size = repr(problem).removeprefix("<Problem: ").removesuffix(">")
+    note = f"read {options.problem} as {format}{_QUBIT_ORDERS.get(format, '')}: {size}"
+    if format == "fcidump":
+        note += f", from {problem.initial_state}"
+    notes.defer(note)
+    return problem
 
 
 def _grover(options: Namespace) -> Problem:
-    match = re.fullmatch(r"(?i)grover:([0-9]+)(?::(-?[0-9]+(?:,-?[0-9]+)*))?", options.problem)
+    match = _GROVER.fullmatch(options.problem)
     if not match:
         raise ValueError(
             f"expected grover:N or grover:N:MARKED[,MARKED...], got {options.problem!r}"
         )
     if options.format or options.maximize:
         raise ValueError("--format and --maximize apply only to a problem file")
-    search = aqc.problems.grover(int(match[1]), map(int, (match[2] or "0").split(",")))
-    return (
-        search
-        if options.initial_state is None
-        else search.with_initial_state(options.initial_state)
-    )
+    marked = (match["marked"] or "0").split(",")
+    problem = aqc.problems.grover(int(match["qubits"]), map(int, marked))
+    if options.initial_state is None:
+        return problem
+    return problem.with_initial_state(options.initial_state)
 
 
-def schedules(
-    options: Namespace, problem: Problem, names: list[str], duration: float | None
+def make_schedules(
+    options: Namespace, problem: Problem, texts: Sequence[str], duration: float | None, seed: int
 ) -> list[Schedule]:
+    """Return a schedule for each of the `texts` that --schedule takes.
+
+    A `duration` of None means a table's own, or else the default. The `seed` is for `optimized`.
+    """
     if duration is not None:
         _checks.positive("duration", duration)
-    if (options.sheet or options.protocol) and not any(map(os.path.isfile, names)):
+    if (options.sheet or options.protocol) and not any(map(os.path.isfile, texts)):
         raise ValueError("--sheet and --protocol need a table file as --schedule")
-    return [_schedule(options, problem, name, duration) for name in names]
+    return [_make_schedule(options, problem, text, duration, seed) for text in texts]
 
 
-def _schedule(options: Namespace, problem: Problem, text: str, given: float | None) -> Schedule:
-    duration = given or _DEFAULT_DURATION
+def _make_schedule(
+    options: Namespace, problem: Problem, text: str, given_duration: float | None, seed: int
+) -> Schedule:
+    """Read the text as a name, or else as a file, or else as an expression."""
+    duration = _DEFAULT_DURATION if given_duration is None else given_duration
     name = text.lower().replace("_", "-")
-    if name == "linear":
-        return aqc.schedules.linear(duration)
-    if match := re.fullmatch(r"smoothstep(?::([0-9]+))?", name):
-        return aqc.schedules.smoothstep(duration, int(match[1] or 1))
-    if name == "roland-cerf":
-        marked = getattr(definition_of(problem).target, "marked", [0])
-        return aqc.schedules.roland_cerf(duration, problem.n_qubits, len(marked))
-    if name == "local":
-        announce_spectrum(problem, None, None)
-        return aqc.local_adiabatic(problem, duration)
-    if name in ("optimized", "optimised"):
-        notes.flush()
-        if model_of(problem).space.dim > _SMALL:
-            seconds = _SEARCH_RUNS * forecast.ideal(problem, aqc.schedules.linear(duration))
-            notes.expect(seconds, "the search for a schedule", "--schedule linear or local")
-        return aqc.optimize_schedule(problem, duration, seed=options.seed)
-    if os.path.isfile(text) or _FILE_NAME.fullmatch(text):
-        return aqc.read_schedule(
-            text, given, sheet=options.sheet, protocol=_protocol(options.protocol)
-        )
-    if re.fullmatch(r"[a-z][-a-z]{3,}(:.*)?", name):
+    named = _named_schedule(name, problem, duration, seed)
+    if named is not None:
+        return named
+    if os.path.isfile(text) or _LIKE_A_FILE_NAME.fullmatch(text):
+        protocol = _parse_protocol(options.protocol)
+        return aqc.read_schedule(text, given_duration, sheet=options.sheet, protocol=protocol)
+    if _LIKE_A_SCHEDULE_NAME.fullmatch(name):
         raise ValueError(
             f"there is no schedule or file called {text!r}; the names are linear, "
             "smoothstep[:ORDER], roland-cerf, local and optimized"
@@ -100,14 +100,42 @@ def _schedule(options: Namespace, problem: Problem, text: str, given: float | No
     return aqc.schedules.from_expression(text, duration)
 
 
+def _named_schedule(name: str, problem: Problem, duration: float, seed: int) -> Schedule | None:
+    """Return the schedule that has this name, or None if there is none."""
+    if name == "linear":
+        return aqc.schedules.linear(duration)
+    if match := re.fullmatch(r"smoothstep(?::(?P<order>[0-9]+))?", name):
+        return aqc.schedules.smoothstep(duration, int(match["order"] or 1))
+    if name == "roland-cerf":
+        target = definition_of(problem).target
+        n_marked = 1
+        if isinstance(target, Projector) and target.marked is not None:
+            n_marked = len(target.marked)
+        return aqc.schedules.roland_cerf(duration, problem.n_qubits, n_marked)
+    if name == "local":
+        announce_spectrum(problem, levels=None, points=None)
+        return aqc.local_adiabatic(problem, duration)
+    if name in ("optimized", "optimised"):
+        notes.flush()
+        if model_of(problem).space.dim > FEW_STATES:
+            seconds = _SEARCH_RUNS * forecast.ideal(problem, aqc.schedules.linear(duration))
+            quicker = "--schedule linear or local"
+            notes.announce_if_slow(seconds, "the search for a schedule", quicker)
+        return aqc.optimize_schedule(problem, duration, seed=seed)
+    return None
+
+
 def announce_spectrum(problem: Problem, levels: int | None, points: int | None) -> None:
-    if _SMALL < model_of(problem).space.dim <= MOST_STATES:
+    """Say how long the spectrum should take, if it is slow and will not be refused."""
+    if FEW_STATES < model_of(problem).space.dim <= MOST_STATES:
         seconds = forecast.spectrum(problem, levels, points)
-        notes.expect(seconds, "the spectrum", "fewer --points or --levels, or another --schedule")
+        quicker = "fewer --points or --levels, or another --schedule"
+        notes.announce_if_slow(seconds, "the spectrum", quicker)
     notes.flush()
 
 
-def _protocol(text: str | None) -> Any:
+def _parse_protocol(text: str | None) -> str | list[tuple[float, float]] | None:
+    """Return --protocol as `read_schedule` takes it: a file's path, or (t, s) points."""
     if text is None or os.path.isfile(text):
         return text
     try:
@@ -118,35 +146,19 @@ def _protocol(text: str | None) -> Any:
         ) from None
 
 
-def noise(options: Namespace) -> Any:
-    if options.noise is None:
+def parse_noise(text: str | None) -> Depolarizing | None:
+    """Return the noise that --noise describes, or None if it was not given."""
+    if text is None:
         return None
     try:
-        chances = [float(part) for part in options.noise.split(",")]
+        probabilities = [float(part) for part in text.split(",")]
     except ValueError:
-        chances = []
-    if not 1 <= len(chances) <= 3:
-        raise ValueError(f"--noise must be P, or P,P1 or P,P1,R, got {options.noise!r}")
-    return aqc.noise.Depolarizing(*chances)
+        probabilities = []
+    if not 1 <= len(probabilities) <= 3:
+        raise ValueError(f"--noise must be P, or P,P1 or P,P1,R, got {text!r}")
+    return Depolarizing(*probabilities)
 
 
-def device(options: Namespace, problem: Problem) -> Any:
-    return None if options.device is None else as_device(options.device, problem.n_qubits)
-
-
-@contextmanager
-def executor(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    distributed = _extras.require("distributed", "dask", "--scheduler")
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)  # It logs a lost connection with tracebacks.
-    try:
-        with distributed.Client(address, timeout=10, set_as_default=False) as client:
-            if not client.nthreads():
-                notes.say(f"the scheduler at {address} has no workers yet; waiting")
-            yield client
-    finally:
-        logger.setLevel(level)
+def parse_device(text: str | None, problem: Problem) -> Device | None:
+    """Return the device that --device names, sized for the problem, or None."""
+    return None if text is None else as_device(text, problem.n_qubits)
