@@ -314,10 +314,13 @@ def compare(case):
     problem, reference, schedule = job.problem, job.reference, job.path.schedule
     backend = options.draw_backend(case, problem, ["double"] * 5 + ["matrix product"])
     keywords = backend.draw_keywords(case) | {"device": options.draw_device(case, problem, 0.3)}
+    longer = schedule.with_duration(3 * schedule.duration)
+    # A seed repeats its trajectories only on a schedule that is the same to the last bit.
+    job.path = job.path._replace(schedule=longer.with_duration(schedule.duration))
     with may_refuse():
         table = aqc.compare(
             problem,
-            [schedule.with_duration(3 * schedule.duration)],
+            [longer],
             [None, job.compiler],
             durations=[schedule.duration],
             trajectories=2,
