@@ -150,11 +150,36 @@ def relax_determinant(integrals: Integrals, occupations: Array) -> Array:
     connected = component[:, None] == component[None, :]
     energy = _DeterminantEnergy(integrals)
     least_gain = _LEAST_GAIN * max(np.abs(one_body).max(), np.abs(energy.coulomb).max())
-    while True:
-        change, moved = energy.best_move(occupations, connected)
-        if change >= -least_gain:
-            return occupations
+    change, moved = energy.best_move(occupations, connected)
+    if change >= -least_gain:
+        return occupations
+    while change < -least_gain:
         occupations = moved
+        change, moved = energy.best_move(occupations, connected)
+    alternating = _alternate_spins(one_body, occupations)
+    return alternating if energy(alternating) <= energy(occupations) + least_gain else occupations
+
+
+def _alternate_spins(one_body: Array, occupations: Array) -> Array:
+    """Return the determinant with unpaired spins exchanged, so that neighbours tend to be opposite.
+
+    Hopping couples unpaired spins σ = ±1 antiferromagnetically, in proportion to h_pq²
+    (superexchange). So among determinants of equal energy, the one with the least Σ h_pq² σ_p σ_q
+    is likely to have the most weight in the ground state. This is a greedy search for it.
+    """
+    coupling = one_body**2
+    np.fill_diagonal(coupling, 0)
+    occupations = occupations.copy()
+    while True:
+        spins = occupations[:, 0] - occupations[:, 1]
+        field = coupling @ spins
+        # For exchanging an up spin at p with a down spin at q, as [p, q].
+        changes = field[None, :] - field[:, None] - 2 * coupling
+        changes[~np.outer(spins == 1, spins == -1)] = np.inf
+        p, q = np.unravel_index(changes.argmin(), changes.shape)
+        if changes[p, q] >= -_LEAST_GAIN * coupling.max():
+            return occupations
+        occupations[[p, q]] = occupations[[q, p]]
 
 
 def _fock_matrix(integrals: Integrals, one_body: Array, occupations: Array) -> Array:

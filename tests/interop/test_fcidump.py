@@ -44,6 +44,14 @@ def test_a_hubbard_model_starts_from_a_lowest_determinant(read):
     assert problem.ground_energy == pytest.approx(2 - 8**0.5)
 
 
+def test_a_hubbard_chain_starts_from_the_neel_state(read):
+    sites = [f"4 {p} {p} {p} {p}" for p in (1, 2, 3, 4)]
+    hops = [f"-1 {p} {p + 1} 0 0" for p in (1, 2, 3)]
+    with pytest.warns(UserWarning, match="not Hartree–Fock orbitals"):
+        problem = read(" / ".join(["&FCI NORB=4,NELEC=4,", "&END", *sites, *hops, "0 0 0 0 0"]))
+    assert problem.initial_state in ("10011001", "01100110")
+
+
 def test_a_lower_determinant_of_another_symmetry_is_not_taken(read):
     # The open shell has the energy −1.2, and the closed one −1.0, but no integral couples them.
     integrals = (
