@@ -8,7 +8,12 @@ from collections.abc import Iterable, Sequence
 
 from ctmc_aqc import _extras, _messages
 from ctmc_aqc._limits import LimitError
-from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric, without_trailing_blanks
+from ctmc_aqc.interop.formats.common.fields import (
+    Row,
+    looks_numeric,
+    to_plain_characters,
+    without_trailing_blanks,
+)
 from ctmc_aqc.interop.formats.common.memory import MemoryBudget
 from ctmc_aqc.interop.formats.common.source import Source
 
@@ -77,7 +82,9 @@ def _as_rows(title: str, cells: Iterable[Sequence[object]], memory: MemoryBudget
             raise ValueError(f"sheet {title!r} has over {_MOST_CELLS:,} cells")
         # Empty cells take no XML, so a row can be far larger than its share of the file.
         memory.reserve(len(values) * _BYTES_PER_CELL, f"the sheet {title!r}")
-        texts = ["" if value is None else str(value).strip() for value in values]
+        texts = [
+            "" if value is None else to_plain_characters(str(value)).strip() for value in values
+        ]
         fields = without_trailing_blanks(texts)
         if fields:
             rows.append(Row(line, fields))

@@ -20,6 +20,7 @@ from tests.interop.test_problem_files import BQM, BQPJSON
 
 P = aqc.problems
 pytestmark = pytest.mark.filterwarnings("error")
+MARKET = "%%MatrixMarket matrix coordinate real general"
 QISKIT = SparsePauliOp(["IZ", "ZI", "XX"], [1, -0.5, 0.2])
 
 
@@ -34,6 +35,7 @@ QISKIT = SparsePauliOp(["IZ", "ZI", "XX"], [1, -0.5, 0.2])
         ("# vartype=SPIN / 0 1 1 / # vartype=BINARY / 1 2 1", None, -2, "were read as spin"),
         ("# vartype=SPIN / p qubo 0 2 0 1 / 0 1 1", None, 0, "were read as binary"),
         ("maximize / 1 2 -3", "qubo", -3, "to maximise, give maximize=True"),
+        ("% Mine: %%MatrixMarket / 2 2 1 / 1 1 -1", "qubo", -1, "only at the start of the file"),
         ("a -5 / a b -1 / b d 1", "qubo", -1, "'a -5' was taken for a title"),
         ("a b 5 / b d / d e", "maxcut", -2, "'a b 5' was taken for a title"),
         ("0.5 ZQ / 1.0 ZZ", None, -1, "'0.5 ZQ' was taken for a title"),
@@ -62,6 +64,7 @@ def test_what_is_passed_over_is_warned_of(read, text, format, energy, message):
         ("3 2 / 1 2 -1 / 2 3 2", {"format": "ising"}, -3),
         ("# ObjectiveOffset 3 / # scale: 1 / 1 1 1", {}, 3),
         ("maximize / 1 2 3", {"format": "qubo", "maximize": True}, -3),
+        (f"\x1b[1m{MARKET}\x1b[0m / 2 2 1 / 2 2 -2", {"format": "qubo"}, -2),
         ("XXZ chain of 2 sites / 1.0 ZZ", {}, -1),
         ("h 1 2 0 / 17592186044417 -1 0 / 1 -2 0 / 3 1 2 3 0", {}, 1),
     ],
@@ -101,6 +104,11 @@ def test_every_stream_of_a_packed_file_counts(write, pack):
     assert aqc.read_problem(write(first + second + bytes(4))).n_qubits == 3
     with pytest.raises(ValueError, match="damaged"):
         aqc.read_problem(write(first + b"?" + second[1:]))
+
+
+def test_a_header_that_puts_the_value_first_is_refused(read):
+    with pytest.raises(ValueError, match="in the order 'i j value', got 'weight u v'"):
+        read("weight,u,v / 5,1,2 / 3,2,4", format="maxcut")
 
 
 def test_a_second_binary_model_is_refused(write):

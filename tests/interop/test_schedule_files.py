@@ -62,7 +62,7 @@ def test_a_sheet_is_never_picked_silently(tmp_path):
             ["s", "A(s) (GHz)", "B(s) (GHz)"],
             [0, 6.5 * scale, 0.25],
             [],
-            [0.5, 1.5, 2],
+            [0.5, "１.５", 2],
             [1, 0, 8],
         ):
             sheet.append(row)

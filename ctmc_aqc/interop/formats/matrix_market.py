@@ -41,6 +41,7 @@ def read_matrix_market(source: Source, banner: Row) -> Listing:
             pass
         case _:
             raise source.error(banner.line, f"expected a real matrix, got {shorten(banner.text)}")
+    source.handled_lines.add(banner.line)
     if not source.body():
         raise source.error(None, "the line with the matrix's size is missing")
     header, *rows = source.body()

@@ -16,6 +16,8 @@ _NAME_WITH_SPACE = re.compile(r"[A-Za-z)] [(A-Za-z]")
 # Control characters stand in for quoted separators while a line is split.
 _HIDDEN_COMMA = "\0"
 _HIDDEN_SPACE = "\1"
+# Unicode's minus sign, and the full-width letters, digits and punctuation of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 _LONGEST_QUOTATION = 60  # Characters, so that an error message stays about one line long.
 
 
@@ -45,6 +47,11 @@ class Row(NamedTuple):
 def looks_numeric(field: str) -> bool:
     """Return whether `field` is written as a number, finite or not."""
     return bool(NUMBER.fullmatch(field) or _NOT_FINITE.fullmatch(field))
+
+
+def to_plain_characters(text: str) -> str:
+    """Return `text` with the look-alikes of ASCII characters replaced by those."""
+    return text.translate(_TO_ASCII)
 
 
 def shorten(value: object) -> str:

@@ -21,6 +21,7 @@ from ctmc_aqc.problems.problem import Problem
 # A header comes before the data, so only titles can precede it. This many is ample.
 MOST_LINES_ABOVE_HEADER = 1000
 _VARTYPE = re.compile(r"^[^\w\n#]*#.*vartype\W+(spin|binary)", re.IGNORECASE | re.MULTILINE)
+_VALUE_HEADING = re.compile(r"val(ue)?s?|weights?|bias(es)?|coef\w*|couplings?", re.IGNORECASE)
 _EDGE_COLUMN_NAMES = re.compile(
     r"i j|u v|from to|source target|src dst|head tail|start end|(node|vertex|id)_?[1a] \1_?[2b]",
     re.IGNORECASE,
@@ -93,6 +94,7 @@ def data_rows(source: Source, header: Row | None) -> list[Row]:
         rows = source.body()
         if not rows:
             raise source.error(None, "there are no lines of numbers")
+        _check_column_order(source, rows[0])
         return rows
     for row in source.rows:
         if row.line < header.line and not row.is_title:
@@ -100,6 +102,18 @@ def data_rows(source: Source, header: Row | None) -> list[Row]:
     below = (row for row in source.rows if row.line > header.line)
     # Below such a header, any line that starts with the letter c is a comment.
     return [row for row in below if not row.fields[0].startswith(("c", "C"))]
+
+
+def _check_column_order(source: Source, first: Row) -> None:
+    """Refuse a header which says that the value is not the last of three columns."""
+    titles = list(itertools.takewhile(lambda row: row is not first, source.rows))
+    if not titles or not len(titles[-1].fields) == len(first.fields) == 3:
+        return
+    header = titles[-1]
+    *others, last = (bool(_VALUE_HEADING.fullmatch(field)) for field in header.fields)
+    if any(others) and not last:
+        cause = f"the columns must be in the order 'i j value', got {shorten(header.text)}"
+        raise source.error(header.line, cause)
 
 
 def numbered_entries(source: Source, rows: list[Row], highest: int | None = None) -> list[Entry]:

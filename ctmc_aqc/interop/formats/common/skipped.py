@@ -24,6 +24,7 @@ _VARTYPE = re.compile(rf"(?im){_LINE_START}vartype[^\w\n]++(?:vartype\.)?(?P<val
 _MAXIMIZE = re.compile(
     rf"(?im){_LINE_START}(?:(?:objective|sense)[^\w\n]++)?max(?:imi[sz](?:e|ation))?[^\w\n]*$"
 )
+_BANNER = re.compile(r"%%[^\w\n%]*Matrix ?Market", re.IGNORECASE)
 _FIELDS_OF_ENTRY = 3
 
 
@@ -43,6 +44,9 @@ def warn_of_settings(source: Source, kind: str, is_maximised: bool) -> None:
     for vartype in _VARTYPE.finditer(source.text):
         if vartype["value"].lower() != kind:
             _warn_once(source, vartype, f"is ignored: the variables were read as {kind}")
+            break
+    for banner in _BANNER.finditer(source.text):
+        if _warn_once(source, banner, "is ignored; it counts only at the start of the file"):
             break
     sense = _MAXIMIZE.search(source.text)
     if sense and not is_maximised:

@@ -14,7 +14,14 @@ from functools import cached_property
 
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc.interop.formats.common import unsupported
-from ctmc_aqc.interop.formats.common.fields import NUMBER, Row, looks_numeric, shorten, split_fields
+from ctmc_aqc.interop.formats.common.fields import (
+    NUMBER,
+    Row,
+    looks_numeric,
+    shorten,
+    split_fields,
+    to_plain_characters,
+)
 from ctmc_aqc.interop.formats.common.memory import BYTES_PER_TERM, Census, MemoryBudget, take_census
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -24,6 +31,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_BYTES_PER_COLOUR_CODE = 100  # The string between two codes, while they are removed.
 _DOS_END_OF_FILE = "\x1a"
 # In 1,234 or 1.234, the mark could be a decimal mark or a thousands separator.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}")
@@ -32,8 +41,6 @@ _HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _COMMENT_LINE = re.compile(rf"""\s*["']?({_HASH}|%|//)""")
 _TRAILING_COMMENT = re.compile(rf"\s{_HASH}")
 _DIMACS_COMMENT_LINE = re.compile(r"""\s*["']?c($|[\W_])""", re.IGNORECASE)
-# Unicode's minus sign, and the full-width letters, digits and punctuation of East Asian keyboards.
-_TO_ASCII = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 
 
 class Source:
@@ -77,6 +84,9 @@ class Source:
         self.memory.reserve_text(self.data)
         # A file that was converted for Windows twice has two carriage returns to a line.
         text = self._decode().replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\x1b" in text:  # As when a program's output was saved from a terminal.
+            self.memory.check(text.count("\x1b") * _BYTES_PER_COLOUR_CODE, "the text")
+            text = _COLOUR_CODE.sub("", text)
         if "\0" in text:
             raise self.error(None, "this is not a text file, nor a binary kind that can be read")
         return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
@@ -102,7 +112,7 @@ class Source:
     def lines(self) -> list[str]:
         """Every line, with look-alikes of ASCII characters replaced by those."""
         self.memory.reserve_rows(self.census)
-        return self.text.translate(_TO_ASCII).split("\n")
+        return to_plain_characters(self.text).split("\n")
 
     @cached_property
     def rows(self) -> list[Row]:
