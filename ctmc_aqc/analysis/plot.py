@@ -21,7 +21,8 @@ from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.shape import Shape
-from ctmc_aqc.simulation.results import Result, SampleResult, Solution
+from ctmc_aqc.simulation.results import ApproximateResult, Result, SampleResult, Solution
+from ctmc_aqc.simulation.results.solutions import MOST_SEARCHED_QUBITS, is_reachable
 
 __all__ = ["comparison", "evolution", "outcomes", "schedule", "spectrum", "trajectory"]
 
@@ -202,8 +203,13 @@ def outcomes(result: Result | SampleResult, count: int = 12, *, ax: Axes | None 
     Returns:
         The axes.
     """
-    ax = _axes(ax)
     solutions = result.most_likely(count)
+    if not solutions:
+        raise ValueError(
+            "the result has no outcomes to plot, as its backend gives none; read its energy, or "
+            "run it on another backend"
+        )
+    ax = _axes(ax)
     success = result.success_probability
     if success is None or np.isnan(success.value):
         title = "Outcomes"
@@ -223,14 +229,24 @@ def outcomes(result: Result | SampleResult, count: int = 12, *, ax: Axes | None 
 
 
 def _ground_state_mask(result: Result | SampleResult, solutions: list[Solution]) -> Array:
-    """Which of these outcomes are ground states. None is, unless the target is diagonal."""
+    """Which of these outcomes are known to be ground states, within the problem's sector."""
     problem = result.problem
+    unknown = np.zeros(len(solutions), dtype=bool)
     if not definition_of(problem).target.is_diagonal:
-        return np.zeros(len(solutions), dtype=bool)
-    least = getattr(result, "ground_energy", None)
-    if least is None:
+        return unknown
+    if isinstance(result, SampleResult | ApproximateResult):
+        # The problem may be far too large to find its ground energy, or to list its sector.
+        least = result.ground_energy
+        sector_is_known = problem.n_qubits <= MOST_SEARCHED_QUBITS
+    else:
         least = problem.ground_energy
-    return np.array([model_of(problem).reaches(s.energy, least) for s in solutions], dtype=bool)
+        sector_is_known = True
+    if least is None:
+        return unknown
+    mask = model_of(problem).reaches(np.array([s.energy for s in solutions]), least)
+    if sector_is_known:
+        mask &= np.array([is_reachable(problem, s.bits) for s in solutions])
+    return mask
 
 
 def _shorten(bits: str) -> str:

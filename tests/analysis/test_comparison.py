@@ -1,5 +1,8 @@
 """The table from `compare`, and the plots."""
 
+import dataclasses
+
+import cirq
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -55,3 +58,39 @@ def test_plots_show_the_data(four_spins):
     (window,) = aqc.plot.schedule(LINEAR, 0.5).patches
     assert (window.get_x(), window.get_width()) == pytest.approx((8, 2))
     plt.close("all")
+
+
+def dark_outcomes(result):
+    ax = aqc.plot.outcomes(result)
+    labels = [label.get_text() for label in ax.get_xticklabels()]
+    dark = [bars for bars in ax.containers if bars.get_label() == "ground state"]
+    plt.close(ax.figure)
+    return labels, [labels[round(bar.get_center()[0])] for bars in dark for bar in bars]
+
+
+@pytest.mark.filterwarnings("ignore:the initial state is far")
+def test_an_outcome_outside_the_sector_is_no_ground_state():
+    a, b = cirq.LineQubit.range(2)
+    hopping = cirq.X(a) * cirq.X(b) + cirq.Y(a) * cirq.Y(b)
+    problem = aqc.Problem([hopping, 2 * cirq.Z(a) + cirq.Z(b)], initial_state="01")
+    noise = aqc.noise.Depolarizing(0.2, 0.2)
+    noisy = aqc.simulate(problem, LINEAR, aqc.Trotter(2), noise=noise, trajectories=20, seed=0)
+    shots = aqc.sample(
+        problem, LINEAR, aqc.Trotter(2), sampler=cirq.Simulator(seed=0), shots=3, seed=0
+    )
+    for result in (noisy, dataclasses.replace(shots, counts=(("11", 2), ("10", 1)))):
+        shown, dark = dark_outcomes(result)
+        assert "11" in shown  # Its energy is below the sector's least.
+        assert dark == ["10"]
+
+
+def test_outcomes_of_an_approximate_result(four_spins):
+    pytest.importorskip("quimb")
+    result = aqc.evolve(four_spins, aqc.schedules.linear(0.1), max_bond=2)
+    with pytest.raises(ValueError, match="no outcomes to plot"):
+        aqc.plot.outcomes(dataclasses.replace(result, counts=()))
+    huge = aqc.problems.ising([1.0] * 100, {(k, k + 1): 1.0 for k in range(99)})
+    unknown = dataclasses.replace(
+        result, problem=huge, ground_energy=None, counts=(("1" * 100, 1),)
+    )
+    assert dark_outcomes(unknown) == (["1" * 24 + "…"], [])
