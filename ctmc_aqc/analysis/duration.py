@@ -20,6 +20,7 @@ from ctmc_aqc import _checks, _messages
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator
@@ -51,7 +52,8 @@ def shortest_duration(
         longest: The duration at which to give up. By default 10,000 times the schedule's own.
 
     Returns:
-        The duration. It is 0 if the initial state already succeeds.
+        The duration. It is 0 if the initial state already succeeds. It is also 0, with a warning,
+        if counterdiabatic terms succeed however short the anneal is.
 
     >>> round(aqc.shortest_duration(aqc.problems.grover(4, 0), aqc.schedules.linear(1), 0.9))
     46
@@ -72,17 +74,30 @@ def shortest_duration(
         states, _ = integrator.converge(_TOLERANCE)
         return model.ground.weight(states[-1]) - success
 
-    shortfall = success - model.ground.weight(model.space.initial())
+    # Counterdiabatic terms turn the state equally far at any duration. Only the others need time.
+    if isinstance(schedule, Driven):
+        weights = node_weights(problem, schedule.at_rest())
+    mean_norm = float(weights.mean_magnitudes @ model.node_norm_bounds)
+    if isinstance(schedule, Driven):
+        shortfall = -surplus(_TOLERANCE / (2 * mean_norm))
+        if shortfall <= 0:
+            _messages.warn(
+                f"any duration does, if it is short enough: the counterdiabatic terms alone give "
+                f"success {success - shortfall:.6g}, so the shortest is given as 0"
+            )
+    else:
+        shortfall = success - model.ground.weight(model.space.initial())
     if shortfall <= 0:
         return 0.0
     # A probability changes no faster than 2‖H‖, so nothing shorter than this can succeed.
-    mean_norm = float(weights.mean_magnitudes @ model.node_norm_bounds)
     shortest = min(longest, shortfall / (2 * mean_norm + 1e-300))
     return _scan(surplus, shortest, longest, success)
 
 
 def _scan(surplus: Surplus, shortest: float, longest: float, success: float) -> float:
     """The first zero of `surplus` after `shortest`. It raises if there is none up to `longest`."""
+    if surplus(shortest) >= 0:  # The speed limit is met, to within the solver's error.
+        return shortest
     durations = [shortest]
     k = 0
     while durations[k] < longest:

@@ -3,6 +3,7 @@
 Counterdiabatic driving adds terms to H(t) that cancel the transitions of a fast anneal. Their
 weights are proportional to the anneal's speed, so each has the form f(x)/duration, with
 x = t/duration. Storing f lets the schedule be stretched to any duration and stay right.
+At another pace u(x), the chain rule turns f into f(u) du/dx.
 """
 
 from __future__ import annotations
@@ -16,7 +17,13 @@ from scipy.interpolate import PPoly
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc.schedules import fitting
+from ctmc_aqc.schedules.retimed import Retimed, retimed_breaks
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.table import Table
+
+# A pace's speed jumps at its kinks, but a chain needs continuous weights. So the speed changes over
+# within this share of the duration on either side, which is too brief to excite the state.
+_RAMP = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +90,39 @@ class Driven(Schedule):
     def _position(self, x: Array) -> Array:
         return self.source._position(x)
 
+    def at_rest(self) -> Driven:
+        """Return this path with the counterdiabatic weights at zero, as in a very slow anneal."""
+        source = self.source.at_rest() if isinstance(self.source, Driven) else self.source
+        return Driven(source, np.array([0.0, 1.0]), np.zeros((2, 1, self.powers.shape[2])))
+
+    def retimed(self, pace: Table, duration: float) -> Driven:
+        """Return the schedule that `Retimed` would, with counterdiabatic weights to suit it."""
+        self._check_can_change_speed()
+        x = pace._curve.x
+        widths = np.diff(x)
+        half = np.minimum(_RAMP, np.minimum(widths[:-1], widths[1:]) / 4)
+        ramps = np.column_stack([x[1:-1] - half, x[1:-1] + half]).ravel()
+        corners = np.concatenate([[0.0], ramps, [1.0]])
+        speeds = np.repeat(np.diff(pace._position(x)) / widths, 2)
+        f = PPoly(self.powers, self.breaks)
+
+        def new_f(x: Array) -> Array:
+            return f(pace._position(x)) * np.interp(x, corners, speeds)[:, None]
+
+        seeds = np.concatenate([retimed_breaks(self.breaks, pace), ramps])
+        curve = fitting.fit(new_f, seeds, least_jump=np.inf)
+        return Driven(Retimed(self.source, pace, duration), curve.x, curve.c)
+
+    def _check_can_change_speed(self) -> None:
+        if isinstance(self.source, Driven):
+            raise ValueError(
+                "counterdiabatic terms that were added on top of others suit only the speed that "
+                "they were made for; change the plain schedule, and then add the terms again"
+            )
+
     def _stretched(self, duration: float) -> Schedule:
+        if duration != self.duration:
+            self._check_can_change_speed()
         return Driven(self.source.with_duration(duration), self.breaks, self.powers)
 
     def __eq__(self, other: object) -> bool:

@@ -45,15 +45,8 @@ class Retimed(Schedule):
 
     @cached_property
     def _curve(self) -> PPoly:
-        x = self.pace._curve.x
-        along = self.pace._position(x)
-        breaks = self.path._curve.x
-        # The fit needs a break wherever the pace has one, or passes one of the path's.
-        seeds = [x]
-        for k in np.flatnonzero(np.diff(along)):
-            shares = (breaks - along[k]) / (along[k + 1] - along[k])
-            seeds.append(x[k] + (x[k + 1] - x[k]) * shares[(shares > 0) & (shares < 1)])
-        return fitting.fit(self._values, np.concatenate(seeds), least_jump=np.inf)
+        seeds = retimed_breaks(self.path._curve.x, self.pace)
+        return fitting.fit(self._values, seeds, least_jump=np.inf)
 
     def _values(self, x: Array) -> Array:
         return self.path._values(self.pace._position(x))
@@ -66,3 +59,14 @@ class Retimed(Schedule):
 
     def __repr__(self) -> str:
         return f"<{self.path}, re-timed to duration {self.duration:g}>"
+
+
+def retimed_breaks(breaks: Array, pace: Table) -> Array:
+    """Return the points x at which `pace` has a break, or passes one of a path's `breaks`."""
+    x = pace._curve.x
+    along = pace._position(x)
+    found = [x]
+    for k in np.flatnonzero(np.diff(along)):
+        shares = (breaks - along[k]) / (along[k + 1] - along[k])
+        found.append(x[k] + (x[k + 1] - x[k]) * shares[(shares > 0) & (shares < 1)])
+    return np.concatenate(found)

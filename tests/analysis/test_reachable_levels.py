@@ -154,3 +154,34 @@ def test_every_copy_of_a_level_is_found(problem):
     for k in np.linspace(0, found.s.size - 1, 4).astype(int):
         exact = np.linalg.eigvalsh((first + found.s[k] * (last - first)).real)
         assert found.levels[k] == pytest.approx(exact[: found.levels.shape[1]], abs=1e-9)
+
+
+@pytest.mark.parametrize("reachable", [False, True])
+def test_the_gap_is_out_of_the_targets_ground_space(reachable):
+    # Atoms in a row, whose 1/r⁶ tails split the three largest independent sets.
+    positions, q = [0, 1, 2.05, 3.15], cirq.LineQubit.range(4)
+    n = [(1 - cirq.Z(qubit)) / 2 for qubit in q]
+    pairs = itertools.combinations(range(4), 2)
+    interaction = sum(8 * n[a] * n[b] / (positions[b] - positions[a]) ** 6 for a, b in pairs)
+    target = sum(2 * a * b for a, b in itertools.pairwise(n)) - sum(n)
+    problem = aqc.Problem([-sum(map(cirq.X, q)), interaction - sum(n)], target=target)
+    found = aqc.spectrum(problem, reachable=reachable, points=9)
+    first, last = matrices(problem)
+    s = np.linspace(0, 1, 2001)[:, None, None]
+    exact = np.linalg.eigvalsh((1 - s) * first + s * last)
+    assert found.degeneracy == 3
+    assert found.min_gap == pytest.approx((exact[:, 3] - exact[:, 0]).min(), abs=1e-5)
+
+    # The local schedule keeps ṡ/gap² constant.
+    t = np.array([0.2, 0.5, 0.9])
+    local = aqc.local_adiabatic(problem, 1)
+    gaps = np.interp(local.s(t), s.ravel(), exact[:, 3] - exact[:, 0])
+    ratios = local.derivatives(t)[:, 1] / gaps**2
+    assert ratios == pytest.approx(ratios.mean(), rel=0.03)
+
+
+def test_a_target_that_the_final_hamiltonian_misses_leaves_the_gap_alone():
+    a, b = cirq.LineQubit.range(2)
+    hamiltonians = [-cirq.X(a) - cirq.X(b), cirq.Z(a) + 2 * cirq.Z(b)]
+    found = aqc.spectrum(aqc.Problem(hamiltonians, target=-cirq.Z(a)), points=5)
+    assert (found.degeneracy, found.min_gap) == (1, pytest.approx(2**0.5))

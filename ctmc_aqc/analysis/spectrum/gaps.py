@@ -2,7 +2,8 @@
 
 A *path* is the curve w(x) that a schedule's weights trace in H = Σ w_k H_k, as x = t/duration goes
 from 0 to 1. The *gap* is E_d − E_0, where d counts the levels that end in the ground space.
-Exciting one of those is no failure, so the gaps among them are ignored.
+Exciting one of those is no failure, so the gaps among them are ignored. That space is the final
+Hamiltonian's, and takes in the levels just above if a separate target counts them as solutions.
 
 The minimum is found by branch and bound. Concavity gives a lower bound on the gap between two
 computed points, and an interval is halved while that bound leaves room for a much smaller gap than
@@ -22,12 +23,13 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.spectrum.decoupled import Eigenstates, find_subsystems, level_gradients
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.linalg.eigensolvers import ground_space, lowest_levels, resolution
+from ctmc_aqc.linalg.eigensolvers import LEVEL_TOLERANCE, ground_space, lowest_levels, resolution
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 from ctmc_aqc.problems.full_space import model_without_spin_flip
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules import linear
+from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.shape import Shape
 
@@ -46,6 +48,7 @@ _FADED_SHARE = 0.01
 # inside an end whose gap is within this factor of the least. The exact values matter little.
 _END_OFFSET = 1e-6
 _NEAR_LEAST = 1.5
+_SOLUTION_WEIGHT = 0.5  # A level is a solution if most of it lies in the target's ground space.
 _RANK_TOLERANCE = 1e-13  # Smaller singular values of the weights, relatively, are rounding.
 # Up to this many states a point is cheap, so the first grid is fine enough to plot.
 _MOST_STATES_FOR_FINE_GRID = 2**14
@@ -116,7 +119,8 @@ class GapCurve:
         reachable: bool,
         levels: int | None = None,
     ) -> None:
-        self.path = Shape(checked_path(problem, schedule))
+        schedule = checked_path(problem, schedule)
+        self.path = Shape(schedule)
         model = model_of(problem) if reachable else model_without_spin_flip(problem)
         dim = model.space.dim
         if dim > MOST_STATES:
@@ -129,7 +133,7 @@ class GapCurve:
         self._subspace = None if model.space.minimal else model.reach(self._weight_span())
         self._only_reachable = reachable
         self._subsystems = find_subsystems(model)
-        self.n_ground_levels, self.degeneracy = self._count_ground_levels(model)
+        self.n_ground_levels, self.degeneracy = self._count_ground_levels(model, schedule)
         if self.n_ground_levels == dim:
             raise _no_gap_error()
         self._bar = bar
@@ -196,9 +200,14 @@ class GapCurve:
         used = singular_values > _RANK_TOLERANCE * singular_values[0]
         return None if used.all() else rows[used]
 
-    def _final_hamiltonian(self) -> MatrixFreeOperator:
-        """H at the end, up to a positive factor, without the Hamiltonians that have faded."""
-        weights = self.path.values(np.ones(1))[0]
+    def _final_hamiltonian(self, schedule: Schedule) -> MatrixFreeOperator:
+        """H at the end, up to a positive factor, without the Hamiltonians that have faded.
+
+        Counterdiabatic terms are left out too, since the state follows the levels without them.
+        """
+        if isinstance(schedule, Driven):
+            schedule = schedule.at_rest()
+        weights = Shape(schedule).values(np.ones(1))[0]
         strengths = np.abs(weights) * self.norm_bounds
         is_on = strengths > _FADED_SHARE * strengths.max()
         kept = np.flatnonzero(is_on)
@@ -206,17 +215,38 @@ class GapCurve:
             return self._actions[kept[0]]
         return combine(self._actions, np.where(is_on, weights, 0.0))
 
-    def _count_ground_levels(self, model: Model) -> tuple[int, int]:
+    def _count_ground_levels(self, model: Model, schedule: Schedule) -> tuple[int, int]:
         """Return `n_ground_levels` and `degeneracy`."""
-        final = self._final_hamiltonian()
+        final = self._final_hamiltonian(schedule)
         if self._only_reachable and self._subspace is not None:
             _, count = self._subspace.lowest_level(final)
-            return count, count
-        ground = model.ground if final is model.target else ground_space(final)
-        if ground.mask is None:
-            return ground.degeneracy, ground.degeneracy
-        members = (model.space.members(int(k)) for k in np.flatnonzero(ground.mask))
-        return ground.degeneracy, sum(count for count, _ in members)
+            degeneracy = count
+        else:
+            ground = model.ground if final is model.target else ground_space(final)
+            count = degeneracy = ground.degeneracy
+            if ground.mask is not None:
+                members = (model.space.members(int(k)) for k in np.flatnonzero(ground.mask))
+                degeneracy = sum(n_strings for n_strings, _ in members)
+        if model.definition.objective is None:
+            return count, degeneracy
+        further = max(0, self._count_solution_levels(model, final) - count)
+        return count + further, degeneracy + further
+
+    def _count_solution_levels(self, model: Model, final: MatrixFreeOperator) -> int:
+        """How many of the lowest levels of `final` lie below all that are no solution.
+
+        Terms that the target lacks, such as the tails of a Rydberg interaction, split its ground
+        level into several of these.
+        """
+        wanted = 2
+        while True:
+            values, vectors = self._lowest_levels(final, wanted)
+            for value, vector in zip(values, vectors, strict=True):
+                if model.ground.weight(vector) < _SOLUTION_WEIGHT:
+                    return int((values < value - LEVEL_TOLERANCE * final.norm_bound).sum())
+            if values.size < wanted:
+                return values.size
+            wanted *= 2
 
     def _compute_point(self, x: float) -> PathPoint:
         weights = self.path.values(np.array([x]))[0]
@@ -234,13 +264,16 @@ class GapCurve:
         return PathPoint(weights, values, gradients, gap, reachable)
 
     def _eigenstates(self, hamiltonian: MatrixFreeOperator, weights: Array) -> Eigenstates:
-        if self._only_reachable and self._subspace is not None:
-            values, vectors = self._subspace.lowest_levels(hamiltonian, self._n_levels)
-        elif self._subsystems is not None:
+        is_restricted = self._only_reachable and self._subspace is not None
+        if self._subsystems is not None and not is_restricted:
             return self._subsystems.lowest_eigenstates(weights, self._n_levels)
-        else:
-            values, vectors = lowest_levels(hamiltonian, self._n_levels)
+        values, vectors = self._lowest_levels(hamiltonian, self._n_levels)
         return Eigenstates(values, vectors, level_gradients(self._actions, vectors))
+
+    def _lowest_levels(self, hamiltonian: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
+        if self._only_reachable and self._subspace is not None:
+            return self._subspace.lowest_levels(hamiltonian, count)
+        return lowest_levels(hamiltonian, count)
 
     def _lower_bound(self, a: float, b: float) -> float:
         """A lower bound on the gap in [a, b].

@@ -32,7 +32,8 @@ class Spectrum(Summary, Storable):
         s: Ascending points, crowded where the gap is small. Along a schedule, they are t/duration.
         levels: The lowest levels, one row per point.
         gap: E_d − E_0 at each point.
-        degeneracy: d, the degeneracy of the final ground level.
+        degeneracy: d, the degeneracy of the final ground level. With a separate `target`, it counts
+            the lowest final levels that lie in the target's ground space.
         min_gap: The least gap, or 0 at a crossing.
         min_gap_s: The value of s at the least gap.
         crossing: Whether the gap closes, to the eigensolver's resolution.
@@ -84,6 +85,7 @@ def spectrum(
 
     The gap is E_d − E_0, with d the degeneracy of the final ground level, among the states
     connected to the initial one. For Grover, those are the two that the anneal moves between.
+    For a problem with a separate `target`, it is the gap out of that target's ground space.
 
     Args:
         problem: With two Hamiltonians, unless there is a `schedule`.

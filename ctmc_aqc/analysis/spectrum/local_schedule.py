@@ -22,6 +22,7 @@ from ctmc_aqc.analysis.spectrum.gaps import GapCurve, checked_path, default_poin
 from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting, piecewise_linear
+from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.table import Table
@@ -52,6 +53,7 @@ def local_adiabatic(
         problem: With two Hamiltonians, unless there is a `schedule`.
         duration: The length of the new anneal.
         schedule: A path of weights to follow, with ‖Ḣ‖ in place of ṡ. By default (1 − s, s).
+            Counterdiabatic terms do not count towards the gap, and are rescaled to the new speed.
 
     Returns:
         The schedule that follows the path at this pace.
@@ -62,16 +64,21 @@ def local_adiabatic(
     """
     duration = _checks.positive("duration", duration)
     checked_path(problem, schedule)
-    return along(schedule, _local_pace(problem, schedule), duration)
+    # Counterdiabatic weights depend on the pace, so cannot help to set it.
+    path = schedule.at_rest() if isinstance(schedule, Driven) else schedule
+    return along(schedule, _local_pace(problem, path), duration)
 
 
 def along(path: Schedule | None, pace: Schedule, duration: float) -> Schedule:
     """Return the schedule that follows `path` at this piecewise linear `pace`, in `duration`.
 
-    With None, the path is (1 − s, s), so the pace is itself the schedule.
+    With None, the path is (1 − s, s), so the pace is itself the schedule. Counterdiabatic weights
+    are rescaled with the speed.
     """
     if path is None:
         return pace.with_duration(duration)
+    if isinstance(path, Driven):
+        return path.retimed(cast(Table, pace), duration)
     return Retimed(path, cast(Table, pace), duration)
 
 
