@@ -1,175 +1,229 @@
-"""A vector of four doubles or eight singles, for Numba kernels.
+"""SIMD vectors of four doubles or eight singles, for Numba kernels.
 
-The compiler does not vectorise butterflies by itself. These few operations say it outright, and
-LLVM maps them to whatever the processor has: AVX2, two SSE or NEON registers, or scalars.
-`+`, `-` and `*` work between vectors and floats. No index is checked.
+A *vector* is 256 bits, and each number in it is a *lane*. The compiler does not vectorise a
+butterfly network by itself, so the kernels use these operations to say it outright. LLVM maps them
+to whatever the processor has: AVX2, two SSE or NEON registers, or scalars. `+`, `-` and `*` work
+between two vectors, and between a vector and a float. No index is checked.
+
+Each operation is a Numba *intrinsic*, which only a kernel can call. Its Python function runs at
+compile time, and receives Numba's typing context and then the *types* of the arguments. It returns
+a signature, and a function `build` that emits the LLVM instructions.
 """
 
 from __future__ import annotations
 
 import operator
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, overload, register_model
 
-from ctmc_aqc._jit import inlined
+from ctmc_aqc._jit import NumbaObject, inlined
 
-intrinsic: Any = extending.intrinsic  # Its stub forgets that callers omit the first argument.
+Vector: TypeAlias = Any  # A vector exists only in compiled code, so has no Python type.
 
-_INDEX = ir.IntType(32)
+_Type: TypeAlias = NumbaObject  # The Numba type of an argument.
+_Context: TypeAlias = NumbaObject
+_Signature: TypeAlias = NumbaObject
+_Values: TypeAlias = Sequence[ir.Value]
+_Definition: TypeAlias = tuple[_Signature, Callable[..., ir.Value]]
+
+# Numba's stub forgets that callers omit the typing context.
+_intrinsic: NumbaObject = extending.intrinsic
+
+_VECTOR_BITS = 256
+_ALIGNMENT = 4  # In bytes. A vector may start at any element, even of an array of singles.
+_LANE_INDEX = ir.IntType(32)
 
 
-class _Lanes(types.Type):
-    def __init__(self, element: Any) -> None:
+class _VectorType(types.Type):
+    """Numba's type for a vector of `count` numbers, each of the type `element`."""
+
+    def __init__(self, element: _Type) -> None:
         self.element = element
-        self.count = 256 // element.bitwidth
+        self.count = _VECTOR_BITS // element.bitwidth
         super().__init__(name=f"{element}x{self.count}")
 
     @property
-    def vector(self) -> Any:
+    def llvm_type(self) -> ir.VectorType:
         return ir.VectorType(ir.DoubleType() if self.count == 4 else ir.FloatType(), self.count)
 
 
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+@register_model(_VectorType)
+def _data_model(manager: NumbaObject, kind: _VectorType) -> NumbaObject:
+    return models.PrimitiveModel(manager, kind, kind.llvm_type)
 
 
-def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    indices = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+def _shuffle(builder: ir.IRBuilder, vector: ir.Value, order: list[int]) -> ir.Value:
+    """Emit a vector whose lane k is lane order[k] of `vector`."""
+    indices = ir.Constant(ir.VectorType(_LANE_INDEX, len(order)), order)
     return builder.shuffle_vector(vector, vector, indices)
 
 
-def _filled(context: Any, builder: Any, kind: _Lanes, doubles: list[Any]) -> Any:
-    vector = ir.Constant(kind.vector, ir.Undefined)
-    for k, value in enumerate(doubles):
-        value = context.cast(builder, value, types.float64, kind.element)
-        vector = builder.insert_element(vector, value, _INDEX(k))
+def _fill(
+    context: _Context, builder: ir.IRBuilder, kind: _VectorType, doubles: _Values
+) -> ir.Value:
+    """Emit a vector whose first lanes are `doubles`, rounded to its precision."""
+    vector = ir.Constant(kind.llvm_type, ir.Undefined)
+    for k, double in enumerate(doubles):
+        value = context.cast(builder, double, types.float64, kind.element)
+        vector = builder.insert_element(vector, value, _LANE_INDEX(k))
     return vector
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _Lanes(kind.dtype).vector.as_pointer())
+def _address(
+    context: _Context, builder: ir.IRBuilder, array_type: _Type, array: ir.Value, index: ir.Value
+) -> ir.Value:
+    """Emit a pointer to the vector that starts at array[index]."""
+    data = context.make_array(array_type)(context, builder, array).data
+    pointer_type = _VectorType(array_type.dtype).llvm_type.as_pointer()
+    return builder.bitcast(builder.gep(data, [index]), pointer_type)
 
 
-@intrinsic
-def width(_: Any, array: Any) -> Any:
-    """How many of the array's numbers make a vector, as a constant."""
+@_intrinsic
+def width(_: _Context, array: _Type) -> _Definition:
+    """Return how many of the array's numbers make a vector, as a compile-time constant."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.get_constant(types.intp, _Lanes(array.dtype).count)
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        return context.get_constant(types.intp, _VectorType(array.dtype).count)
 
     return types.intp(array), build
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at array[index]. The array must be contiguous."""
+@_intrinsic
+def load(_: _Context, array: _Type, index: _Type) -> _Definition:
+    """Return the vector that starts at array[index]. The array must be contiguous."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature.args[0], *args), align=4)
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        return builder.load(_address(context, builder, array, *args), align=_ALIGNMENT)
 
-    return _Lanes(array.dtype)(array, types.intp), build
+    return _VectorType(array.dtype)(array, types.intp), build
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]), align=4)
+@_intrinsic
+def store(_: _Context, array: _Type, index: _Type, vector: _Type) -> _Definition:
+    """Write `vector` into a contiguous array, from array[index] on."""
+
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        *location, value = args
+        builder.store(value, _address(context, builder, array, *location), align=_ALIGNMENT)
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, _Lanes(array.dtype)), build
+    return types.void(array, types.intp, _VectorType(array.dtype)), build
 
 
-@intrinsic
-def lanes(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _filled(context, builder, signature.return_type, args)
+@_intrinsic
+def lanes(_: _Context, a: _Type, b: _Type, c: _Type, d: _Type) -> _Definition:
+    """Return the vector of these four doubles."""
+    kind = _VectorType(types.float64)
 
-    return _Lanes(types.float64)(*[types.float64] * 4), build
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        return _fill(context, builder, kind, args)
+
+    return kind(types.float64, types.float64, types.float64, types.float64), build
 
 
-@intrinsic
-def lane_signs(_: Any, array: Any, mask: Any) -> Any:
-    """A vector for this array, with (−1)^|k & mask| in lane k."""
-    kind = _Lanes(array.dtype)
+@_intrinsic
+def lane_signs(_: _Context, array: _Type, mask: _Type) -> _Definition:
+    """Return a vector in the array's precision, with the parity ±1 of k & mask in lane k."""
+    kind = _VectorType(array.dtype)
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        ones = (builder.ctpop(builder.and_(args[1], args[1].type(k))) for k in range(kind.count))
-        signs = ir.DoubleType()(-1.0), ir.DoubleType()(1.0)
-        values = [builder.select(builder.trunc(count, ir.IntType(1)), *signs) for count in ones]
-        return _filled(context, builder, kind, values)
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        _, bits = args
+        signs = []
+        for k in range(kind.count):
+            ones = builder.ctpop(builder.and_(bits, bits.type(k)))
+            is_odd = builder.trunc(ones, ir.IntType(1))
+            signs.append(builder.select(is_odd, ir.DoubleType()(-1.0), ir.DoubleType()(1.0)))
+        return _fill(context, builder, kind, signs)
 
     return kind(array, types.intp), build
 
 
-@intrinsic
-def count_ones(_: Any, bits: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctpop(args[0])
+@_intrinsic
+def lane_sum(_: _Context, vector: _Type) -> _Definition:
+    """Return the sum of a vector of four doubles, always in the order (a + b) + (c + d)."""
+
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        a, b, c, d = (builder.extract_element(*args, _LANE_INDEX(k)) for k in range(4))
+        return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
+
+    return types.float64(vector), build
+
+
+@_intrinsic
+def count_ones(_: _Context, bits: _Type) -> _Definition:
+    """Return the number of ones among an integer's 64 bits."""
+
+    def build(context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values) -> ir.Value:
+        return builder.ctpop(*args)
 
     return types.int64(types.int64), build
 
 
-def _swap(mask: int) -> Any:
-    @intrinsic
-    def swap(_: Any, vector: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _shuffled(
-                builder, args[0], [(k ^ mask) % vector.count for k in range(vector.count)]
-            )
+def _lane_exchange(mask: int) -> Callable[[Vector], Vector]:
+    """Return the intrinsic that gives lane k of a vector the value of lane k ^ mask."""
+
+    @_intrinsic
+    def exchange(_: _Context, vector: _Type) -> _Definition:
+        order = [(k ^ mask) % vector.count for k in range(vector.count)]
+
+        def build(_: _Context, builder: ir.IRBuilder, __: _Signature, args: _Values) -> ir.Value:
+            return _shuffle(builder, args[0], order)
 
         return vector(vector), build
 
-    return swap
+    return exchange
 
 
-# Lane k takes lane k ^ 1, k ^ 2 or k ^ 4, or the one as far from the other end.
-swap_neighbours, swap_halves, swap_fours, reverse = _swap(1), _swap(2), _swap(4), _swap(7)
+swap_neighbours = _lane_exchange(1)
+swap_halves = _lane_exchange(2)  # Of each four lanes.
+swap_fours = _lane_exchange(4)
+reverse = _lane_exchange(7)
 
 
-def _define(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        vector = a if isinstance(a, _Lanes) else b
+def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:
+    """Make a Python operator emit this LLVM instruction, when either operand is a vector."""
 
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            a, b = (
-                value
-                if kind == vector
-                else _shuffled(
-                    builder, _filled(context, builder, vector, [value]), [0] * vector.count
-                )
-                for kind, value in zip(signature.args, args, strict=True)
-            )
-            return getattr(builder, instruction)(a, b, flags=("contract",))
+    @_intrinsic
+    def apply(_: _Context, a: _Type, b: _Type) -> _Definition:
+        vector = a if isinstance(a, _VectorType) else b
+        kinds = [kind if kind == vector else types.float64 for kind in (a, b)]
 
-        return vector(*(kind if kind == vector else types.float64 for kind in (a, b))), build
+        def build(
+            context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values
+        ) -> ir.Value:
+            operands = []
+            for kind, value in zip(kinds, args, strict=True):
+                if kind == vector:
+                    operands.append(value)
+                else:  # A float is copied to every lane.
+                    in_first_lane = _fill(context, builder, vector, [value])
+                    operands.append(_shuffle(builder, in_first_lane, [0] * vector.count))
+            # The flag lets a product and a sum fuse into one multiply-add.
+            return getattr(builder, instruction)(*operands, flags=("contract",))
+
+        return vector(*kinds), build
 
     @overload(python_operator, jit_options={"forceinline": True})
     def _(a, b):  # type: ignore[no-untyped-def]  # Numba needs the lambda's exact signature.
-        has_vector = isinstance(a, _Lanes) or isinstance(b, _Lanes)
-        return (lambda a, b: apply(a, b)) if has_vector else None
+        if isinstance(a, _VectorType) or isinstance(b, _VectorType):
+            return lambda a, b: apply(a, b)
+        return None
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
 
 
 @inlined
-def place(b: Any) -> Any:
-    """Where amplitude b's real part is in a packed state of doubles. Four further is the rest."""
+def real_index(b: int) -> int:
+    """Return the index of amplitude b's real part, in a packed state of doubles.
+
+    Such a state alternates a vector of four real parts with one of their imaginary parts, so the
+    imaginary part is four further on.
+    """
     return b + (b & ~3)
-
-
-@intrinsic
-def lane_sum(_: Any, vector: Any) -> Any:
-    """Of four doubles."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, c, d = (builder.extract_element(args[0], _INDEX(k)) for k in range(4))
-        return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
-
-    return types.float64(vector), build

@@ -1,1 +1,6 @@
-"""Exact simulation on a vector of amplitudes."""
+"""Exact simulation on a vector of amplitudes.
+
+`program.py` turns a problem's nodes into instructions, which the Numba code in `kernels/` runs.
+`engine.py` drives the kernels from Python, with `threads.py` for one large state. `integrator.py`
+builds the ideal evolution on the engine, and `backend.py` offers all this to the driver.
+"""

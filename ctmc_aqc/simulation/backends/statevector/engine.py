@@ -1,4 +1,11 @@
-"""Running segments on the kernels."""
+"""The Python side of the state-vector kernels.
+
+An `Engine` holds one problem's program. It makes the initial state, feeds *segments* exp(−iτH) to
+the kernels in batches short enough to interrupt, and returns ordinary complex vectors. Segments are
+given as two arrays: `nodes` has the number of each H, and `durations` each τ.
+
+Between `start` and `finish` a state is *packed*, in the layout of `kernels/__init__.py`.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +15,9 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -22,95 +29,93 @@ from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.statevector.kernels import adjoint, segments
 from ctmc_aqc.simulation.backends.statevector.program import assemble
-from ctmc_aqc.simulation.backends.statevector.threads import run_shared
+from ctmc_aqc.simulation.backends.statevector.threads import run_on_threads
 from ctmc_aqc.spaces.space import too_large_remedy
 
-_WORK_PER_CALL = 2**24  # Amplitudes updated between looks at Ctrl-C: some tens of milliseconds.
-_FEWEST_SINGLE = 128  # Amplitudes.
-_FEWEST_SHARED = 2**19
-_MOST_KEPT = 2**16  # Amplitudes of an initial state that is copied, not rebuilt, for each run.
+# Amplitudes updated in one call of a kernel, which Ctrl-C cannot stop: some tens of milliseconds.
+_WORK_PER_CALL = 2**24
+# The single-precision kernels need seven qubits, to reach the stage that applies X…X.
+_FEWEST_AMPLITUDES_FOR_SINGLE = 2**7
+# Threads meet twice in each segment. On a smaller state, that costs about what they save.
+_FEWEST_AMPLITUDES_FOR_THREADS = 2**19
+_MOST_THREADS = 8  # The kernels' first stage divides the state no finer than in eighths.
+# An initial state of up to 1 MiB is kept and copied. A larger one is rebuilt, to spare the memory.
+_MOST_AMPLITUDES_KEPT = 2**16
+_CACHE_LINE_BYTES = 64
 
 
 class Engine:
+    """Applies the segments of one `Model` to state vectors in its space.
+
+    Attributes:
+        dim: The number of amplitudes in the space.
+        work: About how many amplitudes a segment updates.
+        precision: "double" or "single".
+    """
+
     def __init__(self, model: Model) -> None:
         check_compiling()
-        self._space = model.space
-        self.dim = model.space.dim
         program = assemble(model.node_actions, model.space.n_qubits)
-        self._code, self._size, self._in_s_gate_frame, self.work = program
-        self._constants = np.array([action.constant for action in model.node_actions])
-        self._diagonal = [not action.parts for action in model.node_actions]
-        self._initial: Array | None = None
-        self._parts = 1
+        self.dim = model.space.dim
+        self.work = program.work
         self.precision = "double"
+        self._space = model.space
+        self._code = program.code
+        self._padded_dim = program.size
+        self._in_s_gate_frame = program.in_s_gate_frame
+        self._constants = np.array([action.constant for action in model.node_actions])
+        self._is_diagonal = [not action.parts for action in model.node_actions]
+        self._kept_initial: Array | None = None
+        self._threads = 1
+
+    @property
+    def _is_ising_on_qubits(self) -> bool:
+        """Whether the kernels of `ising.py` do all the work, on a power of two of amplitudes."""
+        return self.dim.bit_count() == 1 and self._code.is_ising
 
     @cached_property
     def single(self) -> Engine:
-        """In single precision, if there are kernels for that. Its final states are doubles."""
-        if not self._code.only_sweeps or self.dim < _FEWEST_SINGLE or self.dim.bit_count() > 1:
+        """This engine in single precision, or itself if there are no such kernels for its problem.
+
+        Its final states are still returned in double precision.
+        """
+        if self.dim < _FEWEST_AMPLITUDES_FOR_SINGLE or not self._is_ising_on_qubits:
             return self
         other = copy.copy(self)
         other._code = self._code._replace(tables=self._code.tables.astype(np.float32))
-        other._initial = None
+        other._kept_initial = None
         other.precision = "single"
         return other
 
     def on_threads(self, threads: int) -> Engine:
-        """Sharing each segment among them, if that pays."""
-        large = self.dim >= _FEWEST_SHARED and self.dim.bit_count() == 1
-        if threads < 2 or not (large and self._code.only_sweeps):
+        """Return an engine that divides each segment among up to `threads`, if that pays."""
+        if threads < 2 or self.dim < _FEWEST_AMPLITUDES_FOR_THREADS or not self._is_ising_on_qubits:
             return self
         other = copy.copy(self)
-        other._parts = min(8, 2 ** int(math.log2(threads)))
+        other._threads = min(_MOST_THREADS, 2 ** int(math.log2(threads)))
         return other
 
     def final(self, nodes: Array, durations: Array, advance: Advance | None = None) -> Array:
-        """The state after these segments, in the problem's space."""
+        """Return the complex vector that these segments make from the initial state."""
         state = self.start()
         return self.finish(state, self.run(state, nodes, durations, advance))
 
     def start(self) -> Array:
-        """The initial state, packed."""
-        if self._initial is not None:
-            state = self._empty(self._initial.dtype)
-            state[:] = self._initial
+        """Return a new packed copy of the initial state."""
+        if self._kept_initial is not None:
+            state = self._allocate(self._kept_initial.dtype)
+            state[:] = self._kept_initial
             return state
-        state = self._empty()
+        state = self._allocate()
         state[2 * self.dim :] = 0
         self._space.fill_initial(state.view(complex)[: self.dim])
         segments.repack(state, True, self._in_s_gate_frame, 0.0)
         if self.precision == "single":
-            doubles, state = state, self._empty(np.float32)
-            segments.convert(doubles, state, True)
-        if self._size <= _MOST_KEPT:
-            self._initial = state.copy()
+            doubles, state = state, self._allocate(np.float32)
+            segments.convert_precision(doubles, state, True)
+        if self._padded_dim <= _MOST_AMPLITUDES_KEPT:
+            self._kept_initial = state.copy()
         return state
-
-    def packed(self, vector: Array) -> Array:
-        state = self._empty()
-        state[2 * self.dim :] = 0
-        state.view(complex)[: self.dim] = vector
-        segments.repack(state, True, self._in_s_gate_frame, 0.0)
-        return state
-
-    def _empty(self, dtype: Any = float) -> Array:
-        """Room for a packed state, starting on a cache line."""
-        memory = np.empty(2 * self._size + 16, dtype)
-        skip = -memory.ctypes.data % 64 // memory.itemsize
-        return memory[skip : skip + 2 * self._size]
-
-    def slopes(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
-        """2 Im⟨bra|H_node|ket⟩ at each segment, with both carried back from the end."""
-        bra, ket = self.packed(bra), self.packed(ket)
-        out = np.empty(nodes.size)
-        batch = max(1, int(_WORK_PER_CALL / self.work))
-        for k in reversed(range(0, nodes.size, batch)):
-            checkpoint()
-            part = slice(k, k + batch)
-            adjoint.run_back(
-                bra, ket, nodes[part].copy(), durations[part].copy(), out[part], *self._code
-            )
-        return out
 
     def run(
         self,
@@ -120,63 +125,131 @@ class Engine:
         advance: Advance | None = None,
         share: float = 1.0,
     ) -> float:
-        """Apply segments to a packed state, and return the angle to pass to `finish`."""
-        batch = 2 * math.ceil(_WORK_PER_CALL / (2 * self.work))
-        # Phases share a pass with the field after them, so no batch should end between the two.
-        odd = nodes.size > batch and not self._diagonal[nodes[0]]
-        edges = [0, *range(batch + odd, nodes.size, batch), nodes.size] if nodes.size else []
+        """Apply segments to a packed state, in place.
+
+        `advance` is told of the progress, in amounts that add up to `share`.
+
+        Returns:
+            The angle of the global phase that the nodes' constant terms give. The kernels leave
+            that out, so pass the sum of these angles to `finish`.
+        """
         with ExitStack() as stack:
-            pool = stack.enter_context(ThreadPoolExecutor(self._parts)) if self._parts > 1 else None
-            for first, last in itertools.pairwise(edges):
+            pool = None
+            if self._threads > 1:
+                pool = stack.enter_context(ThreadPoolExecutor(self._threads))
+            for first, last in itertools.pairwise(self._batch_edges(nodes)):
                 checkpoint()
                 # Copies, since read-only arrays would have the kernel compiled a second time.
-                chosen, spans = nodes[first:last].copy(), durations[first:last].copy()
+                chosen, taus = nodes[first:last].copy(), durations[first:last].copy()
                 if pool is None:
-                    segments.run(state, chosen, spans, *self._code)
+                    segments.run(state, chosen, taus, *self._code)
                 else:
-                    run_shared(pool, self._parts, state, chosen, spans, self._code)
+                    run_on_threads(pool, self._threads, state, chosen, taus, self._code)
                 if advance:
                     advance(share * chosen.size / nodes.size)
         if not self._constants.any():
             return 0.0
         return float((durations * self._constants[nodes]).sum())
 
+    def _batch_edges(self, nodes: Array) -> list[int]:
+        """Return where each call of the kernel starts among the segments, and then their end.
+
+        Phases share a pass over memory with the field after them. So batches have an even length,
+        and the first takes one more if it starts with the field.
+        """
+        if nodes.size == 0:
+            return []
+        batch = 2 * math.ceil(_WORK_PER_CALL / (2 * self.work))
+        if nodes.size <= batch:
+            return [0, nodes.size]
+        first_batch = batch if self._is_diagonal[nodes[0]] else batch + 1
+        return [0, *range(first_batch, nodes.size, batch), nodes.size]
+
     def rotate(self, state: Array, x: Array, z: Array, angles: Array) -> None:
-        """Pauli rotations on a packed state of the full space."""
+        """Apply exp(−iθP) in place, for each Pauli string P = (x, z) and its angle θ in turn.
+
+        The packed state must hold all 2ⁿ amplitudes, in double precision.
+        """
         segments.rotate(state, x, z, angles, self._in_s_gate_frame)
 
-    def conjugate(self, matrix: Array, nodes: Array, durations: Array) -> Array:
-        """U · matrix · U† for a Hermitian matrix, with U the segments."""
-        batch = max(1, int(_WORK_PER_CALL / (self.work * self.dim)))
-        for _ in range(2):
-            rows = np.zeros((self.dim, self._size), dtype=complex)
-            rows[:, : self.dim] = matrix.conj()
-            for k in range(0, nodes.size, batch):
-                checkpoint()
-                part = nodes[k : k + batch], durations[k : k + batch]
-                segments.run_rows(rows.view(float), self._in_s_gate_frame, *part, tuple(self._code))
-            matrix = rows[:, : self.dim].T
-        return np.ascontiguousarray(matrix)
-
     def finish(self, state: Array, angle: float) -> Array:
-        """Unpack, in place if it is in double precision."""
+        """Return a packed state as a complex vector, times exp(−i · angle).
+
+        In double precision the vector takes over the memory of `state`.
+        """
         if self.precision == "single":
-            singles, state = state, self._empty()
-            segments.convert(state, singles, False)
+            singles, state = state, self._allocate()
+            segments.convert_precision(state, singles, False)
         segments.repack(state, False, self._in_s_gate_frame, angle)
         return state.view(complex)[: self.dim]
 
+    def slopes(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
+        """Return ∂⟨O⟩/∂τ for each segment, by adjoint differentiation.
+
+        `ket` is the complex vector ψ that the segments end in, and `bra` is Oψ. Neither is changed.
+        """
+        bra, ket = self._pack(bra), self._pack(ket)
+        gradient = np.empty(nodes.size)
+        batch = max(1, int(_WORK_PER_CALL / self.work))
+        for first in reversed(range(0, nodes.size, batch)):
+            checkpoint()
+            part = slice(first, first + batch)
+            adjoint.backward_pass(
+                bra, ket, nodes[part].copy(), durations[part].copy(), gradient[part], *self._code
+            )
+        return gradient
+
+    def conjugate(self, matrix: Array, nodes: Array, durations: Array) -> Array:
+        """Return U · matrix · U†, for a Hermitian matrix and the segments' product U."""
+        batch = max(1, int(_WORK_PER_CALL / (self.work * self.dim)))
+        for _ in range(2):  # Each pass takes M to U M†.
+            rows = np.zeros((self.dim, self._padded_dim), dtype=complex)
+            rows[:, : self.dim] = matrix.conj()
+            for first in range(0, nodes.size, batch):
+                checkpoint()
+                part = slice(first, first + batch)
+                segments.run_rows(
+                    rows.view(float),
+                    self._in_s_gate_frame,
+                    nodes[part],
+                    durations[part],
+                    tuple(self._code),
+                )
+            matrix = rows[:, : self.dim].T
+        return np.ascontiguousarray(matrix)
+
+    def _pack(self, vector: Array) -> Array:
+        """Return a packed copy of a complex vector, in double precision."""
+        state = self._allocate()
+        state[2 * self.dim :] = 0
+        state.view(complex)[: self.dim] = vector
+        segments.repack(state, True, self._in_s_gate_frame, 0.0)
+        return state
+
+    def _allocate(self, dtype: DTypeLike = float) -> Array:
+        """Return room for a packed state, aligned so that no vector straddles two cache lines."""
+        length = 2 * self._padded_dim
+        spare = _CACHE_LINE_BYTES // 4  # A whole line, even in single precision.
+        memory = np.empty(length + spare, dtype)
+        skip = (-memory.ctypes.data % _CACHE_LINE_BYTES) // memory.itemsize
+        return memory[skip : skip + length]
+
 
 def engine_for(problem: Problem, full_space: bool = False) -> Engine:
-    return _engine(problem, model_for(problem, full_space))
+    """Return the problem's engine, which is built once.
+
+    It works in the problem's own space, or on all 2ⁿ basis states if `full_space`.
+    """
+    return _cached_engine(problem, model_for(problem, full_space))
 
 
 @cache_per_problem
-def _engine(problem: Problem, model: Model) -> Engine:
+def _cached_engine(problem: Problem, model: Model) -> Engine:
     return Engine(model)
 
 
 def check_states(problem: Problem, states: float, what: str) -> None:
-    """Refuse a job that holds this many state vectors beside the table of energies."""
-    size = int((states + 0.5) * 16 * model_of(problem).space.dim)
+    """Raise `LimitError` unless this many state vectors fit in memory. `what` names the job."""
+    table_of_energies = 0.5  # It is real, so takes half the memory of a state.
+    size = int((states + table_of_energies) * 16 * model_of(problem).space.dim)
     _limits.check_memory(size, f"{what} on {problem.n_qubits} qubits", too_large_remedy())

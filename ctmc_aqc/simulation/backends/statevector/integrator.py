@@ -1,4 +1,15 @@
-"""The ideal evolution on a state vector, with error control."""
+"""The ideal evolution on a state vector, with error control.
+
+The Schrödinger equation is solved by the sixth-order product formula of `splitting.py`. Its error
+is found by comparing whole *runs* with different numbers of steps, in one of two ways:
+
+- Refinement repeats the run with more steps until two runs agree.
+- Richardson extrapolation combines three runs. The formula is symmetric in time, so its error has
+  only even powers of the step h, and three runs cancel the terms in h⁶ and h⁸. That takes fewer
+  steps on a large state, but more memory.
+
+`counts` is always the number of steps in each of the intervals that `Steps` defines.
+"""
 
 from __future__ import annotations
 
@@ -20,13 +31,42 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE, SWEEPS, Steps
 from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
 
+# Segments are made this many at a time. They take a few MiB, and Python's overhead is negligible.
 _SEGMENTS_PER_BATCH = 2**18
-_FEWEST_EXTRAPOLATED = 2**12  # States. With fewer, the time does not matter.
+# Rounding moves the state by up to about this much for each step, and for each radian turned.
+_ROUNDING_PER_STEP = 1e-13
 
-_Run = Callable[[Array], list[Array]]
+# Each refinement multiplies the steps by a factor in this range. A smaller one would make two runs
+# too alike to show their error, and a larger one would trust a rough estimate too far.
+_LEAST_REFINEMENT, _MOST_REFINEMENT = 1.5, 3
+# The same for extrapolation, whose error falls faster with the step.
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 2
+
+# Extrapolation starts from runs with these multiples of a base number of steps.
+_FIRST_MULTIPLES = (3, 4, 5)
+# The base steps for each radian, on 16 qubits at a tolerance of 1e-8. This is only a first guess:
+# too few cost a further run, and too many cost time.
+_BASE_STEPS_PER_RADIAN = 0.26
+_FEWEST_AMPLITUDES_TO_EXTRAPOLATE = 2**12  # With fewer, the time does not matter.
+# Rounding the base up to whole steps, in many short intervals, can waste what extrapolation saves.
+_MOST_ROUNDING_UP = 1.5
+# Extrapolation serves between these. Longer steps leave the asymptotic regime that it relies on,
+# and at finer tolerances it would magnify rounding.
+_FINEST_EXTRAPOLATED, _COARSEST_EXTRAPOLATED = 1e-11, 1e-6
+
+_Run = Callable[[Array], list[Array]]  # From `counts` to the states at the stops and at the end.
 
 
 class Integrator(Steps):
+    """The ideal evolution of a problem under its nodes' weights.
+
+    Args:
+        problem: The Hamiltonians and the initial state.
+        weights: The nodes' weights over the anneal.
+        stops: Ascending points x = t/duration at which the state is also wanted.
+        threads: How many may share a large state. By default, one for each core.
+    """
+
     def __init__(
         self,
         problem: Problem,
@@ -39,12 +79,15 @@ class Integrator(Steps):
         self._n_qubits = problem.n_qubits
 
     def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
-        """The state at each stop, and then at the end."""
-        batch = _SEGMENTS_PER_BATCH // (SWEEPS.size * self.weights.n_nodes) + 1
+        """Make one run, and yield the state at each stop and then at the end.
+
+        `advance` is told of the progress, in amounts that add up to about 1.
+        """
+        steps_per_batch = _SEGMENTS_PER_BATCH // (SWEEPS.size * self.weights.n_nodes) + 1
         all_segments = self.count_segments(counts)
         state = self._engine.start()
         angle = 0.0
-        for stretch in self.stretches(counts, batch):
+        for stretch in self.stretches(counts, steps_per_batch):
             share = stretch.nodes.size / all_segments
             angle += self._engine.run(state, stretch.nodes, stretch.durations, advance, share)
             if stretch.snapshot:
@@ -52,67 +95,94 @@ class Integrator(Steps):
         yield self._engine.finish(state, angle)
 
     def converge(self, tolerance: float) -> tuple[list[Array], Array]:
-        """Refine until the runs show the error to be within `tolerance`: the states and counts."""
+        """Add steps until every state's estimated error, in norm, is within `tolerance`.
+
+        Returns:
+            The states at the stops and at the end, and the `counts` of the finest run.
+        """
         counts = self.first_counts(tolerance)
-        with progress_bar(4 * counts.sum(), "ideal evolution") as bar:
+        expected_steps = 4 * counts.sum()  # The bar grows if the runs take more.
+        with progress_bar(expected_steps, "ideal evolution") as bar:
 
             def run(counts: Array) -> list[Array]:
                 steps = counts.sum()
                 bar.total = max(bar.total, bar.n + steps + 1)
                 return list(self.states(counts, lambda share: bar.update(share * steps)))
 
-            wanted = self.angles * 0.26 * (1e-8 / tolerance * self._n_qubits / 16) ** (1 / 9)
-            base = np.maximum(1, np.ceil(wanted))
-            held = 16 * self._engine.dim * (3 * self.stops.size + 3.5)
-            # Extrapolating needs a third state, and whole multiples of the steps in every interval.
-            pays = self._engine.dim >= _FEWEST_EXTRAPOLATED and base.sum() < 1.5 * wanted.sum()
-            if pays and 1e-11 <= tolerance <= 1e-6 and held <= _limits.memory_bytes():
-                return self._extrapolated(run, base, tolerance)
-            return self._refined(run, counts, tolerance)
+            base = self._base_counts(tolerance)
+            if base is not None:
+                return self._extrapolate(run, base, tolerance)
+            return self._refine(run, counts, tolerance)
 
-    def _refined(self, run: _Run, counts: Array, tolerance: float) -> tuple[list[Array], Array]:
+    def _base_counts(self, tolerance: float) -> Array | None:
+        """Return the counts whose multiples are to be extrapolated, or None if that won't pay."""
+        difficulty = 1e-8 / tolerance * self._n_qubits / 16
+        wanted = self.angles * _BASE_STEPS_PER_RADIAN * difficulty ** (1 / 9)
+        base = np.maximum(1, np.ceil(wanted))
+        # Three runs' states are held, beside the table of energies.
+        bytes_held = 16 * self._engine.dim * (3 * (self.stops.size + 1) + 0.5)
+        pays = (
+            self._engine.dim >= _FEWEST_AMPLITUDES_TO_EXTRAPOLATE
+            and base.sum() < _MOST_ROUNDING_UP * wanted.sum()
+            and _FINEST_EXTRAPOLATED <= tolerance <= _COARSEST_EXTRAPOLATED
+            and bytes_held <= _limits.memory_bytes()
+        )
+        return base if pays else None
+
+    def _refine(self, run: _Run, counts: Array, tolerance: float) -> tuple[list[Array], Array]:
+        """Estimate each run's error from its distance to the run before."""
         states = run(counts)
-        ratio = 1.5
-        previous = np.inf
+        ratio = _LEAST_REFINEMENT
+        previous_change = np.inf
         while True:
             coarse = states
             counts = np.ceil(counts * ratio)
             states = run(counts)
             change = max(map(_distance, states, coarse))
             del coarse
-            # The error falls as step⁶. Counting on step⁴ is the margin.
+            # The error falls as h⁶. Counting on h⁴ is the margin.
             error = change / (ratio**4 - 1)
             if error <= tolerance:
                 return states, counts
-            self._check_rounding(previous, change, counts, tolerance)
-            ratio = float(np.clip((error / tolerance) ** (1 / 6), 1.5, 3))
-            previous = change
+            self._check_rounding(previous_change, change, counts, tolerance)
+            wanted_ratio = (error / tolerance) ** (1 / 6)
+            ratio = float(np.clip(wanted_ratio, _LEAST_REFINEMENT, _MOST_REFINEMENT))
+            previous_change = change
 
-    def _extrapolated(self, run: _Run, base: Array, tolerance: float) -> tuple[list[Array], Array]:
-        """Three runs cancel the errors in step⁶ and step⁸. The latter's size is the estimate."""
-        multiples = [3, 4, 5]
+    def _extrapolate(self, run: _Run, base: Array, tolerance: float) -> tuple[list[Array], Array]:
+        """Extrapolate from the latest three runs. The error estimate is the distance from the
+        extrapolation of the latest two, which cancels only the term in h⁶.
+        """
+        multiples = list(_FIRST_MULTIPLES)
         runs = [run(base * multiple) for multiple in multiples]
-        previous = np.inf
+        previous_error = np.inf
         while True:
-            powers = (multiples[2] / np.array(multiples)) ** np.array([[0], [6], [8]])
-            best = np.linalg.solve(powers, [1, 0, 0])
-            lower = np.append(0, np.linalg.solve(powers[:2, 1:], [1, 0]))
-            error = max(_mix(best - lower, *three, False) for three in zip(*runs, strict=True))
+            finest = multiples[-1]
+            # Row by row, each run's h⁰, h⁶ and h⁸. The weights keep the first, and cancel the rest.
+            powers = (finest / np.array(multiples)) ** np.array([[0], [6], [8]])
+            of_three = np.linalg.solve(powers, [1, 0, 0])
+            of_two = np.append(0, np.linalg.solve(powers[:2, 1:], [1, 0]))
+            error = max(
+                _combine(of_three - of_two, *states, False) for states in zip(*runs, strict=True)
+            )
             if error <= tolerance:
-                for three in zip(*runs, strict=True):
-                    _mix(best, *three, True)
-                return runs[2], base * multiples[2]
-            self._check_rounding(previous, error, base * multiples[2], tolerance)
-            ratio = np.clip((error / tolerance) ** (1 / 8), 1.2, 2)
-            multiples = [*multiples[1:], int(np.ceil(multiples[2] * ratio - 1e-9))]
+                for states in zip(*runs, strict=True):
+                    _combine(of_three, *states, True)
+                return runs[-1], base * finest
+            self._check_rounding(previous_error, error, base * finest, tolerance)
+            ratio = np.clip((error / tolerance) ** (1 / 8), _LEAST_GROWTH, _MOST_GROWTH)
+            finer = int(np.ceil(finest * ratio - 1e-9))  # Rounding must not add a whole multiple.
+            multiples = [*multiples[1:], finer]
             del runs[0]
-            runs.append(run(base * multiples[2]))
-            previous = error
+            runs.append(run(base * finer))
+            previous_error = error
 
     def _check_rounding(
-        self, before: float, change: float, counts: Array, tolerance: float
+        self, previous_change: float, change: float, counts: Array, tolerance: float
     ) -> None:
-        if before / 2 < change < 1e-13 * (counts.sum() + self.angles.sum()):
+        """Raise if more steps have stopped helping, at a level that rounding explains."""
+        rounding = _ROUNDING_PER_STEP * (counts.sum() + self.angles.sum())
+        if previous_change / 2 < change < rounding:
             raise ValueError(
                 f"rounding keeps the state error near {change:.1g} on this long an "
                 f"evolution, above the tolerance {tolerance:g}; raise the tolerance"
@@ -120,19 +190,20 @@ class Integrator(Steps):
 
 
 @kernel
-def _mix(weights: Array, a: Array, b: Array, c: Array, into_last: bool) -> float:
-    """The norm of a weighted sum, which may replace `c`."""
+def _combine(weights: Array, a: Array, b: Array, c: Array, overwrite_c: bool) -> float:
+    """Return the norm of a weighted sum of three states, without memory for a fourth."""
     total = 0.0
     for k in range(a.size):
         value = weights[0] * a[k] + weights[1] * b[k] + weights[2] * c[k]
         total += abs_squared(value)
-        if into_last:
+        if overwrite_c:
             c[k] = value
     return np.sqrt(total)
 
 
 @kernel
 def _distance(a: Array, b: Array) -> float:
+    """Return ‖a − b‖, without memory for the difference."""
     total = 0.0
     for k in range(a.size):
         total += abs_squared(a[k] - b[k])
@@ -140,22 +211,31 @@ def _distance(a: Array, b: Array) -> float:
 
 
 def reference_state(problem: Problem, sampler: Sampler, threads: int | None = None) -> Array:
-    """What fidelity refers to."""
+    """Return the state that the fidelity of the sampler's trajectories is measured against.
+
+    That is the end of the ideal evolution. A fixed circuit follows no schedule, and is measured
+    against its own final state without noise.
+    """
     if sampler.follows_schedule:
         return ideal_state(problem, sampler.weights.schedule, threads)
     return engine_for(problem).final(*sampler.trajectory(0, 0))
 
 
 def ideal_state(problem: Problem, schedule: Schedule, threads: int | None = None) -> Array:
-    """The final state in the problem's space. The latest is kept, for tuning's sake."""
-    kept = _kept_state(problem, schedule)
-    if not kept:
+    """Return the final state of the ideal evolution, in the problem's space. Do not change it.
+
+    The latest state is kept, since tuning asks for the same one many times.
+    """
+    slot = _slot_for_state(problem, schedule)
+    if not slot:
         check_states(problem, 2, "the ideal evolution")
         integrator = Integrator(problem, node_weights(problem, schedule), threads=threads)
-        kept.append(integrator.converge(DEFAULT_TOLERANCE)[0][-1])
-    return kept[0]
+        states, _ = integrator.converge(DEFAULT_TOLERANCE)
+        slot.append(states[-1])
+    return slot[0]
 
 
 @cache_latest
-def _kept_state(problem: Problem, schedule: Schedule) -> list[Array]:
+def _slot_for_state(problem: Problem, schedule: Schedule) -> list[Array]:
+    """A list to keep the state in. Caching this leaves the number of threads out of the key."""
     return []

@@ -1,4 +1,12 @@
-"""A problem's nodes as instructions for `segments.run`."""
+"""Translate a problem's nodes into the instructions that `segments.run` interprets.
+
+Each node describes its exponential as a product of commuting factors, and each factor becomes one
+or more instructions. `kernels/segments.py` lists their kinds.
+
+The whole program shares one frame. It is the S-gate frame (see `kernels/__init__.py`) if that
+serves some factor, and every factor can be written in it. Projectors, pairs and bands cannot, since
+their kernels take only real or only imaginary elements. Nor can two-qubit terms in a subspace.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +17,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc._simd import place
+from ctmc_aqc._simd import real_index
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 from ctmc_aqc.simulation.backends.statevector.kernels import segments
 
-_FEWEST_BITS = 5
-_FEWEST_MIRRORED = 7
+# The first pass of the field's kernel takes five qubits, so states are padded to a multiple of 2⁵.
+_PADDING = 2**5
+# X…X is applied in the field's second stage, which single precision reaches only from seven qubits.
+_FEWEST_QUBITS_FOR_GLOBAL_FLIP = 7
+
+# Rough costs, in amplitudes updated. They only size batches and forecasts, so need not be exact.
+_WORK_PER_PAIR = 4
+_WORK_PER_INSTRUCTION = 16
+# A Chebyshev series is taken to have this many terms, and one more for each radian of a segment.
+_FEWEST_CHEBYSHEV_TERMS = 10
+_SEGMENTS_PER_UNIT_TIME = 20
 
 
 class Instruction(NamedTuple):
-    """`kernels` says what the fields mean for each kind."""
+    """One factor of an exponential. `kernels/segments.py` gives each kind's a, b, c and value."""
 
     kind: int
     a: int
@@ -28,7 +45,16 @@ class Instruction(NamedTuple):
 
 
 class Code(NamedTuple):
-    """The arguments of `segments.run`. Node k's instructions are starts[k] to starts[k + 1]."""
+    """A program's arrays, in the order in which the kernels take them.
+
+    Attributes:
+        starts: Node k's instructions are those from starts[k] up to starts[k + 1].
+        instructions: A row (kind, a, b, c) for each instruction.
+        values: Each instruction's value.
+        tables: The tables of energies, one after another.
+        numbers: The pool of all other floats.
+        pairs: Rows of two indices into the packed state.
+    """
 
     starts: Array
     instructions: Array
@@ -38,139 +64,177 @@ class Code(NamedTuple):
     pairs: Array
 
     @property
-    def only_sweeps(self) -> bool:
-        """Whether it is all phases and fields, as an Ising problem is."""
-        return bool((self.instructions[:, 0] <= segments.FIELD).all())
+    def is_ising(self) -> bool:
+        """Whether every instruction is a diagonal or a transverse field."""
+        kinds = self.instructions[:, 0]
+        return bool(np.isin(kinds, (segments.PHASES, segments.FIELD)).all())
 
 
 class Program(NamedTuple):
+    """A problem's nodes, ready for the kernels.
+
+    Attributes:
+        code: The instructions and their data.
+        size: The number of amplitudes in a packed state, with its padding.
+        in_s_gate_frame: Whether states are held in the S-gate frame.
+        work: About how many amplitudes a segment updates, averaged over the nodes.
+    """
+
     code: Code
-    size: int  # Amplitudes in a packed state, with its padding.
+    size: int
     in_s_gate_frame: bool
-    work: float  # About how many amplitudes a segment updates.
+    work: float
 
 
-def assemble(actions: Sequence[MatrixFreeOperator], n_qubits: int) -> Program:
-    assembler = _Assembler(actions[0].dim, n_qubits, frame_allowed=True)
-    starts = assembler.add_nodes(actions)
+def assemble(nodes: Sequence[MatrixFreeOperator], n_qubits: int) -> Program:
+    """Return the program for the `nodes` of a problem on `n_qubits`, in the best frame for all."""
+    assembler = _Assembler(nodes, n_qubits, frame_allowed=True)
     if assembler.in_s_gate_frame and assembler.needs_plain_frame:
-        assembler = _Assembler(actions[0].dim, n_qubits, frame_allowed=False)
-        starts = assembler.add_nodes(actions)
-    instructions, tables = assembler.instructions, assembler.tables
-    code = Code(
-        np.array(starts),
-        np.array([(i.kind, i.a, i.b, i.c) for i in instructions], dtype=np.int64).reshape(-1, 4),
-        np.array([i.value for i in instructions], dtype=float),
-        tables[0] if len(tables) == 1 else np.concatenate([np.empty(0), *tables]),
-        np.concatenate(assembler.numbers),
-        np.concatenate(assembler.places),
-    )
-    sweeps = sum(i.kind != segments.PAIRS for i in instructions)
-    work = sweeps * assembler.size + 4 * assembler.n_pairs + 16 * len(instructions)
-    work += assembler.extra_work
-    return Program(code, assembler.size, assembler.in_s_gate_frame, work / len(actions) + 1)
+        assembler = _Assembler(nodes, n_qubits, frame_allowed=False)
+    return assembler.program()
 
 
 class _Assembler:
-    """Implements `spaces.action.Program`."""
+    """Collects the instructions of some nodes. Its public methods are an `ExponentialSink`'s.
 
-    def __init__(self, dim: int, n_qubits: int, frame_allowed: bool) -> None:
-        self.dim = dim
-        self._frame_allowed = frame_allowed
-        self.needs_plain_frame = False
-        self._whole = dim == 2**n_qubits
-        self.size = -(-dim // 2**_FEWEST_BITS) * 2**_FEWEST_BITS
+    Attributes:
+        in_s_gate_frame: Whether some instruction was written for the S-gate frame.
+        needs_plain_frame: Whether some instruction is right only outside that frame.
+    """
+
+    def __init__(
+        self, nodes: Sequence[MatrixFreeOperator], n_qubits: int, frame_allowed: bool
+    ) -> None:
         self.in_s_gate_frame = False
-        self.instructions: list[Instruction] = []
-        self.tables: list[Array] = []
-        self.numbers = [np.empty(0)]
-        self.n_numbers = 0
-        self.extra_work = 0.0
-        self.places = [np.empty((0, 2), dtype=np.int64)]
-        self.n_pairs = 0
+        self.needs_plain_frame = False
+        self._frame_allowed = frame_allowed
+        self._dim = nodes[0].dim
+        self._is_full_space = self._dim == 2**n_qubits
+        self._size = self._dim + -self._dim % _PADDING
+        self._instructions: list[Instruction] = []
+        self._tables: list[Array] = []
+        self._numbers = [np.empty(0)]
+        self._n_numbers = 0
+        self._pairs = [np.empty((0, 2), dtype=np.int64)]
+        self._n_pairs = 0
+        self._chebyshev_work = 0.0
+        self._starts = [0]
+        for node in nodes:
+            node.exponentiate(self)
+            self._starts.append(len(self._instructions))
 
-    def add_nodes(self, actions: Sequence[MatrixFreeOperator]) -> list[int]:
-        """Add each node's instructions, and return where each node's start, and then the end."""
-        starts = [0]
-        for action in actions:
-            action.exponentiate(self)
-            starts.append(len(self.instructions))
-        return starts
+    def program(self) -> Program:
+        """Join what was collected into arrays."""
+        instructions = self._instructions
+        if len(self._tables) == 1:  # A table is half the size of a state, so is not copied.
+            tables = self._tables[0]
+        else:
+            tables = np.concatenate([np.empty(0), *self._tables])
+        rows = [(each.kind, each.a, each.b, each.c) for each in instructions]
+        code = Code(
+            starts=np.array(self._starts),
+            instructions=np.array(rows, dtype=np.int64).reshape(-1, 4),
+            values=np.array([each.value for each in instructions], dtype=float),
+            tables=tables,
+            numbers=np.concatenate(self._numbers),
+            pairs=np.concatenate(self._pairs),
+        )
+        full_passes = len([each for each in instructions if each.kind != segments.PAIRS])
+        work = (
+            full_passes * self._size
+            + _WORK_PER_PAIR * self._n_pairs
+            + _WORK_PER_INSTRUCTION * len(instructions)
+            + self._chebyshev_work
+        )
+        n_nodes = len(self._starts) - 1
+        return Program(code, self._size, self.in_s_gate_frame, work / n_nodes + 1)
 
     def phases(self, energies: Array) -> None:
         largest = max(energies.max(), -energies.min())
-        offset = len(self.tables) * self.size
-        self.instructions.append(Instruction(segments.PHASES, offset, value=largest))
-        spare = self.size - self.dim
-        self.tables.append(np.pad(energies, (0, spare)) if spare else energies)
+        offset = len(self._tables) * self._size
+        self._instructions.append(Instruction(segments.PHASES, offset, value=largest))
+        spare = self._size - self._dim
+        self._tables.append(np.pad(energies, (0, spare)) if spare else energies)
 
     def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
         if not self._frame_allowed:
             for x, z, coefficient in terms:
-                power = (x & z).bit_count() % 4
-                self.instructions.append(Instruction(segments.STRING, x, z, power, coefficient))
+                power = (x & z).bit_count() % 4  # Y = iXZ.
+                self._instructions.append(Instruction(segments.STRING, x, z, power, coefficient))
             return
         self.in_s_gate_frame = True
-        field = [0.0] * (self.size.bit_length() - 1)
-        mirror = 0.0
+        n_bits = self._size.bit_length() - 1
+        field = [0.0] * n_bits
+        global_flip = 0.0  # The coefficient of X…X.
         others = []
         for x, z, coefficient in terms:
-            if x.bit_count() == 1 and not z:
+            if x.bit_count() == 1 and z == 0:
                 field[x.bit_length() - 1] = coefficient
-            elif x == self.size - 1 and not z and len(field) >= _FEWEST_MIRRORED:
-                mirror = coefficient
+            elif x == self._size - 1 and z == 0 and n_bits >= _FEWEST_QUBITS_FOR_GLOBAL_FLIP:
+                global_flip = coefficient
             else:
-                power = ((x & z).bit_count() - x.bit_count()) % 4  # In the twisted frame.
+                power = ((x & z).bit_count() - x.bit_count()) % 4  # In the frame, X becomes −iXZ.
                 others.append(Instruction(segments.STRING, x, z ^ x, power, coefficient))
-        if any(field) or mirror:
-            offset = self._keep(field)
-            self.instructions.append(Instruction(segments.FIELD, offset, len(field), value=mirror))
-        self.instructions += others
+        if any(field) or global_flip != 0:
+            offset = self._add_numbers(field)
+            self._instructions.append(
+                Instruction(segments.FIELD, offset, n_bits, value=global_flip)
+            )
+        self._instructions += others
 
     def pairs(self, rows: Array, columns: Array, values: Array) -> None:
         self.needs_plain_frame = True
         imaginary = bool(values.imag.any())
         upper = rows < columns
-        levels = (values.imag if imaginary else values.real)[upper]
-        order = np.argsort(levels, kind="stable")
-        indices = np.column_stack([rows[upper], columns[upper]])[order]
-        self.places.append(place.py_func(indices.astype(np.int64)))
-        for level, count in zip(*np.unique(levels, return_counts=True), strict=True):
-            first = self.n_pairs
-            self.n_pairs += count
-            self.instructions.append(
-                Instruction(segments.PAIRS, first, self.n_pairs, imaginary, level)
+        elements = (values.imag if imaginary else values.real)[upper]
+        # Pairs with equal elements share an instruction, and so one sine and cosine.
+        order = np.argsort(elements, kind="stable")
+        first = self._add_pairs(np.column_stack([rows[upper], columns[upper]])[order])
+        for element, count in zip(*np.unique(elements, return_counts=True), strict=True):
+            self._instructions.append(
+                Instruction(segments.PAIRS, first, first + count, int(imaginary), element)
             )
+            first += count
 
     def rank_one(self, vector: Array, weight: float) -> None:
         self.needs_plain_frame = True
-        offset = self._keep(vector)
-        self.instructions.append(Instruction(segments.RANK_ONE, offset, self.dim, value=weight))
+        offset = self._add_numbers(vector)
+        self._instructions.append(Instruction(segments.RANK_ONE, offset, self._dim, value=weight))
 
     def bands(self, offsets: Array, values: Array, norm_bound: float) -> None:
         self.needs_plain_frame = True
-        padded = np.pad(values / norm_bound, [(0, 0), (0, self.size - self.dim)])
-        start = self._keep(np.append(offsets, padded))
-        self.instructions.append(Instruction(segments.BANDS, start, offsets.size, value=norm_bound))
-        self.extra_work += self.size * offsets.size * (10 + norm_bound / 20)
+        padded = np.pad(values / norm_bound, [(0, 0), (0, self._size - self._dim)])
+        start = self._add_numbers(np.append(offsets, padded))
+        self._instructions.append(
+            Instruction(segments.BANDS, start, offsets.size, value=norm_bound)
+        )
+        terms = _FEWEST_CHEBYSHEV_TERMS + norm_bound / _SEGMENTS_PER_UNIT_TIME
+        self._chebyshev_work += self._size * offsets.size * terms
 
     def two_qubit_blocks(self, indices: Array, matrix: Array) -> None:
-        if (
-            self._whole and self._frame_allowed
-        ):  # In the twisted frame, which the other nodes may need.
+        if self._is_full_space and self._frame_allowed:  # Another node's field may want the frame.
             self.in_s_gate_frame = True
-            turns = np.array([1, -1j, -1j, -1])
-            matrix = turns[:, None] * matrix * turns.conj()
+            frame = np.array([1, -1j, -1j, -1])  # The diagonal of S† ⊗ S†.
+            matrix = frame[:, None] * matrix * frame.conj()
         else:
             self.needs_plain_frame = True
         levels, vectors = np.linalg.eigh(matrix)
-        start = self._keep(np.append(levels, np.ascontiguousarray(vectors.T).view(float)))
-        self.places.append(place.py_func(indices.astype(np.int64)).reshape(-1, 2))
-        first, self.n_pairs = self.n_pairs, self.n_pairs + 2 * len(indices)
-        self.instructions.append(Instruction(segments.TWO_QUBIT_BLOCKS, first, self.n_pairs, start))
+        start = self._add_numbers(np.append(levels, np.ascontiguousarray(vectors.T).view(float)))
+        first = self._add_pairs(indices.reshape(-1, 2))
+        self._instructions.append(
+            Instruction(segments.TWO_QUBIT_BLOCKS, first, self._n_pairs, start)
+        )
 
-    def _keep(self, numbers: ArrayLike) -> int:
-        """Add to the pool of numbers, and say where."""
-        self.numbers.append(np.asarray(numbers, dtype=float))
-        self.n_numbers += self.numbers[-1].size
-        return self.n_numbers - self.numbers[-1].size
+    def _add_numbers(self, numbers: ArrayLike) -> int:
+        """Append to the pool of numbers, and return where they start."""
+        start = self._n_numbers
+        self._numbers.append(np.asarray(numbers, dtype=float))
+        self._n_numbers += self._numbers[-1].size
+        return start
+
+    def _add_pairs(self, basis_states: Array) -> int:
+        """Append rows of two basis states to the pool of pairs, and return where they start."""
+        start = self._n_pairs
+        self._pairs.append(real_index.py_func(basis_states.astype(np.int64)))
+        self._n_pairs += len(basis_states)
+        return start
