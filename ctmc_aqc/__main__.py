@@ -1,3 +1,5 @@
+"""The command line, as `python -m ctmc_aqc`."""
+
 import sys
 
 from ctmc_aqc.cli import main

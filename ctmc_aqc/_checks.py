@@ -1,24 +1,33 @@
-"""Argument checks. Each error names the argument, the rule and the value received."""
+"""Argument checks. Each error names the argument, the rule and the value received.
+
+A check takes the argument's `name`, for the message, and its unchecked `value`. It raises
+`TypeError` for the wrong kind of value and `ValueError` for one out of range.
+"""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Set
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, SupportsFloat, TypeAlias, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+_Item = TypeVar("_Item")
 
-def real(name: str, value: Any) -> float:
-    """`value` as a finite float."""
-    if isinstance(value, str | bytes) or np.iscomplexobj(value):
+# JSON readers that hold every number as a double keep 53 bits, and this leaves room to add to it.
+_SEED_BITS = 48
+
+
+def real(name: str, value: object) -> float:
+    """Return `value` as a finite float. Text and complex numbers are refused."""
+    if isinstance(value, str | bytes) or np.iscomplexobj(cast("ArrayLike", value)):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     try:
-        number = float(value)
+        number = float(cast("SupportsFloat", value))
     except OverflowError:
         raise ValueError(f"{name} must be finite, got a number beyond 1e308") from None
     except (TypeError, ValueError):
@@ -28,21 +37,24 @@ def real(name: str, value: Any) -> float:
     return number
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
+    """Return `value` as a finite float greater than 0."""
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be finite and greater than 0, got {number}")
     return number
 
 
-def non_negative(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
+    """Return `value` as a finite float of at least 0."""
     number = real(name, value)
     if number < 0:
         raise ValueError(f"{name} must be finite and at least 0, got {number}")
     return number
 
 
-def fraction(name: str, value: Any) -> float:
+def fraction(name: str, value: object) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
     number = real(name, value)
     if not 0 < number < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, got {number}")
@@ -57,14 +69,16 @@ def tolerance(value: object, least: float) -> float:
     return number
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
+    """Return `value` as a float from 0 to 1, both included."""
     number = real(name, value)
     if not 0 <= number <= 1:
         raise ValueError(f"{name} must be a probability, in [0, 1], got {number}")
     return number
 
 
-def integer(name: str, value: Any, minimum: int = 1) -> int:
+def integer(name: str, value: object, minimum: int = 1) -> int:
+    """Return `value` as an int of at least `minimum`. Booleans and floats are refused."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if int(value) < minimum:
@@ -72,28 +86,29 @@ def integer(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
-def instance(name: str, value: Any, kind: type, example: str) -> None:
+def instance(name: str, value: object, kind: type, example: str) -> None:
+    """Raise `TypeError` unless `value` is a `kind`. The message offers `example`, which is code."""
     if not isinstance(value, kind):
         got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
         raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, got {got}")
 
 
-def listed(name: str, values: Any) -> list[Any]:
-    """`values` in their order. Iterating a dict or a DataFrame would give its keys instead."""
+def listed(name: str, values: Iterable[_Item]) -> list[_Item]:
+    """Return `values` as a list. Sets have no order, and dicts and DataFrames would give keys."""
     if isinstance(values, Mapping | Set) or hasattr(values, "columns"):
         raise TypeError(f"{name} must be a list, in order, got a {type(values).__name__}")
     return list(values)
 
 
 def resolve_seed(seed: int | None) -> int:
-    """The given seed, or a fresh one short enough to type and to survive any JSON reader."""
+    """Return the given seed, or for None a fresh one that is short enough to type."""
     if seed is None:
-        return int(np.random.default_rng().integers(2**48))
+        return int(np.random.default_rng().integers(2**_SEED_BITS))
     return integer("seed", seed, 0)
 
 
-def frozen(values: Any, dtype: Any = float) -> Array:
-    """A read-only copy."""
+def frozen(values: ArrayLike, dtype: DTypeLike = float) -> Array:
+    """Return a read-only copy of `values`, as an array."""
     array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array

@@ -1,13 +1,18 @@
-"""Optional dependencies."""
+"""Importing optional dependencies, with an error that says how to install them."""
 
 from __future__ import annotations
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 
-def require(module: str, extra: str, purpose: str) -> Any:
-    """Import `module`, or say how to install it."""
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import and return `module`.
+
+    Raises:
+        ImportError: If it is missing. The message says that `purpose` needs it, and that this
+            project's `extra` installs it.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

@@ -1,4 +1,8 @@
-"""Speaking to the caller: remedies in their words, and warnings that point at their line."""
+"""The wording of errors and warnings.
+
+A message often ends with a remedy, such as an option to set. The helpers here spell it as Python
+code, or as a flag while the command line is running. Warnings point at the user's own line.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ _in_command = False  # For the whole process, since errors are also worded on ot
 
 @contextmanager
 def command_line() -> Iterator[None]:
-    """Word remedies as flags."""
+    """Word remedies as command-line flags inside this block."""
     global _in_command
     _in_command = True
     try:
@@ -24,26 +28,32 @@ def command_line() -> Iterator[None]:
 
 
 def either(python: str, command: str) -> str:
+    """Return the text `command` while the command line is running, and otherwise `python`."""
     return command if _in_command else python
 
 
 def option(name: str, value: object = None) -> str:
-    """`format='qubo'` in Python, and `--format qubo` on the command line."""
+    """Spell an option for the user: `format='qubo'` in Python, or `--format qubo` as a flag."""
     flag = f"--{name.replace('_', '-')}"
-    if value is None or value is True:
-        return either(f"{name}={value or ''}", flag)
+    if value is None:
+        return either(f"{name}=", flag)
+    if value is True:
+        return either(f"{name}=True", flag)
     return either(f"{name}={value!r}", f"{flag} {value}")
 
 
 def compiler(name: str) -> str:
+    """Spell the choice of a compiler for the user: `aqc.Trotter`, or `--compiler trotter`."""
     return either(f"aqc.{name}", f"--compiler {name.lower()}")
 
 
 def normalize() -> str:
+    """Return the advice to normalise a problem's coefficients, as a clause."""
     return f"normalise the coefficients with {either('problem.normalized()', '--normalize')}"
 
 
 def warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the nearest calling line outside this package."""
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -1,4 +1,8 @@
-"""Progress bars for long work, and stopping it."""
+"""Progress bars for long work, and a way to stop the threads that do it.
+
+Ctrl-C reaches only the main thread. So a worker thread registers an event with `stop_on`, and long
+loops call `checkpoint`, which raises once the main thread has set that event.
+"""
 
 from __future__ import annotations
 
@@ -8,31 +12,42 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeAlias
 
 from tqdm import tqdm
 
 Advance = Callable[[float], object]  # It is told how much more of the work is done.
 
+ProgressBar: TypeAlias = tqdm
+
+# A bar appears after this many seconds, so that quick calls print nothing. A notebook keeps what
+# was printed in its saved output, so waits longer.
+_TERMINAL_DELAY = 1.0
+_NOTEBOOK_DELAY = 10.0
+
 _thread = threading.local()
 
 
-def progress_bar(total: float, label: str) -> Any:
-    """A bar on standard error that appears once work is slow, on a terminal or in Jupyter."""
+def progress_bar(total: float, label: str) -> ProgressBar:
+    """Return a bar for `total` units of work, as a context manager. Its `update` is an `Advance`.
+
+    It appears on standard error once the work proves slow, on a terminal or in Jupyter only.
+    """
     notebook = "ipykernel" in sys.modules
+    terminal = sys.stderr is not None and sys.stderr.isatty()
     return tqdm(
         total=total * (1 + 1e-9),  # Shares may sum to a hair more, which tqdm warns about.
         desc=label,
-        delay=10.0 if notebook else 1.0,
+        delay=_NOTEBOOK_DELAY if notebook else _TERMINAL_DELAY,
         leave=False,
-        disable=not (notebook or (sys.stderr and sys.stderr.isatty())),
+        disable=not (notebook or terminal),
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
     )
 
 
 @contextmanager
 def status_line(label: str) -> Iterator[Callable[[str], None]]:
-    """In place of a bar, for work of unknown length: it shows the latest text given."""
+    """Yield a function that shows its text after `label`, for work of unknown length."""
     with progress_bar(math.inf, label) as bar:
         bar.bar_format = "{desc} | {elapsed}"
 
@@ -44,11 +59,11 @@ def status_line(label: str) -> Iterator[Callable[[str], None]]:
 
 
 def stop_on(event: threading.Event) -> None:
-    """Make `checkpoint` raise in this thread once `event` is set. Ctrl-C reaches only the main."""
+    """Make `checkpoint` raise in this thread once `event` is set."""
     _thread.stop = event
 
 
 def checkpoint() -> None:
-    """Called between short kernel runs."""
+    """Raise `CancelledError` if this thread was told to stop. Call it between kernel runs."""
     if hasattr(_thread, "stop") and _thread.stop.is_set():
         raise CancelledError

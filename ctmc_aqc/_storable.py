@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-from typing import Any
 
 
 class Storable:
@@ -13,6 +12,6 @@ class Storable:
     def _json_namespace_(cls) -> str:
         return "ctmc_aqc.value"
 
-    def _json_dict_(self) -> dict[str, Any]:
-        # Cirq asks the value, but the format belongs to a room above all values.
+    def _json_dict_(self) -> dict[str, object]:
+        # Cirq asks the value, but the format is in a layer above all values, so is imported late.
         return {"document": importlib.import_module("ctmc_aqc.interop.storage").document(self)}

@@ -1,4 +1,17 @@
-"""The exact mean state over all of a compiler's trajectories."""
+"""The exact mean state over all of a compiler's trajectories, as a density matrix.
+
+There is one method for each kind of compiler:
+
+- A Markov chain obeys the master equation of Dubus, Cunningham and Roland (2024),
+  dρ_m/dt = −iΛ[±H_m, ρ_m] + Σ_n A_nm ρ_n. The *block* ρ_m is the part of the state in which the
+  chain is in its state m, and H_m is the node there. A holds the chain's rates, and Λ is the sum of
+  the nodes' |weights|. The mean state is the sum of the blocks.
+- A compiler that draws independent steps, such as qDRIFT, gives a product of channels. Each is a
+  mixture of the step's possible unitaries, its *branches*.
+- A compiler that draws nothing has one trajectory, whose state is pure.
+
+A snapshot's time is given as x = t/duration for a chain, and otherwise as the *clock* ∫Λ dt.
+"""
 
 from __future__ import annotations
 
@@ -19,26 +32,25 @@ from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.observables import ObservableSet
 from ctmc_aqc.simulation.stretches import split_at_clocks
 
-_COPIES = 16  # Of the blocks, held by the integrator.
+_COPIES_OF_BLOCKS = 16  # About how many the chain's integrator holds at once.
+_STRIP_ROWS = 8  # A transpose takes this many rows at a time, to use whole cache lines.
 _USE_SIMULATE = "Use simulate"
 # The mean state and the nodes' probabilities, at each snapshot and then at the end.
 _Means = Iterator[tuple[Array, Array]]
 
 
 def check_size(problem: Problem, sampler: Sampler) -> None:
-    """Raise `LimitError` if the master equation would not fit."""
+    """Raise `LimitError` if the master equation would have too many blocks, or would not fit."""
     blocks = sampler.weights.n_nodes
     if isinstance(sampler, Chain):
         blocks = sampler.slots.size * sampler.stages
-    if getattr(sampler, "stages", 1) > 1 and blocks > MOST_INTEGRATED_STATES:
-        raise _limits.LimitError(
-            f"the master equation would have {blocks:,} blocks (nodes × stages), and the limit is "
-            f"{MOST_INTEGRATED_STATES}. {_USE_SIMULATE}, or fewer stages."
-        )
-    what = f"the master equation on {problem.n_qubits} qubits"
-    _limits.check_memory(
-        16 * _COPIES * blocks * model_of(problem).space.dim ** 2, what, _USE_SIMULATE
-    )
+        if sampler.stages > 1 and blocks > MOST_INTEGRATED_STATES:
+            raise _limits.LimitError(
+                f"the master equation would have {blocks:,} blocks (nodes × stages), and the limit "
+                f"is {MOST_INTEGRATED_STATES}. {_USE_SIMULATE}, or fewer stages."
+            )
+    size = 16 * _COPIES_OF_BLOCKS * blocks * model_of(problem).space.dim ** 2
+    _limits.check_memory(size, f"the master equation on {problem.n_qubits} qubits", _USE_SIMULATE)
 
 
 def mean_states(
@@ -48,13 +60,21 @@ def mean_states(
     tolerance: float,
     advance: Advance,
 ) -> _Means | None:
-    """Return the means at each snapshot and at the end, or None if the sampler's law is unknown."""
+    """Average the state over the sampler's trajectories.
+
+    `tolerance` bounds the error of each step of a chain's master equation. `advance` is told of the
+    progress, in amounts that add up to 1.
+
+    Returns:
+        An iterator over (density matrix, each node's probability), at each snapshot of
+        `observables` and then at the end. None if the sampler's probability law is unknown.
+    """
     if isinstance(sampler, Chain):
-        return _chain(problem, sampler, observables.points, tolerance, advance)
+        return _chain_means(problem, sampler, observables.points, tolerance, advance)
     if not sampler.random:
-        return _single(problem, sampler, observables.clocks, advance)
+        return _pure_states(problem, sampler, observables.clocks, advance)
     if isinstance(sampler, Stepped):
-        return _steps(problem, sampler, observables.clocks, advance)
+        return _channel_means(problem, sampler, observables.clocks, advance)
     return None
 
 
@@ -62,68 +82,89 @@ def _projector(state: Array) -> Array:
     return np.outer(state, state.conj())
 
 
-def _chain(problem: Problem, chain: Chain, x: Array, tolerance: float, advance: Advance) -> _Means:
-    dim, weights = model_of(problem).space.dim, chain.weights
-    matrices = [sparse.csr_array(action.matrix()) for action in model_of(problem).node_actions]
-    nodes = sparse.vstack([matrices[node] for node in chain.slots], "csr")
-    rows = nodes.indptr.astype(np.int64), nodes.indices.astype(np.int64), nodes.data.astype(complex)
+def _chain_means(
+    problem: Problem, chain: Chain, points: Array, tolerance: float, advance: Advance
+) -> _Means:
+    """Solve the master equation. The chain's integrator adds the jumps to the commutators here."""
+    model, weights = model_of(problem), chain.weights
+    dim = model.space.dim
+    matrices = [sparse.csr_array(action.matrix()) for action in model.node_actions]
+    stacked = sparse.vstack([matrices[node] for node in chain.slots], "csr")
+    row_starts, columns = stacked.indptr.astype(np.int64), stacked.indices.astype(np.int64)
+    values = stacked.data.astype(complex)
 
     def blocks(y: Array) -> Array:
+        """View the integrator's real rows as complex matrices."""
         return y.view(complex).reshape(-1, dim, dim)
 
-    def flow(x: float, y: Array) -> Array:
-        total = weights.steady_total or weights.total(np.array([x]))[0]
+    def hamiltonian_flow(x: float, y: Array) -> Array:
+        total = weights.steady_total
+        if total is None:
+            total = weights.total(np.array([x]))[0]
+        signs = weights.signs(np.array([x + INSIDE]))[0, chain.slots]
+        scales = signs * (total * weights.duration)
         out = np.zeros_like(y)
-        scales = weights.signs(np.array([x + INSIDE]))[0, chain.slots] * (total * weights.duration)
-        _commutators(*rows, chain.stages, scales, blocks(y), blocks(out))
+        _commutators(row_starts, columns, values, chain.stages, scales, blocks(y), blocks(out))
         return out
 
-    start = np.outer(chain.start(), _projector(model_of(problem).space.initial()).view(float))
-    for y in chain.integrate(start, np.append(x, 1.0), tolerance, flow, advance):
+    start = np.outer(chain.start(), _projector(model.space.initial()).view(float))
+    for y in chain.integrate(start, np.append(points, 1.0), tolerance, hamiltonian_flow, advance):
         traces = np.trace(blocks(y), axis1=1, axis2=2).real
         yield blocks(y).sum(axis=0), chain.by_node(traces.reshape(-1, chain.stages).sum(axis=1))
 
 
 @kernel
 def _commutators(
-    starts: Array, columns: Array, values: Array, stages: int, scales: Array, rho: Array, out: Array
+    row_starts: Array,
+    columns: Array,
+    values: Array,
+    stages: int,
+    scales: Array,
+    rho: Array,
+    out: Array,
 ) -> None:
-    """out[m] = −i · scale · [H, rho[m]], from zero. The nodes' H are stacked rows in CSR form."""
+    """Set out[m] = −i · scales[slot] · [H_slot, rho[m]], where slot = m // stages.
+
+    The slots' H are stacked in one sparse matrix, in CSR form. `out` must start as zeros.
+    """
     dim = rho.shape[1]
     for m in range(rho.shape[0]):
+        slot = m // stages
         for i in range(dim):
-            row = m // stages * dim + i
+            row = slot * dim + i
             into = out[m, i]
-            for k in range(starts[row], starts[row + 1]):
-                factor = -1j * scales[m // stages] * values[k]
+            for k in range(row_starts[row], row_starts[row + 1]):
+                factor = -1j * scales[slot] * values[k]
                 source = rho[m, columns[k]]
                 for j in range(dim):
                     into[j] += factor * source[j]
         # rho is Hermitian, so the other half of the commutator is the adjoint of this one.
-        for corner in range(0, dim, 8):
+        for corner in range(0, dim, _STRIP_ROWS):
             for j in range(corner, dim):
-                for i in range(corner, min(corner + 8, j + 1)):
+                for i in range(corner, min(corner + _STRIP_ROWS, j + 1)):
                     both = out[m, i, j] + np.conj(out[m, j, i])
                     out[m, i, j] = both
                     out[m, j, i] = np.conj(both)
 
 
-def _single(problem: Problem, sampler: Sampler, clocks: Array, advance: Advance) -> _Means:
+def _pure_states(problem: Problem, sampler: Sampler, clocks: Array, advance: Advance) -> _Means:
+    """Run the only trajectory. The nodes' probabilities are always those at its end."""
     sampler.check_size()
     segments = sampler.timed(generator(0, 0))
-    last = np.bincount(segments.nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
+    occupations = np.bincount(segments.nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
     engine = engine_for(problem)
     state = engine.start()
     for nodes, durations in split_at_clocks(segments, clocks):
-        engine.run(state, nodes, durations, advance, 1 / (clocks.size + 1))
-        yield _projector(engine.finish(state.copy(), 0.0)), last
+        engine.run(state, nodes, durations, advance, share=1 / (clocks.size + 1))
+        yield _projector(engine.finish(state.copy(), 0.0)), occupations
 
 
-def _steps(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) -> _Means:
+def _channel_means(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) -> _Means:
+    """Compose the steps' channels. A node's probability is that of ending the latest step on it."""
     sampler.check_size()
     spectra = [np.linalg.eigh(action.matrix()) for action in model_of(problem).node_actions]
 
-    def mean(rho: Array, branches: list[tuple[float, Segments]]) -> Array:
+    def apply_channel(rho: Array, branches: list[tuple[float, Segments]]) -> Array:
         total = np.zeros_like(rho)
         for chance, segments in branches:
             state = rho
@@ -135,19 +176,23 @@ def _steps(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) 
         return total
 
     rho = _projector(model_of(problem).space.initial())
-    elapsed = 0.0
+    clock = 0.0
     waiting = list(clocks)
-    last: Array = np.zeros(sampler.weights.n_nodes)
+    occupations: Array = np.zeros(sampler.weights.n_nodes)
     for branches in sampler.branches():
-        _, (nodes, _, spans) = branches[0]
-        length = spans.sum()  # The same on every branch.
-        if nodes.size:
-            ends = [segments.nodes[-1] for _, segments in branches]
-            last = np.bincount(ends, [chance for chance, _ in branches], last.size)
-            while waiting and waiting[0] < elapsed + length:
-                part = np.array([waiting.pop(0) - elapsed])
-                yield mean(rho, [(p, next(split_at_clocks(s, part))) for p, s in branches]), last
-        rho = mean(rho, [(p, (s.nodes, s.durations)) for p, s in branches])
-        elapsed += length
+        _, any_branch = branches[0]
+        length = any_branch.spans.sum()  # On the clock, every branch is equally long.
+        if any_branch.nodes.size:
+            last_nodes = [branch.nodes[-1] for _, branch in branches]
+            chances = [chance for chance, _ in branches]
+            occupations = np.bincount(last_nodes, chances, occupations.size)
+            while waiting and waiting[0] < clock + length:  # A snapshot falls inside this step.
+                cut = np.array([waiting.pop(0) - clock])
+                begun = [(chance, next(split_at_clocks(each, cut))) for chance, each in branches]
+                yield apply_channel(rho, begun), occupations
+        whole = [(chance, (each.nodes, each.durations)) for chance, each in branches]
+        rho = apply_channel(rho, whole)
+        clock += length
         advance(1 / sampler.steps)
-    yield from [(rho, last)] * (len(waiting) + 1)
+    for _ in range(len(waiting) + 1):  # The snapshots that are left lie at the end.
+        yield rho, occupations
