@@ -55,7 +55,7 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
 
 
 def check_count(name: str, count: float, what: str, remedy: str) -> None:
-    """Raise `LimitError` if `count` is past the limit called `name`, such as SEGMENTS, or is NaN."""
+    """Raise `LimitError` unless `count` is within the limit called `name`, such as SEGMENTS."""
     if not count <= limit(name):
         size = f"{count:,.0f}" if count < _LARGEST_IN_FULL else f"{Decimal(count):.3g}"
         raise LimitError(

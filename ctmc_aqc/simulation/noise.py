@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,10 @@ from ctmc_aqc._storable import Storable
 __all__ = ["Dephasing", "Depolarizing", "Ohmic"]
 
 
-def _check_all(value: Any, check: Callable[[str, Any], float]) -> None:
+def _check_fields(
+    value: Depolarizing | Dephasing | Ohmic, check: Callable[[str, object], float]
+) -> None:
+    """Pass each field of a frozen noise model through `check`, and keep the float it returns."""
     for field in dataclasses.fields(value):
         object.__setattr__(value, field.name, check(field.name, getattr(value, field.name)))
 
@@ -40,17 +42,21 @@ class Depolarizing(Storable):
     readout: float = 0.0
 
     def __post_init__(self) -> None:
-        _check_all(self, _checks.probability)
+        _check_fields(self, _checks.probability)
 
 
 @dataclass(frozen=True)
 class Dephasing(Storable):
-    """The jump operator √rate · Z on each qubit."""
+    """Pure dephasing: the Lindblad jump operator √rate · Z on each qubit.
+
+    Args:
+        rate: In inverse units of time. A lone qubit's coherence decays as exp(−2 · rate · t).
+    """
 
     rate: float
 
     def __post_init__(self) -> None:
-        _check_all(self, _checks.non_negative)
+        _check_fields(self, _checks.non_negative)
 
 
 @dataclass(frozen=True)
@@ -60,8 +66,8 @@ class Ohmic(Storable):
     It is in Davies form, with no Lamb shift, so holds for weak coupling and a slow anneal.
 
     Args:
-        coupling: η.
-        cutoff: ω_c, in the Hamiltonian's units.
+        coupling: η, the dimensionless strength of the coupling to the bath.
+        cutoff: ω_c, the frequency above which the rates fall off, in the Hamiltonian's units.
         temperature: θ, in the same. With an annealer's table they are rad/ns, and 1 mK is 0.13092.
     """
 
@@ -71,10 +77,12 @@ class Ohmic(Storable):
 
     def __post_init__(self) -> None:
         _checks.positive("cutoff", self.cutoff)
-        _check_all(self, _checks.non_negative)
+        _check_fields(self, _checks.non_negative)
 
     def rates(self, frequencies: ArrayLike) -> Array:
-        """γ(ω) = 2πηω exp(−|ω|/ω_c) / (1 − exp(−ω/θ)), for giving the bath the energy ω.
+        """Return the rate γ(ω) of a transition that gives the bath the energy ω, for each ω.
+
+        γ(ω) = 2πηω exp(−|ω|/ω_c) / (1 − exp(−ω/θ)).
 
         >>> (aqc.noise.Ohmic(0.5, 10, 2).rates([0]) / np.pi).tolist()
         [2.0]
@@ -87,7 +95,8 @@ class Ohmic(Storable):
         return 2 * np.pi * self.coupling * thermal * np.exp(-np.abs(omega) / self.cutoff)
 
 
-def check_gate_noise(noise: Any) -> None:
+def check_gate_noise(noise: object) -> None:
+    """Raise `TypeError` unless `noise` is None or a `Depolarizing`."""
     if isinstance(noise, Dephasing | Ohmic):
         raise TypeError(f"{noise} is a bath, which acts in time and not on gates; use evolve_open")
     if noise is not None:

@@ -116,7 +116,7 @@ class BathSolver:
         step_around = dict(zip(middles.tolist(), np.diff(step_ends).tolist(), strict=True))
         stops_at = Counter(self._stops.tolist())  # A stop may be asked for more than once.
         pauses = np.union1d(middles, self._stops)
-        found = []
+        found: list[Array] = []
         for x, segments in zip(pauses.tolist(), self._segments_between(pauses), strict=True):
             rho = self._engine.conjugate(rho, *segments)
             if x in step_around:

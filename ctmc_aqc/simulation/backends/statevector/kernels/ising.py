@@ -273,7 +273,7 @@ def rotate_high_qubits(
 
 # The same stages as kernels of their own, which threads can call from Python.
 fill_tangents_kernel, rotate_low_qubits_kernel, rotate_high_qubits_kernel = (
-    kernel(getattr(stage, "py_func", stage))
+    kernel(stage.py_func if hasattr(stage, "py_func") else stage)
     for stage in (fill_tangents, rotate_low_qubits, rotate_high_qubits)
 )
 
