@@ -30,12 +30,19 @@ def spectrum(case):
         levels = reference.levels(reference.hamiltonian(path.weights(x)))
         # The search shows that no gap is 10% below the one that it reports.
         assert levels[result.degeneracy] - levels[0] >= 0.9 * result.min_gap - slack
-    if straight and reference.ground is not None:
-        last = reference.hamiltonians[-1]
-        # Where the target is another operator, the anneal may still end in its ground space.
-        ending = reference.ground_space(last)
-        if ending is not None and references.weight(reference.ground, ending.sum(axis=1)) > 0.99:
-            assert result.degeneracy == reference.ground.shape[1], "the gap is another level's"
+    if straight and _ends_in_the_ground_space(reference):
+        assert result.degeneracy == reference.ground.shape[1], "the gap is another level's"
+
+
+def _ends_in_the_ground_space(reference):
+    """Whether the last Hamiltonian's lowest levels span the target's ground space, and no more."""
+    if reference.ground is None:
+        return False
+    last, ground = reference.hamiltonians[-1], reference.ground
+    count, levels = ground.shape[1], np.append(reference.levels(last), np.inf)
+    inside = (ground.conj().T @ last @ ground).trace().real
+    slack = 1e-9 * references.norm(last)
+    return inside <= levels[:count].sum() + slack and levels[count] > levels[count - 1] + slack
 
 
 def tune(case):
@@ -86,6 +93,8 @@ def shortest_duration(case):
     goal = case.note("goal", (start + end) / 2)
     with may_refuse():
         duration = aqc.shortest_duration(problem, path.schedule, goal)
+    if duration == 0:  # Any duration is said to do, so try a very short one.
+        duration = 1e-3 * path.schedule.duration
     found = as_given(path.schedule.with_duration(duration), path.breaks)
     assert references.weight(reference.ground, reference.evolve(found)[-1]) >= goal - 1e-5
 
