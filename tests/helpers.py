@@ -187,3 +187,12 @@ def trajectories(draw, most_qubits=6):
     tau = st.one_of(st.floats(-7, 7), st.floats(-0.1, 0.1), st.sampled_from([np.pi / 2, np.pi]))
     segments = draw(st.lists(st.tuples(node, tau), max_size=6))
     return aqc.Trajectory(problem, [n for n, _ in segments], [t for _, t in segments])
+
+
+def determinant(orbitals):
+    """The amplitudes of the orbitals in these rows, from the minors of that matrix."""
+    particles, modes = orbitals.shape
+    vector = np.zeros(2**modes, dtype=complex)
+    for filled in itertools.combinations(range(modes), particles):
+        vector[sum(1 << (modes - 1 - k) for k in filled)] = np.linalg.det(orbitals[:, filled])
+    return vector

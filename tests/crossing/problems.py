@@ -248,6 +248,11 @@ def random_vector(case, size):
     return vector / np.linalg.norm(vector)
 
 
+def _slater_determinant(case, n):
+    orbitals = cirq.testing.random_unitary(n, random_state=case.seed())[: (n + 1) // 2]
+    return helpers.determinant(orbitals)
+
+
 def _product_vector(case, n):
     return cirq.kron(*(random_vector(case, 2) for _ in range(n)), shape_len=1)
 
@@ -262,8 +267,10 @@ def _initial_state(case, problem):
             problem.qubits, 2, 0.8, random_state=case.seed()
         ),
     }
-    if n <= 4:  # The circuit that prepares an entangled vector doubles with each qubit.
+    if n <= 6:
         kinds["sparse vector"] = lambda: _sparse_vector(case, n)
+        kinds["Slater determinant"] = lambda: _slater_determinant(case, n)
+    if n <= 4:  # The circuit that prepares a general vector doubles with each qubit.
         kinds["vector"] = lambda: random_vector(case, 2**n)
     return case.pick("initial state", kinds)()
 
