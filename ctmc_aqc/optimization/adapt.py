@@ -26,7 +26,7 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.gradients import Objective
 from ctmc_aqc.spaces.initial_states import is_basis_state
 
-_SEGMENTS_PER_EXCITATION = 3
+SEGMENTS_PER_EXCITATION = 3
 _QUARTER_TURN = np.pi / 4  # exp(−iτZ) rotates by 2τ.
 _MOST_EXCITATIONS = 400  # Only a backstop: the goal or the time limit ends a search long before.
 # A gradient below this share of ‖Oψ‖ gains about its square, which is lost in rounding.
@@ -132,4 +132,4 @@ def without_excitation(candidate: Candidate, segment: int) -> Candidate:
 
 def _block_segments(nodes: Array) -> Array:
     """Return the index of each excitation's middle segment."""
-    return np.arange(1, nodes.size, _SEGMENTS_PER_EXCITATION)
+    return np.arange(1, nodes.size, SEGMENTS_PER_EXCITATION)

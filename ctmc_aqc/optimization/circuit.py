@@ -51,8 +51,9 @@ _BASELINE_SLACK = 1e-6
 class OptimizedResult(SimulationResult):
     """The `Result` of one optimised circuit.
 
-    Its `problem` holds the terms that were kept, and the whole target. Its `schedule` and
-    `compiler` give the same segments to any problem with as many nodes.
+    Its `problem` holds the terms that were kept, and the whole target. For a molecule, its initial
+    state is what the circuit's first excitations make, and `cost.preparation` counts their gates.
+    Its `schedule` and `compiler` give the same segments to any problem with as many nodes.
 
     Attributes:
         trajectory: The circuit, for `to_circuit`, `simulate`, `sample` and `plot.trajectory`.
@@ -74,12 +75,18 @@ class OptimizedResult(SimulationResult):
 
     def _summary(self) -> tuple[str, Rows]:
         gates = f"{self.cost.two_qubit_gates:,.0f} CZ"
+        if self.cost.preparation > 0:
+            total = self.cost.two_qubit_gates + self.cost.preparation
+            gates = f"{total:,.0f} CZ with the preparation"
         if self.plain_gates is not None:
             gates += f"  (plain anneal {self.plain_gates:,.0f})"
         success = str(self.success_probability)
         if self.noise is not None:
             success += f"  (without noise {self.ideal_success_probability:.6g})"
-        rows = [("cost", f"{gates}, depth {self.cost.depth:,.0f}")]
+        depth = f"depth {self.cost.depth:,.0f}"
+        if self.cost.preparation > 0:
+            depth += " after it"
+        rows = [("cost", f"{gates}, {depth}")]
         _, simulation_rows = super()._summary()
         for name, text in simulation_rows:
             if name != "fidelity":  # The circuit follows no anneal to be faithful to.

@@ -18,6 +18,7 @@ from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.replay import replayed
 from ctmc_aqc.optimization.candidates import Candidate
 from ctmc_aqc.optimization.goal import Goal
+from ctmc_aqc.optimization.prepared_start import with_prepared_start
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.simulation import driver
 from ctmc_aqc.simulation.backends import StateVector
@@ -81,7 +82,13 @@ class CircuitRanking:
         self._keep(empty, *self._rank_and_loss(empty))
 
     def submit(self, candidate: Candidate) -> Rank:
-        """Return the rank of an evaluated candidate, and keep the candidate if it is the best."""
+        """Return the rank of an evaluated candidate, and keep the candidate if it is the best.
+
+        Where it is cheaper with its first excitations prepared as a state, that form is ranked.
+        """
+        prepared = with_prepared_start(candidate)
+        if prepared is not None:
+            candidate = min(candidate, prepared, key=self._count_gates)
         rank, loss = self._rank_and_loss(candidate)
         if rank < self.best_rank:
             self._keep(candidate, rank, loss)
@@ -97,9 +104,12 @@ class CircuitRanking:
         self.best, self.best_rank = candidate, rank
         self.show(f"{self.goal.describe(loss)} with {rank.gates:,.0f} CZ")
 
-    def _rank_and_loss(self, candidate: Candidate) -> tuple[Rank, float]:
+    def _count_gates(self, candidate: Candidate) -> float:
         size = cost(candidate.trajectory, device=self.device)
-        gates = size.two_qubit_gates + size.preparation
+        return size.two_qubit_gates + size.preparation
+
+    def _rank_and_loss(self, candidate: Candidate) -> tuple[Rank, float]:
+        gates = self._count_gates(candidate)
         loss = candidate.loss if self.noise is None else self._noisy_loss(candidate)
         if self.goal.loss is None:
             shortfall = round(loss, _LOSS_DECIMALS)

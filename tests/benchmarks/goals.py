@@ -108,7 +108,8 @@ def methods():
 
 def molecules():
     header("Molecule", "Plain", "Optimised", "Seconds", "Ring over Trotter, at 0.01 and 1e-4")
-    files = {"H₄": (ROOT / "examples/data/h4.txt", "11110000")}
+    files = {"H₂": (ROOT / "examples/data/h2.txt", "1100")}
+    files["H₄"] = ROOT / "examples/data/h4.txt", "11110000"
     if folder := os.environ.get("CTMC_AQC_MOLECULES"):
         files["LiH"] = Path(folder, "lih.txt"), "111100000000"
         files["H₂O"] = Path(folder, "h2o.txt"), "11111111110000"
@@ -125,7 +126,7 @@ def molecules():
             )
             chain, trotter = (aqc.cost(problem, slow, c).two_qubit_gates for c in tuned)
             ratios.append(f"{chain / trotter:.2f}")
-        gates = result.plain_gates, confirmed(result).cost.two_qubit_gates
+        gates = result.plain_gates, confirmed(result).cost.two_qubit_gates + result.cost.preparation
         row(name, *(f"{n:,.0f}" for n in gates), f"{seconds:.1f}", ", ".join(ratios))
 
 

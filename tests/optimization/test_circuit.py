@@ -7,6 +7,7 @@ import pytest
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
+from ctmc_aqc.optimization import prepared_start
 from tests.helpers import (
     LINEAR,
     ROOT,
@@ -58,7 +59,7 @@ def test_a_molecule_to_chemical_accuracy():
     result = aqc.optimize_circuit(problem, energy_error=1.6e-3, seed=0)
     _, error, gates = confirmed(result, problem)
     assert error <= 1.6e-3
-    assert gates <= 1784 / 2
+    assert gates <= 38
     stored = aqc.from_json(aqc.to_json(result))
     assert (stored.trajectory, stored.cost, repr(stored)) == (
         result.trajectory,
@@ -66,6 +67,28 @@ def test_a_molecule_to_chemical_accuracy():
         repr(result),
     )
     assert aqc.simulate(stored.trajectory).energy.value == pytest.approx(result.energy.value)
+
+
+@pytest.mark.parametrize("goal", [{"energy_error": 1.6e-3}, {"gates": 3, "device": "line"}])
+def test_hydrogen_takes_three_cz(goal):
+    problem = aqc.read_problem(ROOT / "examples/data/h2.txt", initial_state="1100")
+    result = aqc.optimize_circuit(problem, seed=0, **goal)
+    _, error, gates = confirmed(result, problem, device=goal.get("device"))
+    assert result.met
+    assert error <= 1.6e-3
+    assert gates == 3
+    assert "3 CZ with the preparation" in repr(result)
+    shots = aqc.sample(result.trajectory, sampler=cirq.Simulator(seed=0), shots=2000)
+    assert set(dict(shots.counts)) == {"1100", "0011"}
+
+
+def test_later_excitations_follow_a_prepared_start(monkeypatch):
+    monkeypatch.setattr(prepared_start, "_MOST_AMPLITUDES", 4)
+    problem = aqc.read_problem(ROOT / "examples/data/h4.txt", initial_state="11110000")
+    result = aqc.optimize_circuit(problem, energy_error=0.01, seed=0)
+    _, error, _ = confirmed(result, problem)
+    assert error <= 0.01
+    assert min(result.cost.preparation, result.cost.two_qubit_gates) > 0
 
 
 def test_a_lattice_counts_its_preparation():
