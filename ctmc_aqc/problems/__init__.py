@@ -4,6 +4,7 @@ from ctmc_aqc.problems.classical import from_bqm, independent_set, ising, maxcut
 from ctmc_aqc.problems.collective import hamming, p_spin
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.problems.quantum import ground_state, grover
+from ctmc_aqc.problems.spin_glass import spin_glass
 
 __all__ = [
     "Problem",
@@ -17,4 +18,5 @@ __all__ = [
     "p_spin",
     "qubo",
     "sat",
+    "spin_glass",
 ]

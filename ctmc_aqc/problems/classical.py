@@ -90,7 +90,7 @@ def maxcut(
     >>> aqc.problems.maxcut(networkx.cycle_graph(5)).ground_energy
     -4.0
     """
-    _check_graph(graph)
+    check_graph(graph)
     terms: list[_Term] = []
     for a, b, value in graph.edges(data="weight", default=1):
         weight = _checks.real(f"the weight of edge {(a, b)!r}", value)
@@ -116,7 +116,7 @@ def independent_set(
     >>> aqc.problems.independent_set(networkx.cycle_graph(5)).ground_energy
     -2.0
     """
-    _check_graph(graph)
+    check_graph(graph)
     weights = {
         a: _checks.non_negative(f"the weight of node {a!r}", value)
         for a, value in graph.nodes(data="weight", default=1)
@@ -258,7 +258,8 @@ def _model_terms(model: DimodModel) -> dict[tuple[Hashable, ...], float]:
     return cast("dict[tuple[Hashable, ...], float]", terms)  # dimod's numbers are NumPy's.
 
 
-def _check_graph(graph: networkx.Graph) -> None:
+def check_graph(graph: networkx.Graph) -> None:
+    """Raise an error unless `graph` is an undirected NetworkX graph."""
     if not hasattr(graph, "edges"):
         raise TypeError(f"graph must be a NetworkX graph, got {type(graph).__name__}")
     if graph.is_directed():
