@@ -1,11 +1,16 @@
+import itertools
+
 import cirq
 import networkx as nx
 import numpy as np
 import pytest
 import qutip
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import ctmc_aqc as aqc
+from ctmc_aqc.schedules.shape import Shape
+from ctmc_aqc.simulation.backends.density_matrix.features import feature_edges
 from tests.helpers import ROOT, hopping_chain, initial_vector, matrices
 
 Ohmic, Dephasing = aqc.noise.Ohmic, aqc.noise.Dephasing
@@ -100,3 +105,63 @@ def test_a_pause_in_an_annealers_table_ends_thermal():
     result = aqc.evolve_open(problem, schedule, Ohmic(0.02, 50, 2), tolerance=1e-4)
     gibbs = expm(-np.tensordot(schedule.weights(60), matrices(problem), 1) / 2)
     assert result.density_matrix == pytest.approx(gibbs / gibbs.trace(), abs=1e-4)
+
+
+def one_spin_by_ode(problem, schedule, bath, edges):
+    """The master equation of one spin, integrated directly between these times."""
+    stack, z = np.array(matrices(problem)), np.diag([1.0, -1.0])
+
+    def slope(t, flat):
+        rho, H = flat.reshape(2, 2), np.tensordot(schedule.weights(t), stack, 1)
+        if isinstance(bath, Dephasing):
+            jumps = [(bath.rate, z)]
+        else:
+            (low, high), vectors = np.linalg.eigh(H)
+            ground, excited = (np.outer(v, v.conj()) for v in vectors.T)
+            still = ground @ z @ ground + excited @ z @ excited
+            operators = [ground @ z @ excited, excited @ z @ ground, still]
+            jumps = zip(bath.rates([high - low, low - high, 0]), operators, strict=True)
+        change = -1j * (H @ rho - rho @ H)
+        for rate, L in jumps:
+            K = L.conj().T @ L
+            change += rate * (L @ rho @ L.conj().T - (K @ rho + rho @ K) / 2)
+        return change.ravel()
+
+    start = initial_vector(problem)
+    flat = np.outer(start, start.conj()).ravel() + 0j
+    for span in itertools.pairwise(edges):
+        flat = solve_ivp(slope, span, flat, method="DOP853", rtol=1e-9, atol=1e-10).y[:, -1]
+    return flat.reshape(2, 2)
+
+
+def test_a_bath_sees_a_narrow_dip():
+    spin = aqc.problems.ising([1.0], {}, initial_state="0")
+    dip = aqc.schedules.from_expression("1-0.6*exp(-((x-0.5)/0.002)**2)", 100)
+    result = aqc.evolve_open(spin, dip, Ohmic(0.05, 25, 0.5))
+    assert result.success_probability.value == pytest.approx(0.105107, abs=1.5e-6)
+
+
+@pytest.mark.parametrize("bath", [Ohmic(0.05, 25, 0.5), Dephasing(0.3)], ids=repr)
+def test_a_bath_sees_a_dip_in_a_long_table(bath):
+    times = np.union1d(np.linspace(0, 10, 41), [4.98, 5.02])
+    s = np.where(times == 5, 0.3, 1 - 1e-4 * times**2)
+    table = aqc.schedules.piecewise_linear(np.column_stack([times, s]))
+    assert len(table.kinks) > 32
+    spin = aqc.problems.ising([1.0], {}, initial_state="0")
+    expected = one_spin_by_ode(spin, table, bath, times)
+    assert aqc.evolve_open(spin, table, bath).density_matrix == pytest.approx(expected, abs=1e-6)
+
+
+def test_dephasing_sees_a_pulse_beside_the_end_of_a_step():
+    q = cirq.LineQubit(0)
+    spin = aqc.Problem([0.1 * cirq.Z(q), cirq.X(q)], initial_state="0")
+    pulse = aqc.schedules.from_weights([1, "sqrt(pi)/4*1e5*exp(-((x - 0.5002)*1e5)**2)"], 1)
+    expected = one_spin_by_ode(spin, pulse, Dephasing(1), [0, 0.5001, 0.5002, 0.5003, 1])
+    result = aqc.evolve_open(spin, pulse, Dephasing(1))
+    assert result.density_matrix == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_smooth_table_needs_no_more_steps():
+    x = np.linspace(0, 1, 1000)
+    table = aqc.schedules.piecewise_linear(np.column_stack([x, 1 - (1 - x) ** 2 * np.exp(-5 * x)]))
+    assert feature_edges(Shape(table), np.ones(2), np.linspace(0, 1, 17), 1e-4).size == 0

@@ -7,7 +7,8 @@ runs cancels that error, until two extrapolations agree.
 
 A Davies dissipator commutes with the evolution under the Hamiltonian of its own instant. So its
 steps need follow only the schedule, and not the Hamiltonian's far quicker oscillations. Dephasing
-does not commute, and takes steps as short as the Hamiltonian's.
+does not commute, and takes steps as short as the Hamiltonian's. For both, steps also end around any
+narrow feature of the schedule, since runs that all stepped over it would agree and yet be wrong.
 
 Times are points x = t/duration in [0, 1].
 """
@@ -30,6 +31,7 @@ from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.simulation.backends.density_matrix.davies import DaviesGenerator
+from ctmc_aqc.simulation.backends.density_matrix.features import feature_edges
 from ctmc_aqc.simulation.backends.splitting import SWEEPS
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.noise import Dephasing, Ohmic
@@ -39,6 +41,11 @@ _MOST_STEPS = 2**22  # Runs this long take many minutes, so the tolerance is tak
 # Steps end at the schedule's kinks if it has no more than this. A table with more is taken to be a
 # sampled smooth curve, on which a step for each row would be wasted.
 _MOST_KINKS = 32
+# The first three runs can all miss a feature only if it spans under about a hundredth of the
+# anneal. So its relative height matters from about a hundred times the tolerance, and a feature
+# above the second figure is followed however loose the tolerance.
+_HEIGHT_PER_TOLERANCE = 100
+_HEIGHT_ALWAYS_FOLLOWED = 1e-3
 _EXPECTED_STEPS_FACTOR = 1 + 2 + 4 + 8  # The progress bar first expects four runs.
 _BYTES_PER_SEGMENT = 50  # About six arrays of eight-byte numbers list the Hamiltonian's segments.
 
@@ -75,6 +82,7 @@ class BathSolver:
         kinks = np.divide(weights.schedule.kinks, weights.duration)
         if kinks.size <= _MOST_KINKS:
             self._edges = np.union1d(self._edges, kinks)
+        self._norms = np.array([action.norm_bound for action in model.actions])
         self._initial = model.space.initial()
         bits = (model.space.listed() >> np.arange(problem.n_qubits)[:, None]) & 1
         self._z_diagonals = 1.0 - 2 * bits  # [qubit, basis state]
@@ -89,7 +97,7 @@ class BathSolver:
         steps = _FEWEST_STEPS
         if isinstance(self._bath, Dephasing):
             steps = max(steps, self._hamiltonian_grid.size)
-        edges = self._edges
+        edges = self._edges_with_features(tolerance)
         counts = np.ceil(np.diff(edges) * steps).astype(int)
         with progress_bar(_EXPECTED_STEPS_FACTOR * counts.sum(), "open evolution") as bar:
             coarse = self._run(fitting.subdivide(edges, counts), bar)
@@ -107,6 +115,14 @@ class BathSolver:
             f"the density matrix has not settled to {tolerance:g} in {counts.sum():,} steps; "
             "raise the tolerance"
         )
+
+    def _edges_with_features(self, tolerance: float) -> Array:
+        """Return the edges, with more around each feature that matters at this tolerance."""
+        counts = np.ceil(np.diff(self._edges) * _FEWEST_STEPS).astype(int)
+        cell_ends = fitting.subdivide(self._edges, counts)
+        height = min(_HEIGHT_PER_TOLERANCE * tolerance, _HEIGHT_ALWAYS_FOLLOWED)
+        features = feature_edges(self._weights.shape, self._norms, cell_ends, height)
+        return np.union1d(self._edges, features)
 
     def _run(self, step_ends: Array, bar: ProgressBar) -> Array:
         """Return ρ at each stop and at the end, from one run with these steps."""
