@@ -53,6 +53,7 @@ class ObservableSet:
             come without times are recorded in one snapshot, at the end.
         clocks: The same times as ∫Λ dt, where Λ is the sum of the nodes' |weights|. A circuit has
             reached a time when the sizes of its durations add up to that.
+        final_clock: That integral over the whole anneal.
         weights: The schedule's weights, as [snapshot, Hamiltonian].
     """
 
@@ -77,6 +78,7 @@ class ObservableSet:
         self._s = weights.shape.position(self.points)
         self.weights = weights.shape.values(self.points)
         self.clocks = weights.clock(self.points)
+        self.final_clock = float(weights.clock(np.ones(1))[0])
         self.operators: tuple[Paulis, ...] = ()
         if observables:
             self.operators, _ = conversion.to_operators(list(observables.values()), problem.qubits)

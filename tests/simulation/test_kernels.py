@@ -17,6 +17,7 @@ from tests.helpers import (
     expm_product,
     hopping_chain,
     initial_vector,
+    matrices,
     random_ising,
     random_pauli_sum,
 )
@@ -95,6 +96,29 @@ def test_single_precision_is_right_to_its_rounding(n, tau):
     engine, nodes = engine_for(random_ising(n, n)), np.array([1, 0, 1, 1, 0])
     states = [e.final(nodes, np.full(5, tau)) for e in (engine, engine.single)]
     assert 0 < np.linalg.norm(states[0] - states[1]) < 5e-7 * (1 + n * tau)
+
+
+@pytest.mark.parametrize(("scale", "precision"), [(1, "single"), (1e3, "double"), (1e7, "double")])
+def test_single_precision_gives_way_to_large_phases(scale, precision):
+    fields = scale * np.random.default_rng(0).uniform(-1, 1, 7)
+    problem = aqc.problems.ising(fields, {(k, k + 1): 0.7 * scale for k in range(6)})
+    anneal = (problem, LINEAR, aqc.Trotter(20))
+    trajectory = aqc.sample_trajectory(*anneal)
+    expected = np.abs(expm_diagonalised(trajectory)) ** 2
+    for job in (anneal, (trajectory,)):
+        result = aqc.simulate(*job, precision="single", ideal=False)
+        assert result.precision == precision
+        assert result.probabilities == pytest.approx(expected, abs=2e-6)
+
+
+def expm_diagonalised(trajectory):
+    """The final state, from dense eigenvectors, which stay exact at any angle."""
+    spectra = [np.linalg.eigh(node) for node in matrices(trajectory.problem, nodes=True)]
+    state = initial_vector(trajectory.problem)
+    for node, tau in trajectory:
+        levels, vectors = spectra[node]
+        state = vectors @ (np.exp(-1j * tau * levels) * (vectors.conj().T @ state))
+    return state
 
 
 def test_other_problems_stay_in_double_precision():

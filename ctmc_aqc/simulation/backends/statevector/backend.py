@@ -52,8 +52,8 @@ class StateVector(Backend):
 
     Args:
         precision: "single" is about twice as fast, for the circuits of an Ising problem of seven
-            spins or more without noise. Other work runs in double precision, and the result says
-            which was used.
+            spins or more without noise, whose phases stay below 10⁴ radians in all. Other work
+            runs in double precision, and the result says which was used.
 
     >>> aqc.backends.StateVector()
     StateVector(precision='double')
@@ -100,7 +100,11 @@ class StateVector(Backend):
     def simulator(
         self, problem: Problem, observables: ObservableSet, *, noisy: bool, threads: int
     ) -> VectorSimulator:
-        single = self.precision == "single" and not noisy
+        single = (
+            self.precision == "single"
+            and not noisy
+            and engine_for(problem).single_resolves(observables.final_clock)
+        )
         return VectorSimulator(problem, observables, noisy, single, threads)
 
 

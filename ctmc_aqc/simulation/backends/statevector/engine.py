@@ -38,6 +38,10 @@ _WORK_PER_CALL = 2**24
 _FEWEST_AMPLITUDES_FOR_SINGLE = 2**7
 # Threads meet twice in each segment. On a smaller state, that costs about what they save.
 _FEWEST_AMPLITUDES_FOR_THREADS = 2**19
+# Single precision rounds each energy by up to 6e-8 of itself, and the same way in every segment. A
+# circuit whose phases add up to this many radians can therefore be off by 6e-4, and no more is
+# allowed. An anneal of duration 100, with energies up to 100, stays within it.
+_MOST_SINGLE_RADIANS = 1e4
 _MOST_THREADS = 8  # The kernels' first stage divides the state no finer than in eighths.
 # An initial state of up to 1 MiB is kept and copied. A larger one is rebuilt, to spare the memory.
 _MOST_AMPLITUDES_KEPT = 2**16
@@ -86,6 +90,12 @@ class Engine:
         other._kept_initial = None
         other.precision = "single"
         return other
+
+    def single_resolves(self, clock: float) -> bool:
+        """Whether single precision can hold the phases of segments whose |τ| sum to `clock`."""
+        is_phases = self._code.instructions[:, 0] == segments.PHASES
+        largest_energy = self._code.values[is_phases].max(initial=0)
+        return bool(clock * largest_energy <= _MOST_SINGLE_RADIANS)
 
     def on_threads(self, threads: int) -> Engine:
         """Return an engine that divides each segment among up to `threads`, if that pays."""
