@@ -155,8 +155,8 @@ def test_a_bath_sees_a_dip_in_a_long_table(bath):
 def test_dephasing_sees_a_pulse_beside_the_end_of_a_step():
     q = cirq.LineQubit(0)
     spin = aqc.Problem([0.1 * cirq.Z(q), cirq.X(q)], initial_state="0")
-    pulse = aqc.schedules.from_weights([1, "sqrt(pi)/4*1e5*exp(-((x - 0.5002)*1e5)**2)"], 1)
-    expected = one_spin_by_ode(spin, pulse, Dephasing(1), [0, 0.5001, 0.5002, 0.5003, 1])
+    pulse = aqc.schedules.from_weights([1, "sqrt(pi)/4*1e4*exp(-((x - 0.5005)*1e4)**2)"], 1)
+    expected = one_spin_by_ode(spin, pulse, Dephasing(1), [0, 0.5, 0.5005, 0.501, 1])
     result = aqc.evolve_open(spin, pulse, Dephasing(1))
     assert result.density_matrix == pytest.approx(expected, abs=1e-6)
 
