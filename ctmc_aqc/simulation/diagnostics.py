@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,9 @@ from ctmc_aqc.simulation.statistics import RareNodes
 
 # Up to this size a state vector takes a megabyte, so a check may use one even if the run did not.
 MOST_CHECKED_QUBITS = 16
+# Without the ideal evolution, looking for a hidden symmetry costs about as much as that would have.
+# Up to this size it is quick. Past it, we look only if the circuits' own success is zero.
+_MOST_PROBED_QUBITS = 10
 _SIGMAS = 3  # An energy must be this many standard errors too high to be warned of.
 _ROUNDING = 1e-7  # Of the target's norm: ten times the ideal evolution's default error.
 _LISTED_NODES = 8
@@ -43,6 +47,7 @@ class Diagnostics:
         *,
         success: float,
         energy: Estimate | None,
+        ideal_success: float = math.nan,
         energy_bias: float = 0.0,
         state_error: float = 0.0,
         compiled: bool = True,
@@ -51,8 +56,9 @@ class Diagnostics:
         """Raise the warnings that the figures call for, and return all the run's notes.
 
         Args:
-            success: The ideal evolution's if that is known, or else the run's, or else NaN.
+            success: The run's, or NaN.
             energy: The final energy, if it is known.
+            ideal_success: The ideal evolution's, or NaN if that was not run.
             energy_bias: How far approximations may have moved that energy.
             state_error: How far time steps may have moved the state, in 2-norm.
             compiled: Whether circuits were run, and not the ideal anneal.
@@ -60,6 +66,8 @@ class Diagnostics:
         """
         notes = list(others)
         if self._affords_vectors:
+            if not math.isnan(ideal_success) or self.problem.n_qubits <= _MOST_PROBED_QUBITS:
+                success = ideal_success
             # A success of zero makes the check look for a symmetry, which it then confirms or not.
             # Time steps and truncation both break symmetries, so can hide a zero.
             is_resolved = self._exact and success > state_error**2

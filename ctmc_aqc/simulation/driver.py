@@ -136,6 +136,7 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
         approximation_error=run.tally.energy_error + simulator.rounding_error(means, run),
         doubts=check_rare_nodes(rare, count)
         + check_twirling(problem, request.noise, request.device)
+        + simulator.history_doubts()
         + simulator.doubts(means, run),
     )
     return simulator.result(result_fields(figures, observables, diagnostics, backend), run)
@@ -182,7 +183,7 @@ def run_ideal(
         probabilities=tally.probabilities,
         approximation_error=tally.energy_error,
         tolerance=ideal.step_error,
-        doubts=simulator.doubts(means, run),
+        doubts=simulator.history_doubts() + simulator.doubts(means, run),
     )
     return simulator.result(result_fields(figures, observables, diagnostics, backend), run)
 
@@ -202,6 +203,7 @@ def mixed_figures(
         ideal_success=measurer.success(ideal),
         probabilities=np.maximum(rho.diagonal().real, 0),
         tolerance=tolerance,
+        doubts=measurer.history_doubts(),
     )
 
 
@@ -217,7 +219,8 @@ def result_fields(
     energy = Estimate(means.energy, errors.energy)
     energy_range = definition_of(diagnostics.problem).energy_range
     notes = diagnostics.finish(
-        success=means.success if math.isnan(figures.ideal_success) else figures.ideal_success,
+        success=means.success,
+        ideal_success=figures.ideal_success,
         energy=energy,
         energy_bias=figures.approximation_error + figures.tolerance * energy_range,
         state_error=figures.tolerance,

@@ -15,7 +15,15 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 import ctmc_aqc as aqc
-from tests.helpers import LINEAR, REVERSE, ROOT, assert_within_errors, hopping_chain, random_ising
+from tests.helpers import (
+    LINEAR,
+    REVERSE,
+    ROOT,
+    assert_within_errors,
+    exchange,
+    hopping_chain,
+    random_ising,
+)
 
 P, S = aqc.problems, aqc.schedules
 X, Z = cirq.X, cirq.Z
@@ -221,6 +229,20 @@ def test_the_ground_state_may_have_the_other_parity(verb):
     more = {"evolve": [], "average": [aqc.Trotter(2)], "evolve_open": [aqc.noise.Dephasing(0)]}
     result = getattr(aqc, verb)(problem, schedule, *more[verb], times=[0, schedule.duration])
     assert result.history.ground_weight.tolist() == pytest.approx([1, 0], abs=1e-9)
+
+
+def test_the_ground_state_may_leave_grovers_plane():
+    schedule = S.constant([-1, -1], 1)  # The lowest level is then all that is outside the plane.
+    assert aqc.evolve(P.grover(3, 5), schedule, times=[0.5]).history.ground_weight[0] < 1e-12
+    with pytest.warns(UserWarning, match="that has the problem's symmetry"):
+        aqc.evolve(P.grover(30, 5), schedule, times=[0.5])
+
+
+def test_a_symmetry_is_noticed_without_the_ideal_evolution():
+    q = cirq.LineQubit.range(5)
+    problem = aqc.Problem([-sum(map(X, q)), sum(map(exchange, q, q[1:]))])
+    with pytest.warns(UserWarning, match="out of reach"):
+        aqc.simulate(problem, S.linear(3), aqc.Trotter(1, 1), ideal=False)
 
 
 def test_a_shot_outside_the_sector_is_no_success():

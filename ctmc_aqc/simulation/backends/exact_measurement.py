@@ -10,9 +10,11 @@ from ctmc_aqc.linalg.eigensolvers import GroundSpace, ground_space
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine, overlap
 from ctmc_aqc.problems.full_space import model_for, uses_spin_flip_symmetry
 from ctmc_aqc.problems.model import Model
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.interface import Measurer
 from ctmc_aqc.simulation.observables import ObservableSet
+
+_MOST_DENSE_QUBITS = 10  # Their levels are highly degenerate, and a dense solver takes a second.
 
 
 class ExactMeasurer(Measurer[Array]):
@@ -25,22 +27,41 @@ class ExactMeasurer(Measurer[Array]):
     def __init__(self, problem: Problem, observables: ObservableSet, full_space: bool) -> None:
         super().__init__(problem, observables)
         self.full_space = full_space
-        # Spin-flip symmetry lets a state keep only its amplitudes of even parity. The ground state
-        # of H(t) is among those unless a weight is negative; then it is sought among all states.
-        signed = bool((observables.weights < 0).any())
-        self._spans_both_parities = signed and uses_spin_flip_symmetry(problem)
+        self._searches_all_states = self._may_leave_space() and (
+            problem.n_qubits <= _MOST_DENSE_QUBITS or uses_spin_flip_symmetry(problem)
+        )
         self._grounds_along = self._find_grounds_along()
         self._target_ground = self.model.ground
+
+    def _may_leave_space(self) -> bool:
+        """Return whether the ground state of some H(t) may lack the symmetry of the state.
+
+        A space such as Grover's plane holds only symmetric states. By the Perron–Frobenius theorem
+        the ground state is among them while no off-diagonal element of H(t) is positive. A negative
+        weight or a catalyst, which is a third Hamiltonian, can undo that.
+        """
+        weights = self.observables.weights
+        space = model_of(self.problem).space
+        may_be_positive = (weights < 0).any() or weights[:, 1:-1].any()
+        return bool(may_be_positive) and space.n_states > space.dim
+
+    def history_doubts(self) -> list[str]:
+        if self._searches_all_states or not self._may_leave_space():
+            return []
+        return [
+            "ground_weight is on the lowest level of H(t) that has the problem's symmetry; with "
+            "these weights a level without it may be lower, and there are too many states to check"
+        ]
 
     def _find_grounds_along(self) -> list[GroundSpace]:
         """Return the ground space of H(t) at each snapshot."""
         all_weights = self.observables.weights
-        searched = model_for(self.problem, self._spans_both_parities)
+        searched = model_for(self.problem, self._searches_all_states)
         size = 16 * max(searched.space.dim, self.model.space.dim) * len(all_weights)
         what = f"the ground states at {len(all_weights)} times"
         _limits.check_memory(size, what, "Ask for fewer times")
         grounds = [ground_space(combine(searched.actions, weights)) for weights in all_weights]
-        if self._spans_both_parities:
+        if self._searches_all_states:
             return grounds
         return [self.model.embed_ground_space(ground) for ground in grounds]
 
@@ -70,7 +91,7 @@ class ExactMeasurer(Measurer[Array]):
         return _weight(self._target_ground, state)
 
     def ground_weight(self, state: Array, snapshot: int) -> float:
-        if self._spans_both_parities and not self.full_space:
+        if self._searches_all_states and not self.full_space:
             embed = self.model.space.amplitudes
             state = embed(state) if state.ndim == 1 else embed(embed(state.T).T)
         return _weight(self._grounds_along[snapshot], state)

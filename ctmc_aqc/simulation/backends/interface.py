@@ -187,6 +187,10 @@ class Measurer(ABC, Generic[State]):
         """Return the fidelity to a pure state."""
         return math.nan
 
+    def history_doubts(self) -> list[str]:
+        """Return the reasons to doubt the snapshots."""
+        return []
+
     def snapshot(self, state: State, index: int) -> Snapshot:
         """Return the figures of the state at the time with this index."""
         energy = (self.observables.weights[index] * self.hamiltonian_means(state)).sum()
