@@ -22,7 +22,7 @@ from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.choice import choose_backend
-from ctmc_aqc.simulation.backends.interface import Backend
+from ctmc_aqc.simulation.backends.interface import Backend, Workload
 from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
 from ctmc_aqc.simulation.ideal import evolve
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
@@ -85,8 +85,11 @@ def compare(
     anneals = _at_durations(named_schedules, durations)
     check_gate_noise(noise)
     backend = choose_backend(backend, max_bond=max_bond)
-    if noise is not None and all(choice is None for _, choice in choices):
+    has_circuits = any(choice is not None for _, choice in choices)
+    if noise is not None and not has_circuits:
         raise ValueError("noise acts on gates, so give a compiler, such as aqc.Trotter")
+    if has_circuits:  # What the backend refuses even for one circuit is refused before any tuning.
+        backend.check(Workload(problem, trajectories=1, noisy=noise is not None))
     hardware = None if device is None else as_device(device, problem.n_qubits)
 
     def run(schedule: Schedule, compiler: Compiler | None) -> Result:

@@ -16,6 +16,7 @@ from collections.abc import Sequence
 from ctmc_aqc import _messages
 from ctmc_aqc.cli import notes
 from ctmc_aqc.cli.arguments import make_parser
+from ctmc_aqc.cli.encoding import spell_out_missing_symbols
 
 _BAD_INPUT = 1
 # A shell reports a process that a signal ended as 128 plus the signal's number.
@@ -25,9 +26,8 @@ _BROKEN_PIPE = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 1 for bad input, or 130 if interrupted; bad usage exits with 2."""
+    spell_out_missing_symbols()  # Before parsing, which may print the help.
     options = make_parser().parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")  # For a terminal with no λ or ±.
     try:
         # Imported only now, since the library takes a while to load and --help needs none of it.
         command = importlib.import_module(f"ctmc_aqc.cli.commands.{options.command}")

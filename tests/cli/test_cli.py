@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ctmc_aqc as aqc
+from ctmc_aqc.analysis import comparison
 from ctmc_aqc.cli import main
 
 GRAPH = "3 2\n1 2 1\n2 3 0.5\n"
@@ -47,30 +49,110 @@ def test_run_says_what_it_chose_and_repeats_from_its_seed(cli):
     assert (report["ground_energy"], report["best_solutions"][0]["assignment"]) in ((0, 3), (0, 9))
 
 
+def linear(problem):
+    return aqc.schedules.linear(10)
+
+
 @pytest.mark.parametrize(
-    ("options", "expected"),
+    ("options", "make_schedule", "make_compiler"),
     [
-        ("--rate 5 --trajectories 1", {"name": "Ctmc", "rate": 5}),
-        ("--infidelity 0.1", {"name": "Ctmc"}),
-        ("--compiler ring --schedule local", {"name": "Ring"}),
-        ("--frequency 2 --stages 9 --schedule sin(pi*x/2)^2", {"name": "Ring", "stages": 9}),
-        ("--compiler qdrift --steps 9 --schedule smoothstep:2", {"name": "QDrift", "steps": 9}),
+        ("--rate 5", linear, lambda *_: aqc.Ctmc(5)),
         (
-            "--compiler trotter --order 4 --shuffle --schedule optimized",
-            {"order": 4, "shuffle": True},
+            "--infidelity 0.1",
+            linear,
+            lambda *anneal: aqc.tune(*anneal, aqc.Ctmc, infidelity=0.1, seed=1),
         ),
         (
-            "--compiler cheapest --schedule table.csv --protocol 0:1,1:0.4,2:1 --initial-state 000",
-            {},
+            "--compiler ring --schedule local",
+            lambda problem: aqc.local_adiabatic(problem, 10),
+            lambda *anneal: aqc.tune(*anneal, aqc.Ring, infidelity=0.01, seed=1),
+        ),
+        (
+            "--frequency 2 --stages 9 --schedule sin(pi*x/2)^2",
+            lambda _: aqc.schedules.from_expression("sin(pi*x/2)^2", 10),
+            lambda *_: aqc.Ring(2, 9),
+        ),
+        (
+            "--compiler qdrift --steps 9 --schedule smoothstep:2",
+            lambda _: aqc.schedules.smoothstep(10, 2),
+            lambda *_: aqc.QDrift(9),
+        ),
+        (
+            "--compiler trotter --steps 3 --order 4 --shuffle --schedule optimized",
+            lambda problem: aqc.optimize_schedule(problem, 10, seed=1),
+            lambda *_: aqc.Trotter(3, order=4, shuffle=True),
+        ),
+        (
+            "--compiler cheapest --schedule table.csv --protocol 0:1,1:0.4,2:1 --initial-state 010",
+            lambda _: aqc.read_schedule("table.csv", protocol=[(0, 1), (1, 0.4), (2, 1)]),
+            lambda *anneal: aqc.tune(*anneal, infidelity=0.01, seed=1),
         ),
     ],
 )
-def test_compilers_and_schedules(cli, options, expected):
-    report = json.loads(
-        cli(f"run graph.txt --json --seed 1 {options}").out, parse_constant=pytest.fail
-    )
-    assert expected.items() <= report["compiler"].items()
+def test_options_mean_what_the_library_calls_do(cli, options, make_schedule, make_compiler):
+    out = cli(f"run graph.txt --json --seed 1 --trajectories 5 {options}").out
+    report = json.loads(out, parse_constant=pytest.fail)
+    problem = aqc.read_problem("graph.txt", initial_state="010" if "010" in options else None)
+    schedule = make_schedule(problem)
+    compiler = make_compiler(problem, schedule)
+    assert report["compiler"] == {"name": type(compiler).__name__, **vars(compiler)}
+    result = aqc.simulate(problem, schedule, compiler, trajectories=5, seed=1)
+    assert report["energy"] == result.energy._asdict()
     assert report["ground_energy"] == -1.5
+
+
+@pytest.mark.parametrize(
+    ("options", "backend"),
+    [
+        ("--backend statevector --precision single", aqc.backends.StateVector("single")),
+        ("--backend mps", aqc.backends.MatrixProduct(32)),
+        ("--backend MPS:2", aqc.backends.MatrixProduct(2)),
+        ("--max-bond 2", aqc.backends.MatrixProduct(2)),
+    ],
+)
+def test_the_backend_and_its_shorthands(cli, tmp_path, options, backend):
+    cli(f"run graph.txt --compiler trotter --steps 2 --no-ideal -o r.json {options}")
+    assert aqc.from_json((tmp_path / "r.json").read_text()).backend == backend
+
+
+def test_a_missing_extra_is_reported_before_any_tuning(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "quimb.tensor", None)
+    monkeypatch.setattr(aqc, "tune", lambda *_, **__: pytest.fail("tuned"))
+    monkeypatch.setattr(comparison, "tune", aqc.tune)
+    for command in ("run graph.txt --max-bond 2", "compare graph.txt --backend mps"):
+        assert "pip install '.[mps]'" in cli(command, code=1).err
+    with pytest.raises(ImportError, match=r"pip install '\.\[mps\]'"):
+        aqc.compare(aqc.read_problem("graph.txt"), [linear(None)], [aqc.Trotter], max_bond=2)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "plus_minus", "rate"),
+    [("ascii", "+/-", "lambda"), ("cp932", "±", "λ"), ("cp1252", "±", "lambda")],
+)
+def test_every_command_prints_in_a_narrow_encoding(
+    cli, write, monkeypatch, encoding, plus_minus, rate
+):
+    def printed(command):
+        stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stdout", stream)
+            patch.setattr(sys, "stderr", stream)
+            with pytest.raises(SystemExit, match="^0$"):
+                sys.exit(main(command.split()))
+        return stream.buffer.getvalue().decode(encoding)
+
+    write(GRAPH, "ğ.txt")
+    random = "--duration 1 --seed 0 --trajectories 3"
+    for command, expected in {
+        f"run ğ.txt {random}": [f"chose rate {rate} = ", f" {plus_minus} ", "read \\u011f.txt"],
+        f"compare ğ.txt --schedule linear --rate 9 {random}": [f" {plus_minus} "],
+        "compile ğ.txt --rate 2 -o ğ.json": ["\\u011f.json: 3 qubits"],
+        "spectrum ğ.txt --points 3": ["gap"],
+        "optimize ğ.txt --gates 4": ["Optimised circuit"],
+    }.items():
+        text = printed(command)
+        assert [part for part in expected if part not in text] == []
+        assert "--output" in printed(f"{command.split()[0]} --help")
 
 
 def test_run_saves_its_result(cli, tmp_path):
@@ -97,7 +179,9 @@ def test_spectrum_and_compare_print_write_and_draw(cli, tmp_path):
     assert "0.125 at s = 0.5" in cli("spectrum grover:6 -o s.csv --plot s.png").out
     assert pd.read_csv(tmp_path / "s.csv")["gap"].min() == pytest.approx(0.125)
     assert json.loads(cli("spectrum grover:6 --json").out)["min_gap"] == pytest.approx(0.125)
-    assert "smoothstep" in cli("compare graph.txt --plot c.pdf").out
+    _, *rows, _ = cli("compare graph.txt --plot c.pdf").out.splitlines()
+    defaults = [[name, "ring", "10"] for name in ("linear", "smoothstep", "local")]
+    assert [row.split()[:3] for row in rows] == defaults
     cli(
         "compare grover:6 --schedule linear roland-cerf --duration 30 150 --compiler ideal -o c.csv"
     )
@@ -122,6 +206,8 @@ def test_spectrum_and_compare_print_write_and_draw(cli, tmp_path):
         ("run graph.txt --rate 5 --infidelity 0.1", "either --infidelity or"),
         ("run graph.txt --steps 5", "--steps needs --compiler qdrift or trotter"),
         ("run graph.txt --stages 5 --compiler ring", "both --frequency and --stages"),
+        ("run graph.txt --backend mps:x", "the backend must be"),
+        ("run graph.txt --backend statevector --max-bond 2", "either --backend or --max-bond"),
         ("run graph.txt --schedule 2*x", "s must lie in [0, 1]"),
         ("run graph.txt --schedule exit(1)", "is not allowed"),
         ("run graph.txt --schedule liner", "no schedule or file called 'liner'"),
