@@ -8,7 +8,6 @@ exact gradients of adjoint differentiation.
 from __future__ import annotations
 
 import dataclasses
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +19,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.sampler import merge
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.operators.operator import Operator
+from ctmc_aqc.optimization.time_limit import TimeLimit
 from ctmc_aqc.problems.problem import Problem, make_problem, model_of
 from ctmc_aqc.simulation.gradients import Objective
 
@@ -30,10 +30,6 @@ _LBFGS_MEMORY = 40
 # usually ends a run first, so the exact values matter little.
 _LBFGS_TOLERANCES = {"ftol": 1e-11, "gtol": 1e-8}
 _DEFAULT_ITERATIONS = 400  # A bound on the time that one depth may take from the deeper ones.
-
-
-class OutOfTimeError(Exception):
-    """Raised to end a search whose time limit has passed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +60,21 @@ class Candidate:
 class DurationOptimizer:
     """Evaluates candidates, and minimises their loss over the durations.
 
-    Once the deadline has passed, each method raises `OutOfTimeError`.
+    Once the time limit has passed, each method raises `OutOfTimeError`.
 
     Attributes:
         objective_name: "success" or "energy".
         sufficient_loss: An optimisation stops as soon as the loss is this low.
-        deadline: When the search must end, by `time.monotonic`.
+        time_limit: When the search must end.
     """
 
     objective_name: str
     sufficient_loss: float
-    deadline: float
+    time_limit: TimeLimit
 
     def evaluate(self, candidate: Candidate) -> Candidate:
         """Return the candidate with its loss filled in."""
-        self._check_time()
+        self.time_limit.check()
         objective = Objective(candidate.problem, self.objective_name)
         loss = objective.loss(candidate.nodes, candidate.durations)
         return dataclasses.replace(candidate, loss=loss)
@@ -88,7 +84,7 @@ class DurationOptimizer:
 
         If time runs out on the way, it returns what it has reached, and the next call raises.
         """
-        self._check_time()
+        self.time_limit.check()
         objective = Objective(candidate.problem, self.objective_name)
         variable = slice(None) if candidate.variable is None else candidate.variable
         durations = candidate.durations.copy()
@@ -103,7 +99,7 @@ class DurationOptimizer:
             return loss, gradient[variable] / norms
 
         def stop_if_done(intermediate_result: optimize.OptimizeResult) -> None:
-            if intermediate_result.fun <= self.sufficient_loss or time.monotonic() > self.deadline:
+            if intermediate_result.fun <= self.sufficient_loss or self.time_limit.has_passed:
                 raise StopIteration
 
         minimum = optimize.minimize(
@@ -116,10 +112,6 @@ class DurationOptimizer:
         )
         durations[variable] = minimum.x / norms
         return dataclasses.replace(candidate, durations=durations, loss=float(minimum.fun))
-
-    def _check_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise OutOfTimeError
 
 
 def with_nodes(problem: Problem, terms: Sequence[Operator]) -> Problem:

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -23,13 +22,14 @@ from ctmc_aqc.analysis.spectrum.gaps import checked_path
 from ctmc_aqc.circuits.routing.device import DeviceLike, as_device
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.optimization import adapt
-from ctmc_aqc.optimization.candidates import DurationOptimizer, OutOfTimeError
+from ctmc_aqc.optimization.candidates import DurationOptimizer
 from ctmc_aqc.optimization.goal import make_goal
 from ctmc_aqc.optimization.growth import grow_while_it_pays
 from ctmc_aqc.optimization.plain_anneal import plain_anneal
 from ctmc_aqc.optimization.pruning import Pruner
 from ctmc_aqc.optimization.qaoa import QaoaAnsatz
 from ctmc_aqc.optimization.ranking import CircuitRanking
+from ctmc_aqc.optimization.time_limit import OutOfTimeError, TimeLimit
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends import StateVector
@@ -53,7 +53,9 @@ class OptimizedResult(SimulationResult):
 
     Its `problem` holds the terms that were kept, and the whole target. For a molecule, its initial
     state is what the circuit's first excitations make, and `cost.preparation` counts their gates.
-    Its `schedule` and `compiler` give the same segments to any problem with as many nodes.
+    Its `schedule` and `compiler` give the same segments to any problem with as many nodes. Under
+    noise, its figures come from errors that the search did not see, and `simulate` repeats them
+    from its `seed`.
 
     Attributes:
         trajectory: The circuit, for `to_circuit`, `simulate`, `sample` and `plot.trajectory`.
@@ -122,11 +124,11 @@ def optimize_circuit(
         noise: An `aqc.noise.Depolarizing`, under which circuits are ranked.
         device: As in `to_circuit`. Routed gates are counted.
         seed: Repeats the search, unless the time limit ended it.
-        time_limit: In seconds.
+        time_limit: In seconds. Compiling the kernels, on a first run, does not count.
         objective: "success" or "energy", where no goal settles it. By default success, or energy
             for a target that is not diagonal.
         drop_terms: False keeps the nodes whole, as using the durations on another instance needs.
-        schedule: The path of the first anneal.
+        schedule: The path of the first anneal, and of the plain one. Its duration plays no part.
 
     Returns:
         The circuit as `trajectory`, with its cost and the figures that `simulate` gives for it.
@@ -135,7 +137,7 @@ def optimize_circuit(
     >>> result.met, len(result.trajectory), result.cost.two_qubit_gates
     (True, 4, 56.0)
     """
-    deadline = time.monotonic() + _checks.positive("time_limit", time_limit)
+    limit = TimeLimit(_checks.positive("time_limit", time_limit))
     path = checked_path(problem, schedule)
     check_gate_noise(noise)
     gate_budget = math.inf if gates is None else _checks.integer("gates", gates, 0)
@@ -146,37 +148,41 @@ def optimize_circuit(
     checked_device = None if device is None else as_device(device, problem.n_qubits)
     check_states(problem, _STATES_HELD, "the search")
     StateVector().check(Workload(problem, trajectories=2, noisy=noise is not None))
-    goal = make_goal(problem, success, energy_error, objective)
 
-    # Gradients know nothing of noise. Under it, no loss without noise is known to be enough.
-    sufficient_loss = -math.inf if goal.loss is None or noise is not None else goal.loss
-    optimizer = DurationOptimizer(goal.objective.name, sufficient_loss, deadline)
-    ansatz = QaoaAnsatz(problem, path, optimizer, equalize_norms=schedule is None)
-    with status_line("optimising") as show:
+    with limit.excluding_compilation(), status_line("optimising") as show:
         ranking = CircuitRanking(
             problem=problem,
-            goal=goal,
+            goal=make_goal(problem, success, energy_error, objective),
             gate_budget=gate_budget,
             noise=noise,
             device=checked_device,
-            noise_seed=seed,
+            # The search favours a circuit that is lucky with its errors. So it draws other errors
+            # than the final figures do, which repeat from the result's own seed.
+            noise_seed=seed + 1,
             show=show,
         )
-        _search(ansatz, optimizer, ranking, drop_terms, seed)
+        _search(ranking, path, limit, seed, equalize_norms=schedule is None, drop_terms=drop_terms)
     notes = []
-    if time.monotonic() > deadline:
+    if limit.has_passed:
         notes.append(f"the search stopped at its limit of {time_limit:g} s, so may not repeat")
     return _make_result(ranking, path, seed, notes + _describe_miss(ranking))
 
 
 def _search(
-    ansatz: QaoaAnsatz,
-    optimizer: DurationOptimizer,
     ranking: CircuitRanking,
-    drop_terms: bool,
+    path: Schedule,
+    limit: TimeLimit,
     seed: int,
+    *,
+    equalize_norms: bool,
+    drop_terms: bool,
 ) -> None:
     """Grow and prune circuits by each method until time runs out. The ranking keeps the best."""
+    goal = ranking.goal
+    # Gradients know nothing of noise. Under it, no loss without noise is known to be enough.
+    sufficient_loss = -math.inf if goal.loss is None or ranking.noise is not None else goal.loss
+    optimizer = DurationOptimizer(goal.objective.name, sufficient_loss, limit)
+    ansatz = QaoaAnsatz(ranking.problem, path, optimizer, equalize_norms=equalize_norms)
     methods = [ansatz.grow(np.random.default_rng(seed))]
     if drop_terms and adapt.applies(ranking.problem):
         # First, since it usually wins, and its gates then bound how deep QAOA need go.
@@ -225,11 +231,10 @@ def _make_result(
         noise=ranking.noise,
         device=ranking.device,
         trajectories=_FINAL_TRAJECTORIES,
-        # Fresh errors, since the search has favoured a circuit that was lucky with its own.
-        seed=seed + 1,
+        seed=seed,
     )
     fields = {field.name: getattr(simulated, field.name) for field in dataclasses.fields(simulated)}
-    fields.update(seed=seed, notes=simulated.notes + _messages.warn_all(notes))
+    fields["notes"] += _messages.warn_all(notes)
     within_budget = ranking.best_rank.excess_gates == 0
     return OptimizedResult(
         **fields,

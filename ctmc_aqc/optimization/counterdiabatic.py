@@ -69,9 +69,18 @@ def counterdiabatic(
 
     # Several points within each piece of the schedule, so that none of its features is missed.
     sample_points, _ = fitting.quadrature(slopes.breaks, 8, 3)
-    groups = _proportional_columns(coefficients(sample_points)) if ansatz.operators else []
+    # Weights that keep their ratios only rescale H, and leave its eigenstates where they are.
+    moves = len(_proportional_columns(shape.values(sample_points))) > 1
+    groups = (
+        _proportional_columns(coefficients(sample_points)) if moves and ansatz.operators else []
+    )
     if not groups:
-        cause = "a field along Y needs fields to follow" if order == "local" else "they commute"
+        if not moves:
+            cause = "nothing moves, since the schedule's weights keep their ratios"
+        elif order == "local":
+            cause = "a field along Y needs fields to follow"
+        else:
+            cause = "they commute"
         _messages.warn(f"the counterdiabatic term of order {order!r} is zero here: {cause}")
         return problem, schedule
     _messages.warn_all(start_check.check_initial_state(problem, schedule))

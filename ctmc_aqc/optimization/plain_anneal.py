@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.trotter import Trotter, TrotterSampler
-from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.gradients import Objective
 
@@ -31,6 +33,8 @@ class _DurationScan:
         self, objective: Objective, problem: Problem, path: Schedule, loss: float, work: float
     ) -> None:
         self._objective = objective
+        self._problem = problem
+        self._path = path
         self._loss = loss
         self._weights = node_weights(problem, path.with_duration(1))
         magnitudes = self._weights.magnitudes(np.linspace(0, 1, _NORM_SAMPLES))
@@ -40,14 +44,23 @@ class _DurationScan:
 
     def shortest_duration(self, steps: int) -> float | None:
         """Return the first duration tried at which these steps reach the loss, or None."""
-        nodes, shares = TrotterSampler(self._weights, steps, 2, False).trajectory(0, 0)
+        nodes, shares = _trotter_segments(self._weights, steps)
         for duration in _STEP_ANGLES * steps / self._largest_norm:
             self.work_left -= nodes.size * (self._objective.engine.work + _SEGMENT_OVERHEAD)
             if self.work_left <= 0:
                 return None
-            if self._objective.loss(nodes, duration * shares) <= self._loss:
+            segments = nodes, duration * shares
+            if isinstance(self._path, Driven):  # Counterdiabatic weights depend on the duration.
+                weights = node_weights(self._problem, self._path.with_duration(duration))
+                segments = _trotter_segments(weights, steps)
+            if self._objective.loss(*segments) <= self._loss:
                 return float(duration)
         return None
+
+
+def _trotter_segments(weights: NodeWeights, steps: int) -> tuple[Array, Array]:
+    """Return the nodes and durations of these second-order steps, which are not shuffled."""
+    return TrotterSampler(weights, steps, 2, False).trajectory(0, 0)
 
 
 def plain_anneal(

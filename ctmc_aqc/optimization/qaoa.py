@@ -19,7 +19,9 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, nonzero_norms
 from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.shape import Shape
 
 # Each depth is this many times the last: near enough for the interpolated start to be good, while
 # the work on all the shallower circuits stays a small multiple of that on the deepest.
@@ -59,13 +61,15 @@ class QaoaAnsatz:
         equalize_norms: bool,
     ) -> None:
         self._problem = problem
+        self._path = path
         self._optimizer = optimizer
         weights = node_weights(problem, path)
         self._shape = weights.shape
         self._layer_nodes = np.roll(np.arange(weights.n_nodes), -1)
         norms = nonzero_norms(model_of(problem).local_norms)
+        self._largest_norm = norms.max()
         # From the Hamiltonians' weights to each node's duration, in a step of one radian.
-        self._mixing = weights.mixing / (norms[:, None] if equalize_norms else norms.max())
+        self._mixing = weights.mixing / (norms[:, None] if equalize_norms else self._largest_norm)
 
     def grow(self, rng: np.random.Generator) -> Iterator[Candidate]:
         """Yield optimised circuits of ever more layers. `rng` perturbs the fresh starts."""
@@ -100,9 +104,14 @@ class QaoaAnsatz:
     def _trotterized_anneal(self, depth: int) -> Candidate:
         """Return the anneal in `depth` first-order steps, with the best of the step angles."""
         midpoints = (np.arange(depth) + 0.5) / depth
-        table = (self._shape.values(midpoints) @ self._mixing)[:, self._layer_nodes]
-        anneals = (self._from_table(self._problem, table * angle) for angle in _STEP_ANGLES)
-        return min(map(self._optimizer.evaluate, anneals), key=lambda anneal: anneal.loss)
+        anneals = []
+        for angle in _STEP_ANGLES:
+            shape = self._shape
+            if isinstance(self._path, Driven):  # Counterdiabatic weights depend on the duration.
+                shape = Shape(self._path.with_duration(depth * angle / self._largest_norm))
+            table = (shape.values(midpoints) @ self._mixing)[:, self._layer_nodes] * angle
+            anneals.append(self._optimizer.evaluate(self._from_table(self._problem, table)))
+        return min(anneals, key=lambda anneal: anneal.loss)
 
     def _jittered_anneal(self, depth: int, rng: np.random.Generator) -> Candidate:
         anneal = self._trotterized_anneal(depth)

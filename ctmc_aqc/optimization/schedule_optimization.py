@@ -4,9 +4,14 @@ The variables are the values of s at *knots*, which are evenly spaced in time. T
 is split into segments on a fixed grid of times, so that each segment's duration is a smooth
 function of those values. Adjoint differentiation gives the gradient in the durations, the chain
 rule carries it back to the knots, and L-BFGS-B descends it from several starts.
+
+Counterdiabatic weights are proportional to the speed ds/dx, where x = t/duration. So they depend on
+the difference between neighbouring knots, as well as on s.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
@@ -20,6 +25,7 @@ from ctmc_aqc.compilers.trotter import sweep_nodes, sweep_points
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting, piecewise_linear
+from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.splitting import SWEEPS, steps_per_angle
 from ctmc_aqc.simulation.backends.statevector.engine import check_states
@@ -59,7 +65,8 @@ def optimize_schedule(
         objective: "success" or "energy".
         monotone: Keep s from ever going back.
         starts: How many local searches.
-        schedule: A path to re-time. Then s is the share of its own duration.
+        schedule: A path to re-time. Then s is the share of its own duration. Counterdiabatic
+            terms are rescaled to the new speed.
 
     Returns:
         The best schedule that any of the searches found.
@@ -69,7 +76,7 @@ def optimize_schedule(
     >>> aqc.evolve(problem, schedule).success_probability.value > 0.9
     True
     """
-    path = node_weights(problem, checked_path(problem, schedule))
+    path = checked_path(problem, schedule)
     check_states(problem, _STATES_HELD, "the search")
     lowered = Objective(problem, objective)
     knots = _checks.integer("knots", knots)
@@ -117,12 +124,20 @@ class _SplitAnneal:
         nodes: The node of each segment.
     """
 
-    def __init__(self, problem: Problem, path: NodeWeights, knot_x: Array, duration: float) -> None:
-        self._path = path
+    def __init__(self, problem: Problem, path: Schedule, knot_x: Array, duration: float) -> None:
         self._knot_x = knot_x
-        n_powers, n_pieces, _ = path.shape.curve.c.shape
+        # The weights at unit speed, and at rest if that makes a difference.
+        self._path = strongest = node_weights(problem, path)
+        self._at_rest: NodeWeights | None = None
+        if isinstance(path, Driven):
+            self._path = node_weights(problem, path.with_duration(duration))
+            self._at_rest = node_weights(problem, path.at_rest())
+            # At its fastest, the anneal covers the whole path between two knots.
+            strongest = node_weights(problem, path.with_duration(duration / (knot_x.size - 1)))
+        n_nodes = self._path.n_nodes
+        n_powers, n_pieces, _ = self._path.shape.curve.c.shape
         is_straight = n_powers == 2 and n_pieces == 1
-        steps = _steps_between_knots(problem, path, duration, knot_x.size, is_straight)
+        steps = _steps_between_knots(problem, strongest, duration, knot_x.size, is_straight)
         step_ends = fitting.subdivide(knot_x, np.full(knot_x.size - 1, steps))
         sweep_ends = sweep_points(step_ends, SWEEPS)
 
@@ -135,7 +150,7 @@ class _SplitAnneal:
         self._left_knot = np.clip(np.searchsorted(knot_x, self._x) - 1, 0, knot_x.size - 2)
 
         n_steps = half_widths.size // SWEEPS.size
-        visits = sweep_nodes((n_steps, SWEEPS.size, path.n_nodes)).reshape(-1, path.n_nodes)
+        visits = sweep_nodes((n_steps, SWEEPS.size, n_nodes)).reshape(-1, n_nodes)
         starts_segment = np.diff(visits.ravel(), prepend=-1) != 0
         self.nodes = visits.ravel()[starts_segment]
         segment_of_visit = (starts_segment.cumsum() - 1).reshape(visits.shape)
@@ -145,20 +160,37 @@ class _SplitAnneal:
     def durations(self, knot_s: Array) -> Array:
         """Return each segment's duration, given s at the knots."""
         s = np.interp(self._x, self._knot_x, knot_s)
-        integrals = self._times_dt(self._path.values(s)).sum(axis=1)
+        weights = self._at_speed(knot_s, lambda path: path.values(s))
+        integrals = self._times_dt(weights).sum(axis=1)
         return np.bincount(self._segment.ravel(), integrals.ravel())
 
     def gradient_at_knots(self, knot_s: Array, by_duration: Array) -> Array:
         """Turn a gradient in the segments' durations into one in s at the knots."""
         s = np.interp(self._x, self._knot_x, knot_s)
-        slopes = self._times_dt(self._path.shape.curve(s, 1) @ self._path.mixing)
-        by_point = (slopes * by_duration[self._segment][:, None]).sum(axis=2).ravel()
+
+        def effect_of(weight_changes: Array) -> Array:
+            """Return the change in the loss from each point, given its change in the weights."""
+            changes = self._times_dt(weight_changes) * by_duration[self._segment][:, None]
+            return changes.sum(axis=2).ravel()
+
+        by_s = effect_of(self._at_speed(knot_s, lambda path: path.shape.curve(s, 1) @ path.mixing))
         # At each point, s is a linear mix of its values at the knots on either side.
         n_knots = self._knot_x.size
         right_share = (self._x - self._knot_x[self._left_knot]) * (n_knots - 1)
-        as_left = np.bincount(self._left_knot, by_point * (1 - right_share), n_knots)
-        as_right = np.bincount(self._left_knot + 1, by_point * right_share, n_knots)
-        return as_left + as_right
+        by_left, by_right = by_s * (1 - right_share), by_s * right_share
+        if self._at_rest is not None:
+            by_rise = effect_of(self._path.values(s) - self._at_rest.values(s)) * (n_knots - 1)
+            by_left, by_right = by_left - by_rise, by_right + by_rise
+        as_left = np.bincount(self._left_knot, by_left, n_knots)
+        return as_left + np.bincount(self._left_knot + 1, by_right, n_knots)
+
+    def _at_speed(self, knot_s: Array, read: Callable[[NodeWeights], Array]) -> Array:
+        """Return the rows that `read` takes from a path, at each quadrature point's own speed."""
+        if self._at_rest is None:
+            return read(self._path)
+        speeds = (np.diff(knot_s) / np.diff(self._knot_x))[self._left_knot]
+        at_rest = read(self._at_rest)
+        return at_rest + speeds[:, None] * (read(self._path) - at_rest)
 
     def _times_dt(self, rows: Array) -> Array:
         """Weight a row for each quadrature point by its dt, and index it [sweep, point, node]."""

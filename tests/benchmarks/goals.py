@@ -21,6 +21,7 @@ import numpy as np
 import ctmc_aqc as aqc
 from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, nonzero_norms
 from ctmc_aqc.optimization.plain_anneal import plain_anneal
+from ctmc_aqc.optimization.time_limit import TimeLimit
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.gradients import Objective
 from tests.helpers import random_ising
@@ -51,7 +52,10 @@ def driven_gates(problem):
 
 def qaoa(problem, layers, rng):
     """The best success from random angles, each tuned to the end by the same gradients."""
-    nodes, optimizer = np.tile([1, 0], layers), DurationOptimizer("success", -np.inf, np.inf)
+    nodes, optimizer = (
+        np.tile([1, 0], layers),
+        DurationOptimizer("success", -np.inf, TimeLimit(np.inf)),
+    )
     starts = (
         rng.uniform(-np.pi, np.pi, nodes.size)
         / nonzero_norms(model_of(problem).node_local_norms)[nodes]

@@ -2,12 +2,16 @@ import json
 
 import cirq
 import networkx as nx
+import numba
 import numpy as np
 import pytest
+from numba.core import event
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
-from ctmc_aqc.optimization import prepared_start
+from ctmc_aqc.optimization import prepared_start, ranking, time_limit
+from ctmc_aqc.simulation import driver
+from ctmc_aqc.simulation.gradients import Objective
 from tests.helpers import (
     LINEAR,
     ROOT,
@@ -40,9 +44,9 @@ def confirmed(result, problem, **options):
 @pytest.mark.parametrize(
     ("problem", "most"),
     [
-        (four_spins(), 14 * 12),
-        (aqc.read_problem(GLASS), 28 * 32),
-        (aqc.problems.grover(6, 7), 12 * 54),
+        (four_spins(), 80),
+        (aqc.read_problem(GLASS), 220),
+        (aqc.problems.grover(6, 7), 540),
     ],
     ids=["four spins", "spin glass", "grover"],
 )
@@ -51,7 +55,8 @@ def test_success_for_few_gates(problem, most):
     success, _, gates = confirmed(result, problem)
     assert result.met
     assert success >= 0.9
-    assert gates <= most < result.plain_gates
+    assert gates <= most
+    assert result.plain_gates > 10 * most
 
 
 def test_a_molecule_to_chemical_accuracy():
@@ -59,7 +64,8 @@ def test_a_molecule_to_chemical_accuracy():
     result = aqc.optimize_circuit(problem, energy_error=1.6e-3, seed=0)
     _, error, gates = confirmed(result, problem)
     assert error <= 1.6e-3
-    assert gates <= 38
+    assert gates <= 38  # As the manual says, with the plain anneal's below.
+    assert result.plain_gates == 6968
     stored = aqc.from_json(aqc.to_json(result))
     assert (stored.trajectory, stored.cost, repr(stored)) == (
         result.trajectory,
@@ -122,8 +128,9 @@ def test_it_repeats_and_goes_where_an_anneal_goes(four_spins, tmp_path):
         result.problem, result.schedule, result.compiler
     ).fidelity.value == pytest.approx(1)
     aqc.write_circuit(result.trajectory, tmp_path / "best.qasm")
-    aqc.plot.trajectory(result.trajectory)
-    aqc.plot.outcomes(result)
+    assert (tmp_path / "best.qasm").read_text().count("\ncz ") == result.cost.two_qubit_gates
+    assert aqc.plot.trajectory(result.trajectory).has_data()
+    assert aqc.plot.outcomes(result).has_data()
 
 
 def test_under_noise_a_shallower_circuit_wins(four_spins):
@@ -135,6 +142,36 @@ def test_under_noise_a_shallower_circuit_wins(four_spins):
     assert best.success_probability.value > other.value + 5 * other.stderr
     with pytest.warns(UserWarning, match="goal was not reached"):
         assert not aqc.optimize_circuit(four_spins, success=0.95, noise=noise, seed=0).met
+
+
+@pytest.mark.parametrize("device", [None, "line"])
+def test_a_noisy_result_repeats_from_its_own_fields(device, monkeypatch):
+    searched_seeds, run_quietly = set(), driver.run_quietly
+
+    def spy(request):
+        searched_seeds.add(request.seed)
+        return run_quietly(request)
+
+    monkeypatch.setattr(driver, "run_quietly", spy)
+    monkeypatch.setattr(ranking, "_NOISY_RUNS", 4)  # Only to be quick.
+    monkeypatch.setattr("ctmc_aqc.optimization.circuit._FINAL_TRAJECTORIES", 20)
+    problem = aqc.problems.maxcut(nx.path_graph(3))
+    options = {"noise": aqc.noise.Depolarizing(0.01, 0.001), "device": device, "gates": 4}
+    result = aqc.from_json(aqc.to_json(aqc.optimize_circuit(problem, seed=3, **options)))
+    assert result.success_probability.stderr > 0
+    assert searched_seeds
+    assert result.seed not in searched_seeds
+
+    fields = {name: getattr(result, name) for name in ("seed", "trajectories", "noise", "device")}
+    searched_again = aqc.optimize_circuit(problem, seed=result.seed, **options)
+    assert searched_again.trajectory == result.trajectory
+    for again in (
+        searched_again,
+        aqc.simulate(result.trajectory, **fields),
+        aqc.simulate(result.problem, result.schedule, result.compiler, **fields),
+    ):
+        assert again.success_probability == result.success_probability
+        assert again.energy == result.energy
 
 
 def test_durations_carry_over_to_a_larger_graph():
@@ -154,27 +191,69 @@ def test_durations_carry_over_to_a_larger_graph():
         )
 
 
-def test_out_of_reach_or_time():
+def hidden_singlet():
     a, b = cirq.LineQubit.range(2)
-    hidden = aqc.Problem([-cirq.X(a) - cirq.X(b), exchange(a, b)])
-    with pytest.warns(UserWarning, match="goal was not reached|out of reach"):
-        assert not aqc.optimize_circuit(hidden, success=0.5).met
-    with pytest.warns(UserWarning, match="limit of 1e-09 s|goal was not reached"):
-        assert len(aqc.optimize_circuit(four_spins(), success=0.9, time_limit=1e-9).notes) == 2
+    return aqc.Problem([-cirq.X(a) - cirq.X(b), exchange(a, b)])
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"),
+    ("problem", "options", "cause"),
     [
-        ({}, "give a goal"),
-        ({"success": 1.2}, "between 0 and 1"),
-        ({"success": 0.5, "energy_error": 1}, "not both"),
-        ({"gates": -1}, "at least 0"),
-        ({"success": 0.5, "objective": "energy"}, "objective cannot"),
+        (hidden_singlet(), {}, "is out of reach"),
+        (four_spins(), {"time_limit": 1e-9}, "stopped at its limit of 1e-09 s"),
+    ],
+    ids=["symmetry", "time"],
+)
+def test_a_missed_goal_is_reported_with_its_cause(problem, options, cause, recwarn):
+    result = aqc.optimize_circuit(problem, success=0.5, **options)
+    first, second = (str(warning.message) for warning in recwarn)
+    assert cause in first
+    assert "the goal was not reached" in second
+    assert (result.met, result.notes) == (False, (first, second))
+
+
+def test_compiling_does_not_count_against_the_time_limit(four_spins, monkeypatch):
+    """On a clock that moves only while Numba compiles, by an hour for each function."""
+
+    class Clock(event.Listener):
+        now = 0.0
+
+        def monotonic(self):
+            return self.now
+
+        def on_start(self, _):
+            self.now += 3600
+
+        def on_end(self, _):
+            pass
+
+    expected = aqc.optimize_circuit(four_spins, success=0.7, seed=5)
+    clock, new_kernel, loss = Clock(), numba.njit(lambda x: x), Objective.loss
+    monkeypatch.setattr(time_limit, "time", clock)
+    monkeypatch.setattr(Objective, "loss", lambda *arguments: new_kernel(loss(*arguments)))
+    with event.install_listener("numba:compile", clock):
+        result = aqc.optimize_circuit(four_spins, success=0.7, seed=5, time_limit=1)
+    assert clock.now >= 3600
+    assert (result.trajectory, result.notes) == (expected.trajectory, ())
+
+    limit = time_limit.TimeLimit(1)
+    with limit.excluding_compilation():
+        clock.now += 2
+    assert limit.has_passed
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "cause"),
+    [
+        ({}, TypeError, "give a goal"),
+        ({"success": 1.2}, ValueError, "between 0 and 1"),
+        ({"success": 0.5, "energy_error": 1}, TypeError, "not both"),
+        ({"gates": -1}, ValueError, "at least 0"),
+        ({"success": 0.5, "objective": "energy"}, ValueError, "objective cannot"),
     ],
 )
-def test_bad_goals(four_spins, options, cause):
-    with pytest.raises((TypeError, ValueError), match=cause):
+def test_bad_goals(four_spins, options, error, cause):
+    with pytest.raises(error, match=cause):
         aqc.optimize_circuit(four_spins, **options)
 
 
