@@ -17,7 +17,7 @@ _SCHEDULES = (
     "linear, smoothstep[:ORDER], roland-cerf, local (from the gap), optimized, an expression in "
     "x = t/T, or a table file"
 )
-_BACKENDS = "statevector (the default), or mps[:BOND] for long chains"
+_BACKENDS = "statevector (the default), mps[:BOND] for long chains, or bp[:BOND] for sparse graphs"
 _SEVERAL_VALUES = {"nargs": "+", "action": "extend"}
 
 

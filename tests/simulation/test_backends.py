@@ -30,7 +30,11 @@ a, b = cirq.LineQubit.range(2)
 SHORT = S.linear(1)
 CHAIN = P.ising([0.3, -0.5, 0.2], {(0, 1): 1.0, (1, 2): -0.6})
 WATCHED = {"xz": X(a) * Z(b) + 0.5}
-BACKENDS = [aqc.backends.StateVector(), aqc.backends.MatrixProduct(4)]
+BACKENDS = [
+    aqc.backends.StateVector(),
+    aqc.backends.MatrixProduct(4),
+    aqc.backends.BeliefPropagation(),
+]
 
 
 @pytest.fixture(scope="module", params=[*BACKENDS, "documented"], ids=str)

@@ -92,12 +92,14 @@ class Tally:
         counts: Sampled outcomes, if it samples them.
         energy_error: How far the backend's approximations may have moved the energy.
         discarded_weight: The weight of the state that truncations dropped.
+        truncation_error: The part of `energy_error` that is from truncation, if it has others.
     """
 
     probabilities: Array = field(default_factory=lambda: np.empty(0))
     counts: Counter[str] = field(default_factory=Counter)
     energy_error: float = 0.0
     discarded_weight: float = 0.0
+    truncation_error: float = 0.0
 
     def add(self, other: Tally) -> None:
         """Add another tally to this one, in place."""
@@ -105,6 +107,7 @@ class Tally:
         self.counts.update(other.counts)
         self.energy_error += other.energy_error
         self.discarded_weight += other.discarded_weight
+        self.truncation_error += other.truncation_error
 
     def scaled(self, factor: float) -> Tally:
         """Return a copy with all but the counts multiplied by `factor`."""
@@ -113,6 +116,7 @@ class Tally:
             self.counts.copy(),
             factor * self.energy_error,
             factor * self.discarded_weight,
+            factor * self.truncation_error,
         )
 
     def divide(self, count: int) -> None:
@@ -120,6 +124,7 @@ class Tally:
         self.probabilities /= count
         self.energy_error /= count
         self.discarded_weight /= count
+        self.truncation_error /= count
 
 
 class Evolution(NamedTuple, Generic[State]):

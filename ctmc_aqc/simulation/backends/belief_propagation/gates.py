@@ -1,0 +1,103 @@
+"""A problem's initial state and nodes, as gates on its tensor network.
+
+The terms of a node on one site or one edge commute with those on any other. So the node's
+exponential is exactly a product of one- and two-qubit gates, in any order.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ctmc_aqc._checks import Array
+from ctmc_aqc.circuits.gates import one_qubit_matrix
+from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import MATRICES
+from ctmc_aqc.problems.caching import cache_per_problem
+from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.simulation.backends.belief_propagation.graph import Graph, graph_of
+from ctmc_aqc.simulation.backends.belief_propagation.network import Network, disjoint_layers
+
+# CZ is exp(iπ Z⊗Z/4) and an S gate on each qubit. Written so, it keeps a spin-flip symmetry.
+_ZZ_QUARTER_TURN = np.diag(np.exp(0.25j * np.pi * np.array([1, -1, -1, 1])))
+_S_GATE = np.diag([1, 1j])
+
+
+class _Terms(NamedTuple):
+    """Hermitian matrices on distinct sites, or on edges that share no site, diagonalised."""
+
+    places: Array  # The numbers of those sites or edges.
+    levels: Array
+    vectors: Array
+
+    @classmethod
+    def of(cls, places: Array, matrices: dict[int, Array]) -> _Terms:
+        return cls(places, *np.linalg.eigh(np.array([matrices[place] for place in places])))
+
+    def exponentials(self, duration: float) -> Array:
+        phases = np.exp(-1j * duration * self.levels)
+        return (self.vectors * phases[:, None, :]) @ self.vectors.conj().mT
+
+
+class NodeGates:
+    """The gates of one node.
+
+    Attributes:
+        is_diagonal: Whether the node is diagonal in the computational basis.
+        fields: Its terms on single sites, if it has any.
+        layers: Its terms on edges, in layers that can each be applied at once.
+    """
+
+    def __init__(self, node: Paulis, graph: Graph) -> None:
+        on_sites: dict[int, Array] = defaultdict(lambda: np.zeros((2, 2), dtype=complex))
+        on_edges: dict[int, Array] = defaultdict(lambda: np.zeros((4, 4), dtype=complex))
+        for string, coefficient in node.terms:
+            sites = [site for site, _ in string]
+            matrix = coefficient * reduce(np.kron, [MATRICES[letter] for _, letter in string])
+            if len(sites) == 1:
+                on_sites[sites[0]] += matrix
+            else:
+                on_edges[graph.edge_numbers[sites[0], sites[1]]] += matrix
+        self.is_diagonal = node.is_diagonal
+        self.fields = _Terms.of(np.array(list(on_sites)), on_sites) if on_sites else None
+        layers = disjoint_layers(graph, np.array(list(on_edges), dtype=np.int64))
+        self.layers = [_Terms.of(edges, on_edges) for edges in layers]
+
+    def apply(self, network: Network, duration: float) -> None:
+        """Apply exp(−i · duration · node) to the network, but for a global phase."""
+        if self.fields is not None:
+            network.apply_one_qubit(self.fields.places, self.fields.exponentials(duration))
+        for layer in self.layers:
+            network.apply_two_qubit(layer.places, layer.exponentials(duration))
+
+
+@cache_per_problem
+def node_gates(problem: Problem) -> list[NodeGates]:
+    """Return the gates of each of the problem's nodes."""
+    graph = graph_of(problem)
+    nodes = model_of(problem).nodes.terms
+    return [NodeGates(node.to_paulis(problem.n_qubits), graph) for node in nodes]
+
+
+def initial_network(problem: Problem, max_bond: int) -> Network:
+    """Return the problem's initial state, made by the gates that prepare it."""
+    return _prepared_network(problem, max_bond).copy()
+
+
+@cache_per_problem
+def _prepared_network(problem: Problem, max_bond: int) -> Network:
+    graph = graph_of(problem)
+    network = Network(graph, max_bond)
+    for gate in preparation(problem, True).gates:
+        sites = np.array(gate.qubits)
+        if gate.name == "CZ":
+            edge = graph.edge_numbers[min(gate.qubits), max(gate.qubits)]
+            network.apply_two_qubit(np.array([edge]), _ZZ_QUARTER_TURN)
+            network.apply_one_qubit(sites, _S_GATE)
+        else:
+            network.apply_one_qubit(sites, one_qubit_matrix(gate, PREPARATION_DURATION))
+    return network
