@@ -33,6 +33,7 @@ from .interop.storage import to_json as to_json
 from .optimization.circuit import optimize_circuit as optimize_circuit
 from .optimization.counterdiabatic import counterdiabatic as counterdiabatic
 from .optimization.schedule_optimization import optimize_schedule as optimize_schedule
+from .optimization.training.verb import train as train
 from .problems.problem import Problem as Problem
 from .schedules.schedule import Schedule as Schedule
 from .simulation import backends as backends

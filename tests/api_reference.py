@@ -10,6 +10,7 @@ from ctmc_aqc.analysis.cost import Cost, SampledCost
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.compilers.rates import RateReport
 from ctmc_aqc.optimization.circuit import OptimizedResult
+from ctmc_aqc.optimization.training.result import TrainedSchedule
 from ctmc_aqc.simulation import results
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.shots import SampleResult
@@ -17,7 +18,7 @@ from ctmc_aqc.simulation.shots import SampleResult
 RETURNED = [
     *(results.SimulationResult, results.EvolutionResult, results.MixedResult),
     *(results.AverageResult, results.OpenResult, results.ApproximateResult),
-    *(MpsResult, OptimizedResult, SampleResult),
+    *(MpsResult, OptimizedResult, SampleResult, TrainedSchedule),
     *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
 # Each page's title, and the modules that it covers. The longest match wins.
@@ -26,7 +27,12 @@ PAGES = {
     "schedules": ("Schedules", ["schedules"]),
     "design": (
         "Gaps and better schedules",
-        ["analysis", "optimization.counterdiabatic", "optimization.schedule_optimization"],
+        [
+            "analysis",
+            "optimization.counterdiabatic",
+            "optimization.schedule_optimization",
+            "optimization.training",
+        ],
     ),
     "compilers": ("Compilers", ["compilers", "analysis.tuning", "analysis.estimates"]),
     "circuits": (

@@ -30,11 +30,13 @@ from ctmc_aqc.compilers.replay import Replay
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.interop import stored_circuits, stored_problems
 from ctmc_aqc.optimization.circuit import OptimizedResult
+from ctmc_aqc.optimization.training.result import TrainedSchedule
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.custom import Custom
 from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
+from ctmc_aqc.schedules.spline import Spline
 from ctmc_aqc.schedules.table import Table
 from ctmc_aqc.simulation.backends.choice import backend_types
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
@@ -59,8 +61,8 @@ Builder = Callable[..., object]  # It takes a record's fields as keywords, and g
 _DATACLASSES: tuple[type, ...] = (
     *dict.fromkeys(family.kind for family in BUILT_IN),
     *(Replay, Trajectory),
-    *(Smoothstep, RolandCerf, Retimed, Driven),
-    *(AverageResult, OpenResult, OptimizedResult, SampleResult, Spectrum),
+    *(Smoothstep, RolandCerf, Retimed, Driven, Spline),
+    *(AverageResult, OpenResult, OptimizedResult, SampleResult, Spectrum, TrainedSchedule),
     *(Device, Depolarizing, Dephasing, Ohmic),
 )
 # The arrays of a result that are in its space's basis, and the number of axes that each has.
