@@ -115,3 +115,21 @@ def check_rare_nodes(rare: RareNodes, trajectories: int) -> list[str]:
         f"node {listed} was seen too rarely (in at most {rare.most_visits} of {trajectories:,} "
         "trajectories) for the spread to show its effect, so the error bars are rough; run more"
     ]
+
+
+def check_post_selection(abandoned_bases: int) -> list[str]:
+    """Return a note if post-selection was given up in some measurement bases, or else none."""
+    if not abandoned_bases:
+        return []
+    return [
+        f"in {abandoned_bases:,} of the measurement bases next to no shot was in the conserved "
+        "sector, so the figures use all the shots of those; take more shots, or fewer gates"
+    ]
+
+
+def explain_uncorrected_success(most_qubits: int) -> str:
+    """Return the note that a result with mitigated readout is too large to give its success."""
+    return (
+        "success is not given, because correcting it for readout takes a table of all outcomes, "
+        f"and so at most {most_qubits} qubits; the counts are as they were read"
+    )

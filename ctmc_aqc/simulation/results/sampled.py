@@ -3,31 +3,79 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.operators.conversion import to_pauli_sum
+from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.strings import String
+from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.results.estimate import Estimate
 from ctmc_aqc.simulation.results.solutions import (
     Counts,
     Solution,
     counted_solutions,
+    describe,
     describe_with_figures,
 )
 from ctmc_aqc.simulation.results.summary import Rows, Summary
 
+if TYPE_CHECKING:
+    import cirq
+
+_CALIBRATION_CIRCUITS = 2  # One has every qubit in |0⟩, and the other in |1⟩.
+
+
+class Traffic(NamedTuple):
+    """What an experiment sends to its sampler. It prints as a phrase."""
+
+    circuits: int  # As drawn, before each is measured in several bases.
+    shots: int  # For each of those.
+    n_bases: int
+    calibration_shots: int  # For each calibration circuit, or 0 if there are none.
+
+    @property
+    def circuits_sent(self) -> int:
+        """The number of circuits in all."""
+        calibrations = _CALIBRATION_CIRCUITS if self.calibration_shots else 0
+        return self.circuits * self.n_bases + calibrations
+
+    @property
+    def shots_sent(self) -> int:
+        """The number of shots in all."""
+        return self.circuits * self.shots + _CALIBRATION_CIRCUITS * self.calibration_shots
+
+    def __str__(self) -> str:
+        circuits = "1 circuit" if self.circuits_sent == 1 else f"{self.circuits_sent:,} circuits"
+        bases = "1 basis" if self.n_bases == 1 else f"{self.n_bases:,} bases"
+        origin = f"{self.circuits:,} in {bases}"
+        if self.calibration_shots:
+            origin += f", and {_CALIBRATION_CIRCUITS} to calibrate the readout"
+        return f"{circuits} ({origin}) and {self.shots_sent:,} shots"
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampleResult(Summary, Storable):
-    """Measured outcomes. The standard errors count the variation between circuits.
+    """Measured outcomes, and figures whose standard errors count both shots and random circuits.
+
+    The arguments of `sample` are kept under their own names, except that its `observables` are in
+    `operators`, and that `energy` is the figure.
 
     Attributes:
-        counts: (bits, how often), most frequent first.
-        energy: The mean objective. None where the target is not diagonal, so bits don't tell it.
+        counts: (bits, how often) in the computational basis, most frequent first. They are as
+            they were read: mitigation changes only the figures.
+        energy: The target's mean. None if the target is not diagonal and `energy=True` was not
+            given.
         success_probability: The share of shots at the ground energy. None where that is unknown,
             or the target is not diagonal.
+        bases: For each basis, its letter on each qubit, and the shots that each circuit had in it.
+        calibration_shots: For each of the two circuits of `mitigate_readout`, or else 0.
+        readout_errors: With `mitigate_readout`, each physical qubit's chances of misreading a 0
+            and a 1.
+        kept: With `post_select`, the share of shots that passed, in the bases that show the sector.
         notes: As in `Result`.
     """
 
@@ -45,6 +93,43 @@ class SampleResult(Summary, Storable):
     segments: Estimate
     notes: tuple[str, ...] = ()
     device: Device | None = None
+    # Results from before version 0.3 have none of the rest, and were measured in one basis.
+    mitigate_readout: bool = False
+    post_select: bool = False
+    fold: int = 1
+    bases: tuple[tuple[str, int], ...] = ()
+    calibration_shots: int = 0
+    readout_errors: dict[cirq.Qid, tuple[float, float]] | None = None
+    kept: float | None = None
+    _observables: dict[str, Estimate] | None = None
+    _operators: dict[str, list[tuple[String, float]]] | None = None
+
+    @property
+    def observables(self) -> dict[str, Estimate]:
+        """The mean of each of the `observables` that were asked for, by name."""
+        return dict(self._observables or {})
+
+    @property
+    def operators(self) -> dict[str, cirq.PauliSum]:
+        """The `observables` that were asked for, by name."""
+        return {
+            name: to_pauli_sum(Paulis.collect(terms), self.problem.qubits)
+            for name, terms in (self._operators or {}).items()
+        }
+
+    @property
+    def circuits_sent(self) -> int:
+        """The number of circuits that the sampler ran: each in every basis, and any calibration."""
+        return self._traffic.circuits_sent
+
+    @property
+    def shots_sent(self) -> int:
+        """The number of shots that the sampler took, with those of any calibration."""
+        return self._traffic.shots_sent
+
+    @property
+    def _traffic(self) -> Traffic:
+        return Traffic(self.circuits, self.shots, max(len(self.bases), 1), self.calibration_shots)
 
     def best_solutions(self, count: int = 5) -> list[Solution]:
         """The outcomes of lowest energy. For a target that is not diagonal, the most frequent."""
@@ -55,13 +140,34 @@ class SampleResult(Summary, Storable):
         return counted_solutions(self.problem, self.counts, count, by_energy=False)
 
     def _summary(self) -> tuple[str, Rows]:
-        figures = {
-            "success": self.success_probability,
-            "energy": self.energy,
-            "segments": self.segments,
-        }
-        rows = [(name, str(value)) for name, value in figures.items() if value is not None]
-        rows.append(("best", describe_with_figures(self.problem, self.best_solutions(1)[0])))
+        rows = []
+        if self.success_probability is not None:
+            rows.append(("success", str(self.success_probability)))
+        energy = "not measured; pass energy=True" if self.energy is None else str(self.energy)
+        rows += [("energy", energy), ("segments", str(self.segments))]
+        rows += [(name, str(estimate)) for name, estimate in self.observables.items()]
+        rows.append(self._outcome_row())
+        rows += self._experiment_rows()
         rows += [("warning", note) for note in self.notes]
         runs = f"{self.circuits:,} circuits × {self.shots:,} shots, seed {self.seed}"
         return f"{self.compiler} on {self.schedule}: {runs}", rows
+
+    def _outcome_row(self) -> tuple[str, str]:
+        """Show one outcome. Its energy means something only if the target is diagonal."""
+        (first,) = self.best_solutions(1)
+        if definition_of(self.problem).target.is_diagonal:
+            return "best", describe_with_figures(self.problem, first)
+        return "likeliest", f"{describe(self.problem, first)}  (p = {first.probability:.3g})"
+
+    def _experiment_rows(self) -> Rows:
+        rows = []
+        if self.circuits_sent != self.circuits:
+            rows.append(("sent", str(self._traffic)))
+        if self.readout_errors is not None:
+            worst = max(max(errors) for errors in self.readout_errors.values())
+            rows.append(("readout", f"corrected, for errors of up to {worst:.2%}"))
+        if self.kept is not None:
+            rows.append(("post-selection", f"kept {self.kept:.1%} where the sector shows"))
+        if self.fold != 1:
+            rows.append(("fold", str(self.fold)))
+        return rows

@@ -4,17 +4,33 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import cirq
 import numpy as np
 
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc.circuits.assembly import MEASUREMENT_KEY
+from ctmc_aqc.circuits.experiment.bases import measured_qubits
 
 _BATCH_SIZE = 200_000  # Operations and shots that are held at once: about 100 MB of circuits.
 
 
-def check_depths(sampler: cirq.Sampler, circuits: Iterable[cirq.Circuit]) -> None:
+class Request(NamedTuple):
+    """A circuit that ends with its one measurement, and how often to run it."""
+
+    circuit: cirq.Circuit
+    shots: int
+
+
+class Reply(NamedTuple):
+    """The physical qubits that a circuit measured, and how often each bit string came out."""
+
+    qubits: tuple[cirq.Qid, ...]
+    counts: Counter[str]
+
+
+def check_depths(sampler: cirq.Sampler, requests: Iterable[Request]) -> None:
     """Raise `LimitError` if the sampler is a Quantum Engine processor and a circuit is too deep.
 
     The Engine would refuse that circuit only when its turn came, after earlier ones had been paid
@@ -24,7 +40,7 @@ def check_depths(sampler: cirq.Sampler, circuits: Iterable[cirq.Circuit]) -> Non
         return
     from cirq_google.engine.engine_validator import MAX_MOMENTS
 
-    for circuit in circuits:
+    for circuit, _ in requests:
         if len(circuit) > MAX_MOMENTS:
             raise _limits.LimitError(
                 f"a circuit has {len(circuit):,} moments, and a Quantum Engine processor takes "
@@ -33,27 +49,29 @@ def check_depths(sampler: cirq.Sampler, circuits: Iterable[cirq.Circuit]) -> Non
             )
 
 
-def run_circuits(
-    sampler: cirq.Sampler, circuits: Iterable[cirq.Circuit], shots: int, n_qubits: int
-) -> Iterator[Counter[str]]:
-    """Run each circuit `shots` times, and yield how often each bit string was measured."""
-    for batch in _batches(circuits, shots):
-        replies = sampler.run_batch(batch, repetitions=shots)
-        if len(replies) != len(batch) or any(len(reply) != 1 for reply in replies):
+def run_circuits(sampler: cirq.Sampler, requests: Iterable[Request]) -> Iterator[Reply]:
+    """Run each circuit for its number of shots, and yield the replies in the same order."""
+    for batch in _batches(requests):
+        shots = [request.shots for request in batch]
+        # A sampler's own `run_batch` may take only one number, so it gets a list only if need be.
+        repetitions = shots[0] if len(set(shots)) == 1 else shots
+        results = sampler.run_batch([request.circuit for request in batch], repetitions=repetitions)
+        if len(results) != len(batch) or any(len(result) != 1 for result in results):
             raise ValueError(
                 f"the sampler must return one result for each of {len(batch)} circuits, got "
-                f"{sum(map(len, replies))}"
+                f"{sum(map(len, results))}"
             )
-        for (reply,) in replies:
-            yield _count_outcomes(reply, shots, n_qubits)
+        for request, (result,) in zip(batch, results, strict=True):
+            qubits = measured_qubits(request.circuit)
+            yield Reply(qubits, _count_outcomes(result, request.shots, len(qubits)))
 
 
-def _batches(circuits: Iterable[cirq.Circuit], shots: int) -> Iterator[list[cirq.Circuit]]:
+def _batches(requests: Iterable[Request]) -> Iterator[list[Request]]:
     batch = []
     size = 0
-    for circuit in circuits:
-        batch.append(circuit)
-        size += sum(map(len, circuit)) + shots
+    for request in requests:
+        batch.append(request)
+        size += sum(map(len, request.circuit)) + request.shots
         if size > _BATCH_SIZE:
             yield batch
             batch = []
@@ -77,4 +95,6 @@ def _count_outcomes(reply: cirq.Result, shots: int, n_qubits: int) -> Counter[st
     wrong = rows[(rows != 0) & (rows != 1)]
     if wrong.size:
         raise ValueError(f"the sampler must return bits, got the value {wrong[0]}")
-    return Counter("".join(map(str, row)) for row in rows.astype(int).tolist())
+    digits = np.ascontiguousarray(rows, dtype=np.uint8) + ord("0")
+    counts = Counter(digits.view(f"S{n_qubits}").ravel().tolist())
+    return Counter({bits.decode(): count for bits, count in counts.items()})

@@ -1,0 +1,1 @@
+"""What an experiment does to a finished circuit: fold it, change its basis, and send it off."""

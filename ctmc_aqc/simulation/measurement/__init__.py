@@ -1,0 +1,1 @@
+"""From shots to figures: which bases to measure in, mitigation, and means with their errors."""
