@@ -7,6 +7,7 @@ from pathlib import Path
 
 import ctmc_aqc as aqc
 from ctmc_aqc.analysis.cost import Cost, SampledCost
+from ctmc_aqc.analysis.extrapolation import Extrapolation
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.compilers.rates import RateReport
 from ctmc_aqc.optimization.circuit import OptimizedResult
@@ -18,7 +19,7 @@ from ctmc_aqc.simulation.shots import SampleResult
 RETURNED = [
     *(results.SimulationResult, results.EvolutionResult, results.MixedResult),
     *(results.AverageResult, results.OpenResult, results.ApproximateResult),
-    *(MpsResult, OptimizedResult, SampleResult, TrainedSchedule),
+    *(MpsResult, OptimizedResult, SampleResult, Extrapolation, TrainedSchedule),
     *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
 ]
 # Each page's title, and the modules that it covers. The longest match wins.
@@ -41,9 +42,11 @@ PAGES = {
             "circuits",
             "optimization",
             "analysis.cost",
-            "simulation.shots",
-            "simulation.results.sampled",
         ],
+    ),
+    "experiments": (
+        "Experiments",
+        ["simulation.shots", "simulation.results.sampled", "analysis.extrapolation"],
     ),
     "simulation": ("Simulation and noise", ["simulation", "_limits"]),
     "files": ("Files and dimod", ["interop"]),

@@ -22,6 +22,7 @@ import numpy as np
 
 from ctmc_aqc import problems, schedules
 from ctmc_aqc._checks import Array
+from ctmc_aqc.analysis.extrapolation import Extrapolation
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
@@ -63,6 +64,7 @@ _DATACLASSES: tuple[type, ...] = (
     *(Replay, Trajectory),
     *(Smoothstep, RolandCerf, Retimed, Driven, Spline),
     *(AverageResult, OpenResult, OptimizedResult, SampleResult, Spectrum, TrainedSchedule),
+    Extrapolation,
     *(Device, Depolarizing, Dephasing, Ohmic),
 )
 # The arrays of a result that are in its space's basis, and the number of axes that each has.

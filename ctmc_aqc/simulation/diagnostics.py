@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctmc_aqc import _messages
+from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.start_check import check_initial_state
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
@@ -24,6 +25,12 @@ _MOST_PROBED_QUBITS = 10
 _SIGMAS = 3  # An energy must be this many standard errors too high to be warned of.
 _ROUNDING = 1e-7  # Of the target's norm: ten times the ideal evolution's default error.
 _LISTED_NODES = 8
+# Runs can be extrapolated if the finest keeps this share of the ideal state, and the coarsest that
+# share. Were the decay exponential, the neglected terms would by then match the last one kept.
+_LEAST_FINEST_SHARE = 0.75
+_LEAST_COARSEST_SHARE = 0.5
+_ON_THE_GRID = 1e-6  # A kink within this share of a step from its end counts as lying there.
+_TOO_COARSE = "the runs are too coarse for the limit's error bars to be trusted"
 
 
 class Diagnostics:
@@ -133,3 +140,69 @@ def explain_uncorrected_success(most_qubits: int) -> str:
         "success is not given, because correcting it for readout takes a table of all outcomes, "
         f"and so at most {most_qubits} qubits; the counts are as they were read"
     )
+
+
+def check_step_angle(angle: float) -> list[str]:
+    """Return a note if a step of the coarsest run to be extrapolated rotates a qubit too far.
+
+    Past half a turn the steps alias the evolution, and its error is no series in their length.
+    """
+    if angle <= math.pi:
+        return []
+    return [
+        f"{_TOO_COARSE}: one step of the coarsest turns a qubit by about {angle:.2g} radians; make "
+        f"it {angle / math.pi:.2g} times as fine, or leave it out"
+    ]
+
+
+def check_kinks_between_steps(places: Array) -> list[str]:
+    """Return a note unless each kink's place, counted in Trotter steps, is a whole number."""
+    if (np.abs(places - np.rint(places)) <= _ON_THE_GRID).all():
+        return []
+    return [
+        "the schedule has kinks between the ends of Trotter steps, so the error is a series only "
+        "in its first term, and the limit's error bars are rough; choose steps that end on them"
+    ]
+
+
+def check_fidelities(finest: float, coarsest: float) -> list[str]:
+    """Return a note if the runs to be extrapolated are too far from the ideal state."""
+    if finest >= _LEAST_FINEST_SHARE and coarsest >= _LEAST_COARSEST_SHARE:
+        return []
+    return [
+        f"{_TOO_COARSE}: their fidelities go from {coarsest:.2g} to {finest:.2g}; use finer ones"
+    ]
+
+
+def check_signal_decay(strengths: Sequence[float], signals: Sequence[Estimate]) -> list[str]:
+    """Return a note if random errors have erased too much of the runs to be extrapolated.
+
+    Args:
+        strengths: Of the errors in each run, in ascending order.
+        signals: Each run's energy, less that of the fully mixed state. This falls about
+            exponentially with the strength, so the first two tell how much the first has lost.
+    """
+    first, second, *_ = signals
+    if strengths[0] == 0 or first == second == (0, 0):
+        return []
+    if abs(first.value) <= _SIGMAS * first.stderr:
+        return [f"{_TOO_COARSE}: the finest one's energy cannot be told from a fully mixed state's"]
+    ratio = second.value / first.value + math.hypot(first.stderr, second.stderr) / abs(first.value)
+    if not ratio < 1:  # It is NaN for a run with no error bar.
+        return []
+    share = max(ratio, 0) ** (strengths[0] / (strengths[1] - strengths[0]))
+    if share >= _LEAST_FINEST_SHARE:
+        return []
+    return [
+        f"{_TOO_COARSE}: errors have taken even the finest one's energy about {1 - share:.0%} of "
+        "the way to a fully mixed state's"
+    ]
+
+
+def check_approximation_is_known(error: float) -> list[str]:
+    """Return a note if the backend's error in an extrapolated energy is unknown."""
+    if math.isfinite(error):
+        return []
+    return [
+        "the backend gives no estimate of its own error, so the limit's energy has no error bar"
+    ]
