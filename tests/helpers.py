@@ -196,3 +196,8 @@ def determinant(orbitals):
     for filled in itertools.combinations(range(modes), particles):
         vector[sum(1 << (modes - 1 - k) for k in filled)] = np.linalg.det(orbitals[:, filled])
     return vector
+
+
+def expm_state(trajectory):
+    """The state after a trajectory, from dense exponentials."""
+    return expm_product(trajectory) @ initial_vector(trajectory.problem)

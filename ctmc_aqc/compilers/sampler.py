@@ -186,3 +186,38 @@ def merge(nodes: Array, durations: Array) -> Segments:
     durations = durations[kept]
     starts = np.flatnonzero(np.diff(nodes, prepend=-1))
     return nodes[starts], np.add.reduceat(durations, starts)
+
+
+def split_at_clocks(segments: TimedSegments, clocks: Array) -> Iterator[Segments]:
+    """Yield the segments up to each of the ascending `clocks` in turn, and then the rest.
+
+    A clock is a sum of the segments' spans. A segment in which one falls is cut in two.
+    """
+    nodes, durations, spans = segments
+    if not (clocks.size and nodes.size):
+        yield from [(nodes, durations)] * (clocks.size + 1)
+    elif spans is durations:
+        for indices, parts in _split_spans(durations, clocks):
+            yield nodes[indices], parts
+    else:
+        duration_per_span = np.divide(durations, spans, out=np.zeros_like(spans), where=spans != 0)
+        for indices, parts in _split_spans(spans, clocks):
+            yield nodes[indices], parts * duration_per_span[indices]
+
+
+def _split_spans(spans: Array, clocks: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield which segments lie between one clock and the next, and how much of each does."""
+    ends = spans.cumsum()
+    # Fourth-order Trotter has negative spans. A clock counts as reached the first time that it is.
+    reached_in = np.searchsorted(np.maximum.accumulate(ends), clocks).clip(max=spans.size - 1)
+    first, already_done = 0, 0.0  # The segment under way, and how much of it has been yielded.
+    for clock, last in zip(clocks, reached_in, strict=True):
+        parts = spans[first : last + 1].copy()
+        done = spans[last] - max(ends[last] - clock, 0.0)
+        parts[-1] = done
+        parts[0] -= already_done
+        yield slice(first, last + 1), parts
+        first, already_done = last, done
+    parts = spans[first:].copy()
+    parts[0] -= already_done
+    yield slice(first, None), parts

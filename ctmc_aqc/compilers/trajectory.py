@@ -5,8 +5,10 @@ Every compiler produces one, and it is all that the circuit builder and the simu
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Integral
+from typing import overload
 
 import numpy as np
 
@@ -16,8 +18,12 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.sampler import Sampler, Segments, generator, merge, split_at_clocks
 from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+
+# Sums of durations are rounded by about this share of their size.
+_CLOCK_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +32,9 @@ class Trajectory(Storable):
 
     H_node is `problem.node_hamiltonians[node]`. For an Ising or Grover problem, node 0 is the
     driver and node 1 the target.
+
+    `trajectory[k]` is a segment. A slice, a list of indices or a mask gives a trajectory of those
+    segments, from the same initial state. Only `trajectory[:k]` keeps the record of its origin.
 
     Attributes:
         problem: The problem whose nodes the segments refer to.
@@ -36,8 +45,9 @@ class Trajectory(Storable):
         seed: The seed that it was drawn with, if any.
         index: Its number among the trajectories of that seed.
 
-    >>> list(aqc.Trajectory(aqc.problems.grover(2, 3), [0, 1], [0.5, 0.25]))
-    [(0, 0.5), (1, 0.25)]
+    >>> trajectory = aqc.Trajectory(aqc.problems.grover(2, 3), [0, 1], [0.5, 0.25])
+    >>> list(trajectory), trajectory[-1], len(trajectory[:1])
+    ([(0, 0.5), (1, 0.25)], (1, 0.25), 1)
     """
 
     problem: Problem
@@ -72,6 +82,25 @@ class Trajectory(Storable):
     def __iter__(self) -> Iterator[tuple[int, float]]:
         return zip(map(int, self.nodes), map(float, self.durations), strict=True)
 
+    @overload
+    def __getitem__(self, key: int) -> tuple[int, float]: ...
+
+    @overload
+    def __getitem__(self, key: slice | Sequence[int] | Array) -> Trajectory: ...
+
+    def __getitem__(
+        self, key: int | slice | Sequence[int] | Array
+    ) -> tuple[int, float] | Trajectory:
+        if isinstance(key, Integral) and not isinstance(key, bool):
+            if not -len(self) <= int(key) < len(self):
+                raise IndexError(f"there is no segment {key} in a trajectory of {len(self):,}")
+            return int(self.nodes[key]), float(self.durations[key])
+        chosen = key if isinstance(key, slice) else _checked_indices(key)
+        nodes, durations = self.nodes[chosen], self.durations[chosen]
+        if isinstance(key, slice) and range(len(self))[key] == range(nodes.size):
+            return replace(self, nodes=nodes, durations=durations)
+        return Trajectory(self.problem, nodes, durations)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Trajectory):
             return NotImplemented
@@ -90,6 +119,19 @@ class Trajectory(Storable):
         return f"<Trajectory: {len(self):,} segments on {self.problem.n_qubits} qubits{origin}>"
 
 
+def _checked_indices(key: object) -> Array:
+    """Return a list of indices, or a mask, as an array."""
+    indices = np.asarray(key)
+    if indices.shape == (0,):
+        return indices.astype(np.int64)
+    if indices.ndim != 1 or indices.dtype.kind not in "iub":
+        raise TypeError(
+            f"a trajectory's index must be an integer, a slice, a list of integers or a mask, got "
+            f"{key!r}; to stop at a time, use sample_trajectory(..., until=)"
+        )
+    return indices
+
+
 def sample_trajectory(
     problem: Problem,
     schedule: Schedule,
@@ -97,6 +139,7 @@ def sample_trajectory(
     seed: int | None = None,
     *,
     index: int = 0,
+    until: float | None = None,
 ) -> Trajectory:
     """Compile the anneal once. This is trajectory `index` of `simulate` with the same seed.
 
@@ -106,6 +149,8 @@ def sample_trajectory(
         compiler: The method of compiling, such as `aqc.Trotter(20)`.
         seed: The seed of a random compiler. By default a fresh one, which the trajectory records.
         index: Which of the seed's independent trajectories to draw.
+        until: A time at which to stop, by default the end. The segment under way is cut short, so
+            the circuit prepares the state that `simulate` reads at that one of its `times`.
 
     Returns:
         The trajectory, for `to_circuit`, `simulate`, `sample` or `cost`.
@@ -118,9 +163,33 @@ def sample_trajectory(
     seed = _checks.resolve_seed(seed)
     index = _checks.integer("index", index, 0)
     sampler = make_sampler(problem, schedule, compiler)
+    stop = 1.0 if until is None else _share_of_anneal(until, schedule)
     sampler.check_size()
     _messages.warn_all(start_check.check_initial_state(problem, schedule))
     nodes, durations = sampler.trajectory(seed, index)
+    if stop < 1:
+        nodes, durations = _segments_until(stop, sampler, generator(seed, index), nodes.size)
     return Trajectory(
         problem, nodes, durations, schedule=schedule, compiler=compiler, seed=seed, index=index
     )
+
+
+def _share_of_anneal(until: object, schedule: Schedule) -> float:
+    """Check the time `until`, and return it as x = t/duration."""
+    share = _checks.real("until", until) / schedule.duration
+    if not 0 <= share <= 1 + _CLOCK_ROUNDING:
+        raise ValueError(f"until must be a time from 0 to {schedule.duration:g}, got {until}")
+    return share
+
+
+def _segments_until(x: float, sampler: Sampler, rng: np.random.Generator, n_whole: int) -> Segments:
+    """Return the segments up to x = t/duration, of a trajectory that has `n_whole` in all."""
+    timed = sampler.timed(rng)
+    clocks = sampler.weights.clock(np.array([x]))
+    nodes, durations = next(split_at_clocks(timed, clocks))
+    # Rounding can leave a sliver of the next segment, which would cost as many gates as all of it.
+    if nodes.size > 0 and abs(durations[-1]) <= _CLOCK_ROUNDING * clocks[0]:
+        nodes, durations = nodes[:-1], durations[:-1]
+    if timed.nodes.size > n_whole:  # With signed weights, the timed segments are not yet merged.
+        return merge(nodes, durations)
+    return nodes, durations

@@ -26,11 +26,10 @@ from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import Advance
 from ctmc_aqc.compilers.chain import INSIDE, Chain
 from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
-from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator
+from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator, split_at_clocks
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.observables import ObservableSet
-from ctmc_aqc.simulation.stretches import split_at_clocks
 
 _COPIES_OF_BLOCKS = 16  # About how many the chain's integrator holds at once.
 _STRIP_ROWS = 8  # A transpose takes this many rows at a time, to use whole cache lines.
