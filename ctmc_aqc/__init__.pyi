@@ -12,6 +12,7 @@ from .analysis.extrapolation import extrapolate as extrapolate
 from .analysis.spectrum.levels import spectrum as spectrum
 from .analysis.spectrum.local_schedule import local_adiabatic as local_adiabatic
 from .analysis.tuning.compiler_choice import tune as tune
+from .circuits.builder import route as route
 from .circuits.builder import segment_moments as segment_moments
 from .circuits.builder import to_circuit as to_circuit
 from .circuits.export import write_circuit as write_circuit

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import cirq
 
 from ctmc_aqc import _limits, _messages
+from ctmc_aqc.circuits.durations import Duration, is_symbolic
 
 MEASUREMENT_KEY = "result"
 
@@ -26,21 +27,27 @@ def check_operation_count(count: float) -> None:
 
 
 def with_global_phase(
-    moments: Sequence[cirq.Moment], angle: float, qubit: cirq.Qid
+    moments: Sequence[cirq.Moment], angle: Duration, qubit: cirq.Qid
 ) -> list[cirq.Moment]:
     """Return Moments whose unitary is exp(−i · angle) times that of these.
 
     Cirq's own global phase acts on no qubit, which its density-matrix simulator and many samplers
     refuse. So the phase goes into the first gate that can carry it. Only if none can does it become
-    a gate of its own, on `qubit`, in a last Moment.
+    a gate of its own, on `qubit`, in a last Moment. No gate can carry a symbolic phase, so that
+    takes two last Moments, whose Z rotations cancel but for it.
     """
     moments = list(moments)
+    if is_symbolic(angle):
+        half_turns = -angle / math.pi
+        shifted = cirq.ZPowGate(exponent=half_turns, global_shift=1)
+        return [*moments, cirq.Moment(shifted.on(qubit)), cirq.Moment(cirq.Z(qubit) ** -half_turns)]
+    angle = float(angle)
     if angle == 0:
         return moments
     for k, moment in enumerate(moments):
         operations = list(moment.operations)
         for j, op in enumerate(operations):
-            if isinstance(op.gate, _PHASE_CARRIERS):
+            if isinstance(op.gate, _PHASE_CARRIERS) and not cirq.is_parameterized(op):
                 operations[j] = _times_phase(op.gate, angle).on(*op.qubits)
                 moments[k] = cirq.Moment.from_ops(*operations)
                 return moments

@@ -1,4 +1,4 @@
-"""`to_circuit` and `segment_moments`: from a trajectory to Cirq Moments.
+"""`to_circuit`, `route` and `segment_moments`: from a trajectory to Cirq Moments.
 
 A trajectory is a list of segments exp(−iτH), each with a duration τ and the Hamiltonian H of one
 node. Every node has a template, which is filled in with τ for each of its segments. Circuits for a
@@ -8,18 +8,20 @@ device are built in `routed`.
 from __future__ import annotations
 
 import cmath
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
 import numpy as np
+import sympy
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.assembly import check_operation_count, measurement, with_global_phase
+from ctmc_aqc.circuits.durations import Duration, checked_durations, is_symbolic
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
-from ctmc_aqc.circuits.routed import routed_circuit
-from ctmc_aqc.circuits.routing.device import DeviceLike
+from ctmc_aqc.circuits.routed import Layout, layouts, routed_circuit
+from ctmc_aqc.circuits.routing.device import DeviceLike, as_device
 from ctmc_aqc.circuits.template import Template
 from ctmc_aqc.circuits.terms import is_lowered, recipes
 from ctmc_aqc.compilers.trajectory import Trajectory
@@ -65,6 +67,7 @@ def to_circuit(
     measure: bool = False,
     gateset: str | None = None,
     device: DeviceLike | None = None,
+    durations: Iterable[Duration] | None = None,
 ) -> cirq.Circuit:
     """Build the trajectory as one circuit of standard Cirq gates.
 
@@ -76,6 +79,8 @@ def to_circuit(
         device: A `cirq.Device`, a NetworkX graph of Cirq qubits, "line", "grid:RxC", or the name
             of one of cirq-google's virtual machines. The circuit is placed, routed and lowered for
             it. Qubits move on the way, and the measurement lists where they end.
+        durations: Numbers or SymPy expressions, one for each segment, in place of the trajectory's
+            own. With symbols, the circuit is for `run_sweep`, and a device must take CZ.
 
     Returns:
         The circuit. Without `gateset` or `device` it has the segments' global phase too.
@@ -87,13 +92,14 @@ def to_circuit(
     check_trajectory(trajectory)
     problem = trajectory.problem
     lower = is_lowered(gateset)
+    taus = checked_durations(trajectory, durations)
     if device is not None:
-        return routed_circuit(trajectory, device, prepare=prepare, measure=measure)
+        return routed_circuit(trajectory, device, taus, prepare=prepare, measure=measure)
     visits = np.bincount(trajectory.nodes, minlength=len(model_of(problem).nodes.terms))
     check_operations(problem, visits, gateset)
     templates = _templates(problem, lower)
     constants = np.array([template.constant for template in templates])
-    phase_angle = float(constants[trajectory.nodes] @ trajectory.durations)
+    phase_angle = _phase_angle(constants[trajectory.nodes], taus)
     moments: list[cirq.Moment] = []
     if prepare:
         moments, preparation_angle = _preparation_moments(problem, lower)
@@ -102,7 +108,7 @@ def to_circuit(
     # A user's own gates are left as they are, so do not carry the phase.
     first_own = len(moments) if isinstance(problem.initial_state, cirq.FrozenCircuit) else 0
     with progress_bar(len(trajectory), "building the circuit") as bar:
-        for node, tau in trajectory:
+        for node, tau in zip(trajectory.nodes.tolist(), taus, strict=True):
             moments += templates[node].moments(tau)
             bar.update()
     if not lower:
@@ -113,6 +119,47 @@ def to_circuit(
     if measure:
         moments.append(measurement(problem.qubits))
     return cirq.Circuit.from_moments(*moments)
+
+
+def route(
+    trajectory: Trajectory,
+    device: DeviceLike,
+    *,
+    prepare: bool = True,
+    measure: bool = False,
+    durations: Iterable[Duration] | None = None,
+) -> tuple[cirq.Circuit, Layout, Layout]:
+    """Build the circuit for a device, and say where the problem's qubits begin and end.
+
+    Args:
+        trajectory: The segments.
+        device, prepare, measure, durations: As in `to_circuit`, which gives the same circuit.
+
+    Returns:
+        The circuit, and two dicts from the problem's qubits to the device's. The first is where the
+        segments begin: with `prepare=False`, put your own state there. The second is where they
+        end, for further gates or measurements.
+
+    >>> triangle = aqc.problems.ising([], {(0, 1): 1, (1, 2): 1, (0, 2): 1})
+    >>> trajectory = aqc.Trajectory(triangle, [1], [0.5])
+    >>> circuit, initial, final = aqc.route(trajectory, "line")
+    >>> initial == final, set(final.values()) == circuit.all_qubits()
+    (False, True)
+    """
+    check_trajectory(trajectory)
+    device = as_device(device, trajectory.problem.n_qubits)
+    circuit = to_circuit(
+        trajectory, prepare=prepare, measure=measure, device=device, durations=durations
+    )
+    return circuit, *layouts(trajectory, device)
+
+
+def _phase_angle(constants: Array, durations: Sequence[Duration]) -> Duration:
+    """Return Σ constant · τ over the segments: their gates leave out exp(−i · that)."""
+    if not any(map(is_symbolic, durations)):
+        return float(constants @ np.array(durations, dtype=float))
+    terms = zip(constants.tolist(), durations, strict=True)
+    return sympy.Add(*(constant * tau for constant, tau in terms if constant != 0))
 
 
 def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:

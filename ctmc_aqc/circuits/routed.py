@@ -15,6 +15,7 @@ import numpy as np
 
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.circuits.assembly import check_operation_count, measurement
+from ctmc_aqc.circuits.durations import Duration, is_symbolic
 from ctmc_aqc.circuits.gates import GateCounts, Subcircuit
 from ctmc_aqc.circuits.native import NATIVE_GATESETS, ConvertedTemplate, NativeTemplate
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
@@ -26,6 +27,7 @@ from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem
 
 DeviceTemplate: TypeAlias = Template | NativeTemplate | ConvertedTemplate
+Layout: TypeAlias = dict[cirq.Qid, cirq.Qid]  # From each qubit of a problem to one of a device.
 
 _GENERIC_DURATION = 0.3183  # About 1/π, at which no gate is likely to be special.
 
@@ -46,10 +48,21 @@ def device_templates(problem: Problem, device: Device) -> DeviceTemplates:
 
 
 def routed_circuit(
-    trajectory: Trajectory, device: DeviceLike, *, prepare: bool, measure: bool
+    trajectory: Trajectory,
+    device: DeviceLike,
+    durations: Sequence[Duration],
+    *,
+    prepare: bool,
+    measure: bool,
 ) -> cirq.Circuit:
-    """Return the circuit of `to_circuit` for a device, which has the same arguments."""
+    """Return the circuit of `to_circuit` for a device, given its checked arguments."""
     plan, sites, device = routing(trajectory.problem, device)
+    if device.native is not None and any(map(is_symbolic, durations)):
+        raise ValueError(
+            "symbolic durations need a device that takes CZ, and this one does not: its gates come "
+            "from a numerical decomposition at each duration. Build a circuit for each value, or "
+            "route to the device's graph, device.metadata.nx_graph, which gives CZ"
+        )
     chosen, final_layout = plan.choose(trajectory.nodes)
     operations = np.array([subcircuit.operations for subcircuit in plan.subcircuits])
     check_operation_count(operations[chosen].sum())
@@ -58,7 +71,7 @@ def routed_circuit(
     if prepare:
         moments += templates.preparation.moments(PREPARATION_DURATION)
     with progress_bar(len(trajectory), "building the circuit") as bar:
-        for index, tau in zip(chosen.tolist(), trajectory.durations.tolist(), strict=True):
+        for index, tau in zip(chosen.tolist(), durations, strict=True):
             moments += templates.subcircuits[index].moments(tau)
             bar.update()
     # Simulators drop a qubit that no operation touches, and a device may not take `cirq.I`.
@@ -73,6 +86,17 @@ def routed_circuit(
     if measure:
         moments.append(measurement([sites[site] for site in final_layout]))
     return cirq.Circuit.from_moments(*moments)
+
+
+def layouts(trajectory: Trajectory, device: DeviceLike) -> tuple[Layout, Layout]:
+    """Return where the problem's qubits are before the first segment, and after the last."""
+    plan, sites, _ = routing(trajectory.problem, device)
+    _, final_layout = plan.choose(trajectory.nodes)
+
+    def on_device(layout: Sequence[int]) -> Layout:
+        return dict(zip(trajectory.problem.qubits, (sites[site] for site in layout), strict=True))
+
+    return on_device(plan.layouts[0]), on_device(final_layout)
 
 
 def routed_counts(

@@ -1,10 +1,11 @@
-"""The verbs that make circuits: `to_circuit`, `final_state`, `cost` and `sample`."""
+"""The verbs that make circuits: `to_circuit`, `route`, `final_state`, `cost` and `sample`."""
 
 import copy
 import dataclasses
 
 import cirq
 import numpy as np
+import sympy
 
 import ctmc_aqc as aqc
 from tests.crossing import checks, options, references
@@ -16,6 +17,7 @@ from tests.crossing.simulations import FEW, MORE, SOME
 
 # Cirq's decompositions of two-qubit gates, which lowering uses, are good to about this.
 _LOWERING_ERROR = 1e-6
+_MOST_SWEPT = 5  # Segments. Cirq is slow to resolve symbols.
 
 
 def final_state(case):
@@ -67,6 +69,73 @@ def to_circuit(case):
         checks.check_cost(aqc.cost(*job.arguments, **keywords), trajectory, **keywords)
     if case.chance("circuit stored", 0.1):
         assert aqc.from_json(aqc.to_json(circuit)) == circuit
+
+
+def _draw_part(case, trajectory):
+    """Draw some of the segments, in any order."""
+    k = case.integer(0, len(trajectory))
+    keys = {
+        "all": slice(None),
+        "the first": slice(k),
+        "the last": slice(k, None),
+        "backwards": slice(None, None, -2),
+        "shuffled": case.rng.permutation(len(trajectory)),
+    }
+    key = case.pick("segments", keys)
+    part = trajectory[key]
+    assert list(part) == [trajectory[j] for j in np.arange(len(trajectory))[key]]
+    return part
+
+
+def sweep(case):
+    """Part of a trajectory, with symbols for durations, resolves to the right state and layouts."""
+    job = draw_job(case, FEW, most_steps=1)
+    problem, device = job.problem, options.draw_device(case, job.problem, 0.5)
+    gateset = case.pick("gateset", [None, "cz"])
+    with may_refuse():
+        (whole,) = job.trajectories(case.seed(), 1)
+    part = _draw_part(case, whole[:_MOST_SWEPT])
+    stretch, value = sympy.Symbol("stretch"), case.pick("stretched by", [0, 1, -0.7])
+    # Sycamore's gates cannot be symbolic, so it gets numbers alone.
+    symbolic = case.rng.random(len(part)) < (0 if device is options.DEVICES["Sycamore"](0) else 0.7)
+    given = [
+        tau * (stretch if free else value) for (_, tau), free in zip(part, symbolic, strict=True)
+    ]
+    with may_refuse():
+        circuit = aqc.to_circuit(
+            part, measure=True, gateset=gateset, device=device, durations=given
+        )
+    state = references.cirq_state(cirq.resolve_parameters(circuit, {stretch: value}))
+    right = job.reference.run(aqc.Trajectory(problem, part.nodes, value * part.durations))
+    if gateset or device:
+        state = state * np.exp(1j * np.angle(np.vdot(state, right)))
+    distance = np.linalg.norm(state - right)
+    assert distance <= job.reference.rounding(part) + _LOWERING_ERROR, f"{distance:.2g} away"
+    if device:
+        _check_fits(circuit, device)
+        routed, initial, final = aqc.route(part, device, measure=True, durations=given)
+        assert routed == circuit
+        assert [final[qubit] for qubit in problem.qubits] == list(circuit[-1].operations[0].qubits)
+        assert initial == aqc.route(part[:0], device)[2]
+
+
+def until(case):
+    """A trajectory that stops at a time is the start of the whole one, as `simulate` reads it."""
+    job = draw_job(case, FEW, list(COMPILERS))
+    seed, schedule = case.seed(), job.path.schedule
+    time = case.pick("share", [0, 0.5, case.rng.random(), 1]) * schedule.duration
+    probe = random_vector(case, 2**job.problem.n_qubits)
+    watch = {"overlap": lambda state: np.vdot(probe, state).real}
+    with may_refuse():
+        whole, part = (aqc.sample_trajectory(*job.arguments, seed, until=t) for t in (None, time))
+        run = aqc.simulate(
+            *job.arguments, trajectories=1, seed=seed, times=[time], observables=watch, ideal=False
+        )
+    miss = abs(run.history.overlap[0] - watch["overlap"](job.reference.run(part)))
+    assert miss <= job.reference.rounding(whole) + 1e-10, f"the overlap is off by {miss:.2g}"
+    assert np.array_equal(part.nodes[:-1], whole.nodes[: len(part[:-1])])
+    assert np.allclose(part.durations[:-1], whole.durations[: len(part[:-1])])
+    assert checks.stored(case, part) == part
 
 
 def sample_trajectory(case):
