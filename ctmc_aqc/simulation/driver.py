@@ -24,7 +24,6 @@ from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel, statistics
@@ -40,7 +39,7 @@ from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
 from ctmc_aqc.simulation.gate_errors.sampling import Faults, check_twirling
 from ctmc_aqc.simulation.jobs import Job, Totals
 from ctmc_aqc.simulation.noise import Depolarizing
-from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapshot
+from ctmc_aqc.simulation.observables import Measurements, ObservableLike, ObservableSet, Snapshot
 from ctmc_aqc.simulation.parallel import ExecutorLike
 from ctmc_aqc.simulation.results import Estimate, Result, ResultFields
 
@@ -56,7 +55,7 @@ class Recording(NamedTuple):
     """The user's `times` and `observables`, not yet checked."""
 
     times: ArrayLike | None = None
-    observables: Mapping[str, OperatorLike] | None = None
+    observables: Mapping[str, ObservableLike] | None = None
 
     @property
     def count_times(self) -> int:
@@ -111,6 +110,7 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
     diagnostics = Diagnostics(problem, schedule, exact=backend.exact)
     observables = ObservableSet(problem, sampler.weights, *recording)
     simulator = _make_simulator(request, workload, observables)
+    observables.check_functions_fit(workload.threads)
     # Fixed segments without noise are their own reference, and a slow backend runs them only once.
     is_own_reference = not (backend.exact or sampler.follows_schedule or workload.noisy)
     ideal = None
@@ -128,13 +128,15 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
         means, ideal_success = means._replace(fidelity=1.0), means.success
     rare = statistics.find_rare_nodes(sampler, totals.visit_counts, count)
     error_chance = totals.error_chance / count
+    errors = statistics.error_bars(totals.moments, sampler, observables, rare, error_chance)
     figures = Figures(
         means=means,
-        errors=statistics.error_bars(totals.moments, sampler, observables, rare, error_chance),
+        errors=errors,
         ideal_success=ideal_success,
         probabilities=run.tally.probabilities,
         approximation_error=run.tally.energy_error + simulator.rounding_error(means, run),
         doubts=check_rare_nodes(rare, count)
+        + statistics.check_function_bars(errors, observables, rare)
         + check_twirling(problem, request.noise, request.device)
         + simulator.history_doubts()
         + simulator.doubts(means, run),

@@ -12,13 +12,13 @@ from ctmc_aqc.circuits.routing.device import DeviceLike, as_device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.replay import as_anneal
 from ctmc_aqc.compilers.trajectory import Trajectory
-from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import driver
 from ctmc_aqc.simulation.backends.choice import choose_backend
 from ctmc_aqc.simulation.backends.interface import Backend
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
+from ctmc_aqc.simulation.observables import ObservableLike
 from ctmc_aqc.simulation.parallel import ExecutorLike, check_executor
 from ctmc_aqc.simulation.results import ApproximateResult, SimulationResult
 
@@ -35,7 +35,7 @@ def simulate(
     threads: int | None = None,
     executor: ExecutorLike | None = None,
     times: ArrayLike | None = None,
-    observables: Mapping[str, OperatorLike] | None = None,
+    observables: Mapping[str, ObservableLike] | None = None,
     noise: Depolarizing | None = None,
     device: DeviceLike | None = None,
     ideal: bool = True,
@@ -59,6 +59,8 @@ def simulate(
         times: Ascending times at which to record `result.history`. A circuit has reached time t
             when the sizes of its durations add up to the integral of the nodes' |weights| up to t.
         observables: {name: `cirq.PauliSum`} to record there too, and in `result.observables`.
+            A value may also be a function, from one run's 2ⁿ amplitudes to a real number. Several
+            threads may call it at once.
         noise: An `aqc.noise.Depolarizing`.
         device: As in `to_circuit`. The noise acts on the circuit that is routed for it.
         ideal: False skips the ideal evolution, which may take far longer than short circuits do.

@@ -8,13 +8,13 @@ from typing import cast
 from numpy.typing import ArrayLike
 
 from ctmc_aqc import _checks
-from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import driver
 from ctmc_aqc.simulation.backends.choice import choose_backend
 from ctmc_aqc.simulation.backends.interface import Backend
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
+from ctmc_aqc.simulation.observables import ObservableLike
 from ctmc_aqc.simulation.results import ApproximateResult, EvolutionResult
 
 _LEAST_TOLERANCE = 1e-13  # Rounding leaves about this much after a few hundred steps.
@@ -26,7 +26,7 @@ def evolve(
     *,
     tolerance: float = DEFAULT_TOLERANCE,
     times: ArrayLike | None = None,
-    observables: Mapping[str, OperatorLike] | None = None,
+    observables: Mapping[str, ObservableLike] | None = None,
     threads: int | None = None,
     max_bond: int | None = None,
     backend: Backend | None = None,
@@ -43,6 +43,7 @@ def evolve(
             truncates meets it only as far as its own error lets it be seen.
         times: Ascending times at which to record `result.history`.
         observables: {name: `cirq.PauliSum`} to record there too, and in `result.observables`.
+            A value may also be a function, from the 2ⁿ amplitudes to a real number.
         threads: For an Ising problem past 18 qubits. By default every core. The bits are the same.
         max_bond: Short for `backend=aqc.backends.MatrixProduct(max_bond)`.
         backend: One of `aqc.backends`. By default the state vector.

@@ -40,7 +40,8 @@ def average(
     A `Ring` may have 256 stages in all. For `QDrift` and `Trotter` it composes each step's channel.
 
     Args:
-        problem, schedule, compiler, times, observables: As in `simulate`.
+        problem, schedule, compiler, times, observables: As in `simulate`, but with no function
+            among the observables: the mean state does not give a function's mean.
         tolerance: The error allowed in each step of the master equation.
 
     >>> result = aqc.average(aqc.problems.grover(30, 0), aqc.schedules.linear(10), aqc.Ctmc(20))

@@ -1,24 +1,39 @@
-"""What a run measures, and the named records in which the measurements travel."""
+"""What a run measures, and the named records in which the measurements travel.
+
+An *observable* is an operator, whose mean is taken, or a function of the state, such as an
+entanglement entropy. A function is given one run's 2ⁿ amplitudes, and returns a real number. Its
+mean over runs is in general no property of their mean state, and nothing is known of its range.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.chain import checked_times
 from ctmc_aqc.compilers.weights import NodeWeights
+from ctmc_aqc.linalg.matrix_free import overlap
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.problem import Problem, definition_of
 
+StateFunction: TypeAlias = Callable[[Array], float]
+ObservableLike: TypeAlias = "OperatorLike | StateFunction"
+
 _COLUMNS = ("time", "s", "energy", "ground_weight")  # Those that every history has.
 # The count of segments has no upper limit. A rare turn adds about this many: there and back.
 _SEGMENTS_RANGE = 2.0
+# To call a function: the amplitudes, its own copy of them, and as much again for its workspace.
+_BYTES_PER_AMPLITUDE = 48
+# A function may return an overlap such as ⟨ψ|A|ψ⟩, which is real but for this much rounding.
+_IMAGINARY_ROUNDING = 1e-10
 
 
 class Snapshot(NamedTuple):
@@ -48,7 +63,8 @@ class ObservableSet:
 
     Attributes:
         names: The observables' names.
-        operators: The observables, in the same order.
+        operators: Those that are operators, in the same order.
+        functions: Those that are functions of the state, by name.
         points: The times of the snapshots, as x = t/duration. There may be none. Observables that
             come without times are recorded in one snapshot, at the end.
         clocks: The same times as ∫Λ dt, where Λ is the sum of the nodes' |weights|. A circuit has
@@ -62,7 +78,7 @@ class ObservableSet:
         problem: Problem,
         weights: NodeWeights,
         times: ArrayLike | None = None,
-        observables: Mapping[str, OperatorLike] | None = None,
+        observables: Mapping[str, ObservableLike] | None = None,
     ) -> None:
         observables = {} if observables is None else observables
         self.names = _checked_names(observables)
@@ -79,15 +95,50 @@ class ObservableSet:
         self.weights = weights.shape.values(self.points)
         self.clocks = weights.clock(self.points)
         self.final_clock = float(weights.clock(np.ones(1))[0])
+        self.functions = {name: f for name, f in observables.items() if is_state_function(f)}
+        operators = [observables[name] for name in self.names if name not in self.functions]
         self.operators: tuple[Paulis, ...] = ()
-        if observables:
-            self.operators, _ = conversion.to_operators(list(observables.values()), problem.qubits)
+        if operators:
+            self.operators, _ = conversion.to_operators(
+                cast("list[OperatorLike]", operators), problem.qubits
+            )
+
+    def check_functions_fit(self, threads: int = 1) -> None:
+        """Raise `LimitError` if there are functions, and this many threads could not call them."""
+        if not self.functions:
+            return
+        what = f"giving {next(iter(self.functions))!r} the amplitudes of {self.n_qubits} qubits"
+        remedy = "Use a PauliSum, which needs no amplitudes"
+        if threads > 1:
+            what, remedy = f"{what} on {threads} threads", "Use fewer threads"
+        _limits.check_memory(threads * _BYTES_PER_AMPLITUDE * 2**self.n_qubits, what, remedy)
+
+    def function_values(self, amplitudes: Array) -> list[float]:
+        """Call each function on its own copy of the 2ⁿ amplitudes, and return the values.
+
+        The copy is normalised, since rounding leaves a norm that strict functions would refuse.
+        """
+        amplitudes = np.ascontiguousarray(amplitudes, dtype=complex)
+        norm = math.sqrt(overlap(amplitudes, amplitudes).real)
+        return [_call(name, f, amplitudes / norm) for name, f in self.functions.items()]
+
+    def in_order(
+        self, of_operators: Sequence[float], of_functions: Sequence[float]
+    ) -> tuple[float, ...]:
+        """Interleave a figure for each operator and one for each function, as `names` are."""
+        operators, functions = iter(of_operators), iter(of_functions)
+        return tuple(
+            next(functions if name in self.functions else operators) for name in self.names
+        )
 
     def ranges(self) -> Measurements:
-        """Return how far apart two values of each figure can be."""
+        """Return how far apart two values of each figure can be: infinitely, for a function."""
         definition = self._definition
         norms = [operator.norm_bound for operator in definition.operators]
-        observables = tuple(2 * operator.norm_bound for operator in self.operators)
+        observables = self.in_order(
+            [2 * operator.norm_bound for operator in self.operators],
+            [math.inf] * len(self.functions),
+        )
         history = tuple(
             Snapshot(2 * definition.energy_scale * np.abs(weights) @ norms, 1.0, observables)
             for weights in self.weights
@@ -119,7 +170,31 @@ class ObservableSet:
         return columns
 
 
-def _checked_names(observables: Mapping[str, OperatorLike]) -> list[str]:
+def is_state_function(observable: object) -> TypeGuard[StateFunction]:
+    """Return whether an observable is a function. Gates and some operators can be called too."""
+    marks_of_an_operator = ("qubits", "on", "terms", "paulis")
+    return callable(observable) and not any(hasattr(observable, m) for m in marks_of_an_operator)
+
+
+def _call(name: str, function: StateFunction, amplitudes: Array) -> float:
+    """Return the function's value, once it is known to be one finite real number."""
+    try:
+        value: object = function(amplitudes)
+    except Exception as error:
+        error.add_note(f"in the observable {name!r}, given {amplitudes.size:,} amplitudes")
+        raise
+    if isinstance(value, np.ndarray) and value.ndim > 0:
+        raise TypeError(
+            f"the observable {name!r} must return one number, got an array of shape {value.shape}"
+        )
+    if isinstance(value, complex | np.complexfloating):
+        number = complex(value)
+        if abs(number.imag) <= _IMAGINARY_ROUNDING * max(1.0, abs(number)):
+            value = number.real
+    return _checks.real(f"the value of the observable {name!r}", value)
+
+
+def _checked_names(observables: Mapping[str, ObservableLike]) -> list[str]:
     if not isinstance(observables, Mapping) or not all(isinstance(n, str) for n in observables):
         raise TypeError(f"observables must be a dict {{name: PauliSum}}, got {observables!r}")
     for name in observables:

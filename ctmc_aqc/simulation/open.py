@@ -44,7 +44,7 @@ def evolve_open(
         bath: An `aqc.noise.Dephasing` or an `aqc.noise.Ohmic`.
         tolerance: The error aimed at in the density matrix, in Frobenius norm. By default
             1e-6 up to 3 qubits, 1e-5 for 4, and 1e-4 beyond.
-        times, observables: As in `evolve`.
+        times, observables: As in `evolve`, but with no function among the observables.
 
     >>> spin, slow = aqc.problems.ising([1.0], {}), aqc.schedules.linear(100)
     >>> round(aqc.evolve_open(spin, slow, aqc.noise.Dephasing(1)).success_probability.value, 4)

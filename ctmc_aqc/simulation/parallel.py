@@ -179,8 +179,8 @@ def _serialize(job: object) -> bytes:
         return pickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise TypeError(
-            f"the job cannot be sent to workers ({error}); define the generator at the top "
-            "level of a module, or install cloudpickle"
+            f"the job cannot be sent to workers ({error}); define the generator or function at "
+            "the top level of a module, or install cloudpickle"
         ) from error
 
 

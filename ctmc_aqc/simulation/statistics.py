@@ -3,6 +3,9 @@
 The error bar of a mean is the samples' standard error. That is too small where the samples missed
 something rare, so it is widened in two cases: where a node of the chain was never visited, and
 where all the samples of a figure agree although they were drawn at random.
+
+Both use the figure's range, and a function of the state has none that is known. Where its samples
+agree, its bar is infinite. Where a node was never visited, its bar is left as it is. Notes say so.
 """
 
 from __future__ import annotations
@@ -140,11 +143,38 @@ def error_bars(
     # Samples that agree do not make a figure exact. Its error is then as if one more sample had
     # been a whole range away, which is Laplace's rule of succession.
     scale = widths if observables.n_qubits <= _MOST_QUBITS_BY_RANGE else np.abs(flatten(means))
+    bounded = np.isfinite(widths)
+    # A function's value near 0 may be the rounding error of terms of size 1, as an entropy's is.
+    scale = np.where(bounded, scale, np.maximum(np.abs(flatten(means)), 1.0))
     agree = errors <= _ROUNDING * scale
     shares = flatten(_random_shares(means, sampler, observables.clocks, error_chance))
-    errors = np.where(agree, shares * widths / (moments.count + 1), errors)
+    random_widths = np.where(shares > 0, widths, 0.0)
+    errors = np.where(agree, shares * random_widths / (moments.count + 1), errors)
     # A trajectory through a node that was never drawn could give any value in a figure's range.
-    return unflatten(np.maximum(errors, rare.unseen_chance * widths), ranges)
+    unseen = rare.unseen_chance * np.where(bounded, widths, 0.0)
+    return unflatten(np.maximum(errors, unseen), ranges)
+
+
+def check_function_bars(
+    errors: Measurements, observables: ObservableSet, rare: RareNodes
+) -> list[str]:
+    """Return a note for each function of the state whose error bars needed its unknown range."""
+    notes = []
+    for k, name in enumerate(observables.names):
+        if name not in observables.functions:
+            continue
+        bars = [errors.observables[k], *(snapshot.observables[k] for snapshot in errors.history)]
+        if np.isinf(bars).any():
+            notes.append(
+                f"where all the samples of {name!r} agree, its error bar is infinite: a rare run "
+                "could differ, and a function has no known range"
+            )
+        if rare.unseen_chance > 0:
+            notes.append(
+                f"the error bar of {name!r} leaves out the nodes that no trajectory visited, since "
+                "a function has no known range"
+            )
+    return notes
 
 
 def _random_shares(

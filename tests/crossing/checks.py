@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import ctmc_aqc as aqc
-from tests.crossing.references import matrix, mean, norm, probabilities, weight
+from tests.crossing.references import StateFunction, matrix, mean, norm, probabilities, weight
 
 # A sampled figure is first judged by Student's t. A few samples of a skewed distribution often
 # fail that by chance, so a figure that does is only a suspect, and is judged on many more.
@@ -20,6 +20,12 @@ _UNSEEN = 10
 _ZERO = 1e-13  # An error bar below this share of its figure's span is rounding, and claims none.
 
 
+def _span(observable):
+    if isinstance(observable, StateFunction):
+        return 2 * norm(observable.operator) ** observable.power
+    return 2 * norm(observable)
+
+
 class Gauge:
     """Takes from a state of the reference the figures that a result reports.
 
@@ -30,19 +36,22 @@ class Gauge:
     def __init__(self, problem, reference, ideal=None, observables=None, path=None, times=()):
         self._reference = reference
         self._ideal = None if ideal is None else ideal[:, None]
-        watched = {name: matrix(o, problem.qubits) for name, o in (observables or {}).items()}
+        watched = {
+            name: o if isinstance(o, StateFunction) else matrix(o, problem.qubits)
+            for name, o in (observables or {}).items()
+        }
         self._watched = watched
         self._final = {"energy": reference.target}
         # With `times`, the observables are read at those, and their history is checked instead.
         self._final |= {} if times else watched
         self._along = []
         self.spans = {"success": 1.0, "fidelity": 1.0}
-        self.spans |= {name: 2 * norm(operator) or 1.0 for name, operator in self._final.items()}
+        self.spans |= {name: _span(operator) or 1.0 for name, operator in self._final.items()}
         for k, time in enumerate(times):
             hamiltonian = reference.hamiltonian(path.weights(time / path.schedule.duration))
             operators = {"energy": reference.energy_scale * hamiltonian, **watched}
             self._along.append((operators, reference.ground_space(hamiltonian)))
-            self.spans |= {(name, k): 2 * norm(operator) for name, operator in operators.items()}
+            self.spans |= {(name, k): _span(operator) for name, operator in operators.items()}
             self.spans["energy", k] += reference.energy_scale * reference.norm
             self.spans["ground_weight", k] = 1.0
 

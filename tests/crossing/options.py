@@ -9,6 +9,7 @@ import numpy as np
 
 import ctmc_aqc as aqc
 from tests import helpers
+from tests.crossing.references import StateFunction, matrix
 
 # Single precision is good to about 1e-6 after a hundred segments, and sums add a little more.
 _SINGLE_ERROR = 2e-5
@@ -110,8 +111,11 @@ def draw_gate_noise(case):
     return aqc.noise.Depolarizing(two_qubit, one_qubit, case.pick("readout", [0, 0, 0.01, 0.2]))
 
 
-def draw_observables(case, problem):
-    """Draw {name: PauliSum}, which is often empty, and need not keep to the problem's space."""
+def draw_observables(case, problem, functions=False):
+    """Draw {name: PauliSum}, which is often empty, and need not keep to the problem's space.
+
+    With `functions`, a function of the state may come before the operator.
+    """
     if not case.chance("observables", 0.4):
         return {}
     line = cirq.LineQubit.range(problem.n_qubits)
@@ -119,7 +123,16 @@ def draw_observables(case, problem):
     observable += cirq.Z(line[0]) + 0.5 * cirq.X(line[-1])
     places = dict(zip(line, problem.qubits, strict=True))
     strings = [string.map_qubits(places) for string in observable]
-    return {"watched": case.note("watched", cirq.PauliSum.from_pauli_strings(strings))}
+    watched = case.note("watched", cirq.PauliSum.from_pauli_strings(strings))
+    if not (functions and case.chance("a function of the state", 0.5)):
+        return {"watched": watched}
+    other = watched + cirq.Z(problem.qubits[0])
+    function = StateFunction(matrix(other, problem.qubits), case.pick("power", [1, 2]))
+    return {"function": function, "watched": watched}
+
+
+def without_functions(observables):
+    return {name: o for name, o in observables.items() if not isinstance(o, StateFunction)}
 
 
 def draw_times(case, schedule, probability=0.4):

@@ -48,7 +48,21 @@ def is_diagonal(operator):
     return operator.count_nonzero() == np.count_nonzero(operator.diagonal())
 
 
+class StateFunction:
+    """An observable that is a function: a power of a matrix's mean in a state vector."""
+
+    def __init__(self, operator, power):
+        self.operator, self.power = operator, power
+
+    def __call__(self, state):
+        if state.ndim > 1 and self.power > 1:  # A mean state does not tell the mean of a square.
+            return np.nan
+        return mean(self.operator, state) ** self.power
+
+
 def mean(operator, state):
+    if isinstance(operator, StateFunction):
+        return operator(state)
     if state.ndim == 1:
         return float(np.vdot(state, operator @ state).real)
     return float(np.trace(operator @ state).real)

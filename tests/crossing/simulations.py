@@ -4,6 +4,7 @@ import functools
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
 import ctmc_aqc as aqc
 from tests.crossing import checks, options, references
@@ -34,7 +35,7 @@ def evolve(case, sizes=SOME, backends=("double",) * 7 + ("matrix product",)):
     exact = backend is options.BACKENDS["double"]
     problem, reference, path = draw_anneal(case, problem, reference, 1.0 if exact else 0.3)
     times = options.draw_times(case, path.schedule)
-    observables = options.draw_observables(case, problem)
+    observables = options.draw_observables(case, problem, functions=True)
     tolerance = case.pick("tolerance", [1e-4, 1e-6, 1e-8, 1e-8, 1e-10])
     keywords = backend.draw_keywords(case) | _watch(times, observables)
     with may_refuse():
@@ -138,7 +139,7 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
     backend = options.draw_backend(case, problem, backends)
     quick = problem.n_qubits <= 7 and backend is not options.BACKENDS["matrix product"]
     times = [] if job.by_hand is not None else options.draw_times(case, job.path.schedule, 0.3)
-    observables = options.draw_observables(case, problem)
+    observables = options.draw_observables(case, problem, functions=True)
     ideal = job.by_hand is not None or case.chance("ideal", 0.7 if quick else 0.3)
     device = options.draw_device(case, problem, 0.1)
     count = case.pick("trajectories", [1, 2, 4, 12, 30] if quick else [1, 2, 4])
@@ -160,8 +161,12 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
         checks.check_explained(result, reference, wanted, job.path.schedule)
     small = len(reference.nodes) * reference.initial.size**2 <= _MOST_AVERAGED
     if job.random and small and not isinstance(job.compiler, CoinFlip):
-        exact = aqc.average(*job.arguments, **_watch(times, observables))
-        truth = {name: figure.value for name, figure in gauge.reported(exact).items()}
+        operators = options.without_functions(observables)
+        exact = aqc.average(*job.arguments, **_watch(times, operators))
+        exact_gauge = Gauge(problem, reference, wanted, operators, job.path, times)
+        truth = {name: figure.value for name, figure in exact_gauge.reported(exact).items()}
+        if not times:
+            truth = gauge.expected(exact.density_matrix) | truth
         truth["fidelity"] = truth["fidelity"] if ideal else np.nan
 
         def again():
@@ -196,7 +201,7 @@ def simulate_with_noise(case):
     job = draw_job(case, sizes, kinds, most_steps=1, builders=builders)
     problem, noise = job.problem, options.draw_gate_noise(case)
     device = options.draw_device(case, problem, 0.4 if problem.n_qubits <= 3 else 0)
-    observables = options.draw_observables(case, problem)
+    observables = options.draw_observables(case, problem, functions=True)
     keywords = {"noise": noise, "device": device, "observables": observables, "threads": 1}
     keywords |= options.draw_backend(case, problem, ["double"] * 4 + ["single"]).draw_keywords(case)
     count = case.pick("trajectories", [2, 4] if job.random else [4, 30, 100, 100])
@@ -252,6 +257,8 @@ def average(case):
     observables = options.draw_observables(case, problem)
     with may_refuse():
         result = aqc.average(*job.arguments, observables=observables)
+    with pytest.raises(ValueError, match="only a density matrix"):
+        aqc.average(*job.arguments, observables={"norm": np.linalg.norm})
     ideal = job.ideal()
     gauge = Gauge(problem, reference, ideal, observables)
     rho = result.density_matrix
@@ -301,6 +308,8 @@ def evolve_open(case):
         result = aqc.evolve_open(
             problem, path.schedule, bath, tolerance=tolerance, **_watch(times, observables)
         )
+    with pytest.raises(ValueError, match="only a density matrix"):
+        aqc.evolve_open(problem, path.schedule, bath, observables={"norm": np.linalg.norm})
     ideal = reference.evolve(path)[-1]
     gauge = Gauge(problem, reference, ideal, observables, path, times)
     states = reference.evolve_open(path, dissipator, times)

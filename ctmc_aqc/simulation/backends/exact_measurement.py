@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 from ctmc_aqc import _limits
@@ -86,6 +87,14 @@ class ExactMeasurer(Measurer[Array]):
 
     def observable_means(self, state: Array) -> list[float]:
         return [_mean(operator, state) for operator in self._observable_operators]
+
+    def amplitude_reader(self) -> Callable[[Array], Array]:
+        """Refuse, for density matrices. The simulator of state vectors overrides this."""
+        raise ValueError(
+            f"the observable {next(iter(self.observables.functions))!r} is a function of a pure "
+            "state's amplitudes, and here there is only a density matrix. Use a PauliSum, or apply "
+            "your function to result.density_matrix; evolve and simulate take functions"
+        )
 
     def success(self, state: Array) -> float:
         return _weight(self._target_ground, state)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, NamedTuple, Self, TypedDict, TypeVar
 
@@ -167,6 +167,9 @@ class Measurer(ABC, Generic[State]):
     def __init__(self, problem: Problem, observables: ObservableSet) -> None:
         self.problem = problem
         self.observables = observables
+        if observables.functions:
+            self.amplitude_reader()  # Refuses now, before any work is done.
+            observables.check_functions_fit()
 
     @abstractmethod
     def energy(self, state: State) -> float:
@@ -178,7 +181,24 @@ class Measurer(ABC, Generic[State]):
 
     @abstractmethod
     def observable_means(self, state: State) -> Sequence[float]:
-        """Return the mean of each of the user's observables."""
+        """Return the mean of each of `observables.operators`."""
+
+    def amplitude_reader(self) -> Callable[[State], Array]:
+        """Return what gives a state's 2ⁿ amplitudes, first qubit most significant.
+
+        Functions among the observables need it. Unless a backend overrides this, they are refused.
+        """
+        raise ValueError(
+            f"the observable {next(iter(self.observables.functions))!r} is a function of the "
+            "state's amplitudes, which this backend never holds; use a PauliSum, or a state vector"
+        )
+
+    def observable_values(self, state: State) -> tuple[float, ...]:
+        """Return the figure for each of the user's observables, operators and functions alike."""
+        of_functions = []
+        if self.observables.functions:
+            of_functions = self.observables.function_values(self.amplitude_reader()(state))
+        return self.observables.in_order(self.observable_means(state), of_functions)
 
     def success(self, state: State) -> float:
         """Return the weight on the target's ground space."""
@@ -202,7 +222,7 @@ class Measurer(ABC, Generic[State]):
         return Snapshot(
             energy=float(energy) * definition_of(self.problem).energy_scale,
             ground_weight=self.ground_weight(state, index),
-            observables=tuple(self.observable_means(state)),
+            observables=self.observable_values(state),
         )
 
     def measure(self, state: State, ideal: State | None) -> Measurements:
@@ -211,7 +231,7 @@ class Measurer(ABC, Generic[State]):
             success=self.success(state),
             energy=self.energy(state),
             fidelity=math.nan if ideal is None else self.fidelity(state, ideal),
-            observables=tuple(self.observable_means(state)),
+            observables=self.observable_values(state),
         )
 
 

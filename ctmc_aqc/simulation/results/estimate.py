@@ -9,6 +9,8 @@ from typing import NamedTuple
 class Estimate(NamedTuple):
     """A value and its standard error: 0 if it is exact, NaN if one sample cannot tell.
 
+    It is infinite where all the samples of a function of the state agree.
+
     >>> print(aqc.Estimate(0.25341, 0.0021))
     0.2534 ± 0.0021
     """
@@ -23,6 +25,8 @@ class Estimate(NamedTuple):
         """Show two digits of the error, and the value to the same place."""
         if math.isnan(self.stderr):
             return f"{self.value:.8g} ± ?"
+        if math.isinf(self.stderr):
+            return f"{self.value:.8g} ± inf"
         if not self.stderr > 1e-10 * abs(self.value):  # Exact, but for rounding.
             return f"{self.value:.8g}"
         digits = max(0, 1 - math.floor(math.log10(self.stderr)))

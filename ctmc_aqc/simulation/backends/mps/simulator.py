@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -87,6 +87,9 @@ class MpsSimulator(Simulator[Mps]):
 
     def discarded_weight(self, state: Mps) -> float:
         return state.discarded
+
+    def amplitude_reader(self) -> Callable[[Mps], Array]:
+        return self._amplitudes
 
     def _amplitudes(self, state: Mps) -> Array:
         return amplitudes(state.tensors, chain_gates(self.problem).sites)

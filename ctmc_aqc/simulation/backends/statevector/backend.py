@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -165,6 +165,12 @@ class VectorSimulator(ExactMeasurer, Simulator[Array]):
             if stretch.snapshot:
                 yield engine.finish(packed.copy(), phase)
         yield engine.finish(packed, phase)
+
+    def amplitude_reader(self) -> Callable[[Array], Array]:
+        return self._amplitudes
+
+    def _amplitudes(self, state: Array) -> Array:
+        return self.model.space.amplitudes(state)
 
     def tally(self, state: Array, shots: int, seed: np.random.SeedSequence, *, keep: bool) -> Tally:
         # A large state leaves no room for a second array, so its own memory is used if it may be.
