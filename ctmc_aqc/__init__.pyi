@@ -9,6 +9,7 @@ from .analysis.cost import cost as cost
 from .analysis.duration import shortest_duration as shortest_duration
 from .analysis.estimates import estimate_infidelity as estimate_infidelity
 from .analysis.extrapolation import extrapolate as extrapolate
+from .analysis.scaling import scaling as scaling
 from .analysis.spectrum.levels import spectrum as spectrum
 from .analysis.spectrum.local_schedule import local_adiabatic as local_adiabatic
 from .analysis.tuning.compiler_choice import tune as tune

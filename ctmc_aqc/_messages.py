@@ -7,6 +7,7 @@ code, or as a flag while the command line is running. Warnings point at the user
 from __future__ import annotations
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
 _in_command = False  # For the whole process, since errors are also worded on other threads.
+_thread = threading.local()
 
 
 @contextmanager
@@ -52,8 +54,26 @@ def normalize() -> str:
     return f"normalise the coefficients with {either('problem.normalized()', '--normalize')}"
 
 
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Yield a list that receives this thread's messages to `warn`, which are then not issued.
+
+    Unlike `warnings.catch_warnings`, it is safe while other threads do the same.
+    """
+    outer = getattr(_thread, "collected", None)
+    _thread.collected = []
+    try:
+        yield _thread.collected
+    finally:
+        _thread.collected = outer
+
+
 def warn(message: str) -> None:
     """Issue a `UserWarning` that points at the nearest calling line outside this package."""
+    collected = getattr(_thread, "collected", None)
+    if collected is not None:
+        collected.append(message)
+        return
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

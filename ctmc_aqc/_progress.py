@@ -40,9 +40,20 @@ def progress_bar(total: float, label: str) -> ProgressBar:
         desc=label,
         delay=_NOTEBOOK_DELAY if notebook else _TERMINAL_DELAY,
         leave=False,
-        disable=not (notebook or terminal),
+        disable=getattr(_thread, "hides_bars", False) or not (notebook or terminal),
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
     )
+
+
+@contextmanager
+def hide_bars() -> Iterator[None]:
+    """Show no bar that this thread opens inside the block, as it is a small part of larger work."""
+    outer = getattr(_thread, "hides_bars", False)
+    _thread.hides_bars = True
+    try:
+        yield
+    finally:
+        _thread.hides_bars = outer
 
 
 @contextmanager

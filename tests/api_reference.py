@@ -8,6 +8,7 @@ from pathlib import Path
 import ctmc_aqc as aqc
 from ctmc_aqc.analysis.cost import Cost, SampledCost
 from ctmc_aqc.analysis.extrapolation import Extrapolation
+from ctmc_aqc.analysis.scaling import Scaling
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.compilers.rates import RateReport
 from ctmc_aqc.optimization.circuit import OptimizedResult
@@ -20,7 +21,7 @@ RETURNED = [
     *(results.SimulationResult, results.EvolutionResult, results.MixedResult),
     *(results.AverageResult, results.OpenResult, results.ApproximateResult),
     *(MpsResult, OptimizedResult, SampleResult, Extrapolation, TrainedSchedule),
-    *(results.Solution, RateReport, Cost, SampledCost, Spectrum),
+    *(results.Solution, RateReport, Cost, SampledCost, Scaling, Spectrum),
 ]
 # Each page's title, and the modules that it covers. The longest match wins.
 PAGES = {

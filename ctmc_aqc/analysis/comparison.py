@@ -1,42 +1,42 @@
 """`compare`: run every schedule, at every duration, with every compiler, and tabulate the results.
 
 Each row is one call of `evolve` or `simulate`, with the circuit's `cost` beside it. All rows share
-one seed, so any of them can be repeated alone.
+one seed, so any of them can be repeated alone. This module checks the arguments, and `study` does
+the work.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import TypeAlias, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from ctmc_aqc import _checks
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.analysis.cost import cost
-from ctmc_aqc.analysis.tuning.compiler_choice import tune
-from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
-from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.analysis.study.candidates import (
+    Candidate,
+    CompilerChoice,
+    ScheduleChoice,
+    check_noise,
+    list_candidates,
+)
+from ctmc_aqc.analysis.study.family import ProblemFamily, name_instances, run_family
+from ctmc_aqc.analysis.study.rows import RowRunner, Settings
+from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.compilers.weights import node_weights
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.choice import choose_backend
-from ctmc_aqc.simulation.backends.interface import Backend, Workload
-from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES, simulate
-from ctmc_aqc.simulation.ideal import evolve
-from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
-from ctmc_aqc.simulation.parallel import ExecutorLike
-from ctmc_aqc.simulation.results import ApproximateResult, Result
-
-# A compiler, a class of compiler to tune, or None for the ideal evolution.
-CompilerChoice: TypeAlias = Compiler | type[Compiler] | None
-Entry = TypeVar("Entry")
+from ctmc_aqc.simulation.backends.interface import Backend
+from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
+from ctmc_aqc.simulation.ensemble import DEFAULT_TRAJECTORIES
+from ctmc_aqc.simulation.noise import Depolarizing
+from ctmc_aqc.simulation.parallel import ExecutorLike, check_executor
 
 
 def compare(
-    problem: Problem,
-    schedules: Iterable[Schedule] | Mapping[str, Schedule],
+    problem: Problem | ProblemFamily,
+    schedules: Iterable[ScheduleChoice] | Mapping[str, ScheduleChoice],
     compilers: Iterable[CompilerChoice] | Mapping[str, CompilerChoice] = (None,),
     *,
     durations: Iterable[float] | None = None,
@@ -49,8 +49,10 @@ def compare(
     device: DeviceLike | None = None,
     max_bond: int | None = None,
     backend: Backend | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    ideal: bool = True,
 ) -> pd.DataFrame:
-    """One row for each schedule, duration and compiler.
+    """One row for each problem, schedule, duration and compiler.
 
     The columns are schedule, compiler, duration; success, energy and fidelity, each with its
     <name>_stderr; ideal_success, time_to_solution; the expected segments and two_qubit_gates
@@ -58,138 +60,71 @@ def compare(
     With `noise` or a `device`, also the depth and the noise. With a backend that truncates, also
     the approximation_error and the discarded_weight.
 
+    A family of problems adds the columns instance and n_qubits; notes, with the row's warnings; and
+    error, with the reason if the row was refused and its figures are NaN. Its instances are spread
+    over the threads or the executor. If it is interrupted, the finished rows are returned with a
+    warning, and `table.attrs["partial"]` is True.
+
     Args:
-        problem: The Hamiltonians and the initial state.
-        schedules: A list, or a dict that names them.
-        compilers: Likewise. None is the ideal evolution, and a class such as `aqc.Ring` is tuned
-            to `infidelity` for each row.
+        problem: One problem. Or a family of them, as a list or as a dict that names them.
+        schedules: A list, or a dict that names them. An entry may also be a function of (problem,
+            duration), such as `aqc.local_adiabatic`. What `train` returns, or a tuple (schedule,
+            compiler), runs only at its own duration and with its own compiler. An entry that is a
+            list holds schedules or such pairs under one name, each at its own duration.
+        compilers: A list, or a dict that names them. None is the ideal evolution. A class such as
+            `aqc.Ring` is tuned to `infidelity` for each row, and a function of (problem, schedule)
+            is called for each.
         durations: Stretch every schedule to each of these. By default each keeps its own.
         infidelity: The target for tuning.
-        trajectories, seed, threads, executor, noise, device, max_bond, backend: As in `simulate`.
-            The ideal evolution has no gates, so no noise.
+        tolerance: As in `evolve`, for the rows of the ideal evolution.
+        trajectories, seed, threads, executor, noise, device, max_bond, backend, ideal: As in
+            `simulate`. The ideal evolution has no gates, so no noise.
 
     Returns:
-        The table, with its rows ordered by schedule, then duration, then compiler.
+        The table, with its rows ordered by instance, then schedule, duration and compiler.
 
     >>> shapes = {"linear": aqc.schedules.linear(30), "local": aqc.schedules.roland_cerf(30, 6)}
     >>> aqc.compare(aqc.problems.grover(6, 0), shapes).success.round(4).tolist()
     [0.3032, 0.9426]
+    >>> family = [aqc.problems.grover(n, 0) for n in (6, 10)]
+    >>> aqc.compare(family, [aqc.schedules.linear(150)]).success.round(4).tolist()
+    [0.8424, 0.1086]
     """
-    seed = _checks.resolve_seed(seed)
-    named_schedules = _with_names("schedules", schedules)
-    choices = _with_names("compilers", compilers)
-    for _, schedule in named_schedules:
-        node_weights(problem, schedule)
-    for _, choice in choices:
-        _check_choice(choice)
-    anneals = _at_durations(named_schedules, durations)
-    check_gate_noise(noise)
-    backend = choose_backend(backend, max_bond=max_bond)
-    has_circuits = any(choice is not None for _, choice in choices)
-    if noise is not None and not has_circuits:
-        raise ValueError("noise acts on gates, so give a compiler, such as aqc.Trotter")
-    if has_circuits:  # What the backend refuses even for one circuit is refused before any tuning.
-        backend.check(Workload(problem, trajectories=1, noisy=noise is not None))
-    hardware = None if device is None else as_device(device, problem.n_qubits)
+    candidates = list_candidates(schedules, compilers, durations)
+    check_noise(noise, candidates)
+    settings = Settings(
+        backend=choose_backend(backend, max_bond=max_bond),
+        trajectories=trajectories,
+        seed=_checks.resolve_seed(seed),
+        threads=None if threads is None else _checks.integer("threads", threads),
+        noise=noise,
+        device=device,
+        executor=executor,
+        infidelity=infidelity,
+        tolerance=_checks.fraction("tolerance", tolerance),
+        ideal=ideal,
+    )
+    if isinstance(problem, Problem | str) or not isinstance(problem, Iterable):
+        check_problem(problem)
+        return _run_one_problem(problem, candidates, settings)
+    # A family's rows keep their errors to themselves, so these are raised before the work.
+    _checks.integer("trajectories", trajectories)
+    _checks.fraction("infidelity", infidelity)
+    check_executor(executor)
+    return run_family(name_instances(problem), candidates, settings)
 
-    def run(schedule: Schedule, compiler: Compiler | None) -> Result:
-        if compiler is None:
-            return evolve(problem, schedule, threads=threads, backend=backend)
-        return simulate(
-            problem,
-            schedule,
-            compiler,
-            trajectories=trajectories,
-            seed=seed,
-            threads=threads,
-            executor=executor,
-            noise=noise,
-            device=hardware,
-            backend=backend,
-        )
 
+def _run_one_problem(
+    problem: Problem, candidates: Sequence[Candidate], settings: Settings
+) -> pd.DataFrame:
+    """Run the rows in turn. Each spreads its own trajectories, and raises its own errors."""
+    for candidate in candidates:
+        if isinstance(candidate.schedule, Schedule):
+            node_weights(problem, candidate.schedule)
+    runner = RowRunner(problem, candidates, settings)
     rows = []
-    with progress_bar(len(anneals) * len(choices), "comparing") as bar:
-        for schedule_name, schedule in anneals:
-            for compiler_name, choice in choices:
-                compiler: Compiler | None
-                if isinstance(choice, type):
-                    compiler = tune(problem, schedule, choice, infidelity=infidelity, seed=seed)
-                else:
-                    compiler = choice
-                row = _figures(run(schedule, compiler), compiler, noise, hardware)
-                rows.append(
-                    {"schedule": schedule_name, "compiler": compiler_name, **row, "seed": seed}
-                )
-                bar.update()
+    with progress_bar(len(candidates), "comparing") as bar:
+        for candidate in candidates:
+            rows.append(runner.row(candidate))
+            bar.update()
     return pd.DataFrame(rows)
-
-
-def _check_choice(choice: object) -> None:
-    is_kind = isinstance(choice, type) and issubclass(choice, Compiler)
-    if choice is not None and not is_kind:
-        _checks.instance("a compiler", choice, Compiler, "aqc.Ctmc(200), aqc.Ring or None")
-
-
-def _at_durations(
-    schedules: list[tuple[str, Schedule]], durations: Iterable[float] | float | None
-) -> list[tuple[str, Schedule]]:
-    """Each named schedule, stretched to each duration. None keeps a schedule's own."""
-    lengths = list(durations) if isinstance(durations, Iterable) else [durations]
-    if not lengths:
-        raise ValueError("durations must have at least one entry")
-    return [
-        (name, schedule if length is None else schedule.with_duration(length))
-        for name, schedule in schedules
-        for length in lengths
-    ]
-
-
-def _figures(
-    result: Result, compiler: Compiler | None, noise: Depolarizing | None, device: Device | None
-) -> dict[str, object]:
-    """One run's columns of the table. The ideal evolution has no circuit, so its cost is NaN."""
-    row: dict[str, object] = {"duration": result.schedule.duration}
-    estimates = {
-        "success": result.success_probability,
-        "energy": result.energy,
-        "fidelity": result.fidelity,
-    }
-    for name, estimate in estimates.items():
-        row[name] = estimate.value
-        row[f"{name}_stderr"] = estimate.stderr
-    size = None
-    if compiler is not None:
-        size = cost(result.problem, result.schedule, compiler, device=device)
-    row |= {
-        "ideal_success": result.ideal_success_probability,
-        "time_to_solution": result.time_to_solution(),
-        "segments": np.nan if size is None else size.segments,
-        "two_qubit_gates": np.nan if size is None else size.two_qubit_gates,
-        "settings": "" if compiler is None else repr(compiler),
-    }
-    if isinstance(result, ApproximateResult):
-        row["approximation_error"] = result.approximation_error
-        row["discarded_weight"] = result.discarded_weight
-    if noise or device:
-        row["depth"] = np.nan if size is None else size.depth
-        row["noise"] = repr(noise) if noise and compiler else ""
-    return row
-
-
-def _with_names(
-    argument: str, values: Mapping[str, Entry] | Iterable[Entry]
-) -> list[tuple[str, Entry]]:
-    """Pairs (name, value) from a dict, a list or a lone value. A repeated name gets a number."""
-    if isinstance(values, Mapping):
-        pairs = [(str(name), value) for name, value in values.items()]
-    else:
-        pairs = []
-        for value in values if isinstance(values, Iterable) else [values]:
-            name = "ideal" if value is None else getattr(value, "__name__", repr(value))
-            if any(name == other for other, _ in pairs):
-                name = f"{name} #{len(pairs) + 1}"
-            pairs.append((name, value))
-    if not pairs:
-        raise ValueError(f"{argument} must have at least one entry")
-    return pairs

@@ -22,7 +22,7 @@ from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.interop.schedule_columns import read_columns
 from ctmc_aqc.interop.workbooks import read_worksheet
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.schedules.table import Table
+from ctmc_aqc.schedules.table import Table, annotated
 
 ProtocolLike: TypeAlias = Schedule | Iterable[Sequence[float]] | str | os.PathLike[str]
 
@@ -142,4 +142,5 @@ def _follow_protocol(columns: dict[str, Array], protocol: ProtocolLike | None) -
         times.append(t1)
         positions.append(s1)
     weights = [math.pi * np.interp(positions, grid, columns[name]) for name in ("A", "B")]
-    return schedules.from_table(times, np.transpose(weights), s=positions)
+    table = schedules.from_table(times, np.transpose(weights), s=positions)
+    return annotated(table, in_gigahertz=True)

@@ -23,6 +23,7 @@ import numpy as np
 from ctmc_aqc import problems, schedules
 from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.extrapolation import Extrapolation
+from ctmc_aqc.analysis.scaling import Scaling
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
@@ -38,7 +39,7 @@ from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.smooth import RolandCerf, Smoothstep
 from ctmc_aqc.schedules.spline import Spline
-from ctmc_aqc.schedules.table import Table
+from ctmc_aqc.schedules.table import Table, annotated
 from ctmc_aqc.simulation.backends.choice import backend_types
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 from ctmc_aqc.simulation.results import (
@@ -64,7 +65,7 @@ _DATACLASSES: tuple[type, ...] = (
     *(Replay, Trajectory),
     *(Smoothstep, RolandCerf, Retimed, Driven, Spline),
     *(AverageResult, OpenResult, OptimizedResult, SampleResult, Spectrum, TrainedSchedule),
-    Extrapolation,
+    *(Extrapolation, Scaling),
     *(Device, Depolarizing, Dephasing, Ohmic),
 )
 # The arrays of a result that are in its space's basis, and the number of axes that each has.
@@ -187,7 +188,9 @@ def _encode_special(value: object) -> Record:
     if isinstance(value, cirq.AbstractCircuit):
         return _record("Circuit", text=stored_circuits.to_text(value))
     if isinstance(value, Table):
-        return _record("Table", times=value.times, weights=value.rows, s=value.positions)
+        marks = {"in_gigahertz": value.in_gigahertz, "layers": value.layers}
+        given = {name: mark for name, mark in marks.items() if mark}
+        return _record("Table", times=value.times, weights=value.rows, s=value.positions, **given)
     if isinstance(value, Custom):
         if not all(isinstance(source, str) for source in value.sources):
             raise TypeError(
@@ -266,7 +269,9 @@ _BUILDERS: dict[str, Builder] = {
     "Array": _build_array,
     "Problem": stored_problems.build,
     "Grover": _build_grover,
-    "Table": schedules.from_table,
+    "Table": lambda times, weights, s=None, **marks: annotated(
+        schedules.from_table(times, weights, s=s), **marks
+    ),
     "Smoothstep": schedules.smoothstep,
     "RolandCerf": schedules.roland_cerf,
     "Formulas": _build_formulas,

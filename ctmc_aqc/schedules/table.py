@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,12 +31,18 @@ class Table(Schedule):
         times: Ascending times, from 0 to the duration.
         rows: The weights at each time.
         positions: The progress s at each time, or None if it is the last weight's share.
+        in_gigahertz: Whether the weights are an annealer's πA and πB, with A and B in GHz and times
+            in ns. Only plots read it.
+        layers: If it was trained as a digital schedule, its number of Trotter steps. `compare`
+            warns of any other use.
         duration: The last time.
     """
 
     times: tuple[float, ...]
     rows: tuple[tuple[float, ...], ...]
     positions: tuple[float, ...] | None = None
+    in_gigahertz: bool = field(default=False, compare=False)
+    layers: int | None = field(default=None, compare=False)
     duration: float = field(init=False)
 
     def __post_init__(self) -> None:
@@ -84,7 +90,7 @@ class Table(Schedule):
 
     def _stretched(self, duration: float) -> Schedule:
         times = [t * (duration / self.duration) for t in self.times[:-1]]
-        return Table((*times, duration), self.rows, self.positions)
+        return Table((*times, duration), self.rows, self.positions, self.in_gigahertz)
 
     def __repr__(self) -> str:
         if self.rows == ((1, 0), (0, 1)):
@@ -200,6 +206,15 @@ def from_table(
     if not any(any(row) for row in rows):
         raise ValueError("at least one weight must differ from 0")
     return Table(grid, rows, positions)
+
+
+def annotated(table: Schedule, *, in_gigahertz: bool = False, layers: int | None = None) -> Table:
+    """Return an equal table with these attributes, which `Table` describes."""
+    assert isinstance(table, Table)
+    if in_gigahertz and table.n_weights != 2:
+        raise ValueError(f"an annealer's table has two weights, got {table.n_weights}")
+    layers = None if layers is None else _checks.integer("layers", layers)
+    return replace(table, in_gigahertz=in_gigahertz, layers=layers)
 
 
 def _checked_position(value: float) -> float:

@@ -1,6 +1,7 @@
 """The table from `compare`, and the plots."""
 
 import dataclasses
+import re
 
 import cirq
 import matplotlib.pyplot as plt
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import ctmc_aqc as aqc
-from tests.helpers import LINEAR, REVERSE
+from tests.helpers import LINEAR, REVERSE, ROOT
 
 SHAPES = {"linear": LINEAR, r"_cost $\oops$": aqc.schedules.smoothstep(1)}
 
@@ -46,6 +47,9 @@ def test_every_plot_takes_returns_and_labels_axes(four_spins):
         figure, ax = plt.subplots()
         assert draw(*arguments, ax=ax) is ax
         assert all([ax.get_xlabel(), ax.get_ylabel(), ax.get_legend(), ax.has_data()])
+        texts = [ax.get_title(), *ax.get_legend_handles_labels()[1]]
+        assert texts[0][0].isupper()
+        assert not any(re.search(r"\w\(|\w=", text) for text in texts), texts  # As in a repr.
         figure.canvas.draw()  # Fails if a schedule's name reached the maths parser.
         plt.close(figure)
 
@@ -57,6 +61,35 @@ def test_plots_show_the_data(four_spins):
     assert sum(heights) == pytest.approx(1)
     (window,) = aqc.plot.schedule(LINEAR, 0.5).patches
     assert (window.get_x(), window.get_width()) == pytest.approx((8, 2))
+    plt.close("all")
+
+
+def test_an_annealers_table_is_drawn_in_its_own_units():
+    path = ROOT / "examples/data/annealer.csv"
+    s, A, B = np.loadtxt(path, delimiter=",", skiprows=2).T
+    schedule = aqc.from_json(aqc.to_json(aqc.read_schedule(path, 7))).with_duration(20)
+    ax = aqc.plot.schedule(schedule)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time (ns)", "energy scale (GHz)")
+    for line, name, column in zip(ax.lines, "AB", (A, B), strict=True):
+        assert line.get_label().startswith(name)
+        assert np.interp(20 * s, *line.get_data()) == pytest.approx(column)
+    own = aqc.schedules.from_table([0, 1], [[3, 0], [0, 3]], s=[0, 1])
+    assert aqc.plot.schedule(own).get_ylabel() == "weight"
+    plt.close("all")
+
+
+def test_a_family_is_drawn_by_its_medians():
+    family = [aqc.problems.spin_glass(n, seed=k) for n in (3, 4) for k in range(3)]
+    table = aqc.compare(family, [LINEAR], durations=[1, 2])
+    for rows, x, shown in [
+        (table, "duration", "n_qubits == 4"),
+        (table.query("duration == 2"), "n_qubits", "duration == 2"),
+    ]:
+        medians = table.query(shown).groupby(x).success.median()
+        (line,) = aqc.plot.comparison(rows, x=x).lines
+        assert list(line.get_ydata()) == list(medians)
+    with pytest.raises(ValueError, match="one duration"):
+        aqc.plot.comparison(table, x="n_qubits")
     plt.close("all")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ctmc_aqc as aqc
-from ctmc_aqc.analysis import comparison
+from ctmc_aqc.analysis.study import rows
 from ctmc_aqc.cli import main
 
 GRAPH = "3 2\n1 2 1\n2 3 0.5\n"
@@ -118,7 +118,7 @@ def test_the_backend_and_its_shorthands(cli, tmp_path, options, backend):
 def test_a_missing_extra_is_reported_before_any_tuning(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "quimb.tensor", None)
     monkeypatch.setattr(aqc, "tune", lambda *_, **__: pytest.fail("tuned"))
-    monkeypatch.setattr(comparison, "tune", aqc.tune)
+    monkeypatch.setattr(rows, "tune", aqc.tune)
     for command in ("run graph.txt --max-bond 2", "compare graph.txt --backend mps"):
         assert "pip install '.[mps]'" in cli(command, code=1).err
     with pytest.raises(ImportError, match=r"pip install '\.\[mps\]'"):

@@ -31,6 +31,7 @@ from ctmc_aqc.optimization.training.loss import Ansatz, FamilyLoss
 from ctmc_aqc.optimization.training.scoring import Anneal, Contenders
 from ctmc_aqc.schedules import from_table
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.table import annotated
 
 # The angles per layer, in radians, from which the baselines are tuned. They run from steps that
 # follow the anneal closely to almost a whole turn. The ramp tries every pair, so has fewer.
@@ -147,4 +148,5 @@ def _to_schedule(table: Array) -> Schedule:
     duration = float(_areas(np.abs(table)).sum())
     layers = len(table) // 2
     times = _row_positions(layers) * duration
-    return from_table(times.tolist(), (table * (layers / duration)).tolist())
+    weights = table * (layers / duration)
+    return annotated(from_table(times.tolist(), weights.tolist()), layers=layers)
