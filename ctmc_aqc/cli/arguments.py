@@ -18,6 +18,7 @@ _SCHEDULES = (
     "x = t/T, or a table file"
 )
 _BACKENDS = "statevector (the default), mps[:BOND] for long chains, or bp[:BOND] for sparse graphs"
+_TAKE_FAMILIES = ("compare",)  # The commands that take several problems.
 _SEVERAL_VALUES = {"nargs": "+", "action": "extend"}
 
 
@@ -34,7 +35,7 @@ def make_parser() -> argparse.ArgumentParser:
     for name, (summary, add_options) in _COMMANDS.items():
         # No abbreviations: a later option must not break a script that relies on one.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        _add_problem_options(command)
+        _add_problem_options(command, several=name in _TAKE_FAMILIES)
         add_options(command)
     return parser
 
@@ -106,14 +107,20 @@ _COMMANDS = {
     "run": ("Simulate compiled circuits: success, energy and fidelity.", _declare_run),
     "compile": ("Write one compiled circuit.", _declare_compile),
     "spectrum": ("The lowest levels against s, and the minimum gap.", _declare_spectrum),
-    "compare": ("Compare schedules, compilers and durations in one table.", _declare_compare),
+    "compare": ("Compare schedules and compilers, on one problem or many.", _declare_compare),
     "optimize": ("Search for the fewest gates that reach the ground state.", _declare_optimize),
 }
 
 
-def _add_problem_options(parser: argparse.ArgumentParser) -> None:
+def _add_problem_options(parser: argparse.ArgumentParser, *, several: bool) -> None:
+    """Add the problem and how to read it. With `several`, `problem` is a list."""
     add: AddArgument = parser.add_argument_group("problem").add_argument
-    add("problem", metavar="PROBLEM", help="a file, or grover:N[:MARKED[,MARKED...]] on N qubits")
+    add(
+        "problem",
+        metavar="PROBLEM",
+        nargs="+" if several else None,
+        help="a file, or grover:N[:MARKED[,MARKED...]] on N qubits",
+    )
     add(
         "--format",
         help="qubo, ising, maxcut or independent-set, each also with -list or -matrix; biqmac, "

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 from argparse import Namespace
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
 
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks
@@ -21,7 +22,7 @@ from ctmc_aqc.simulation.noise import Depolarizing
 # Spectra and searches on up to this many states take seconds, so are not announced.
 FEW_STATES = 2**10
 
-_DEFAULT_DURATION = 10.0
+DEFAULT_DURATION = 10.0
 _SEARCH_RUNS = 120  # A search for a schedule takes about as long as this many ideal evolutions.
 _GROVER = re.compile(r"(?i)grover:(?P<qubits>[0-9]+)(?::(?P<marked>-?[0-9]+(?:,-?[0-9]+)*))?")
 # Text of these forms is no expression, so gets an error about a missing file or a mistyped name.
@@ -34,29 +35,48 @@ _QUBIT_ORDERS = {
 }
 
 
-def load_problem(options: Namespace) -> Problem:
-    """Return the problem that PROBLEM names. For a file, note how it was read."""
-    if options.problem.lower().startswith("grover:"):
-        return _grover(options)
-    from ctmc_aqc.interop.problem_files import read_with_format
-
-    problem, format = read_with_format(
-        options.problem, options.format, options.maximize, options.initial_state, options.normalize
-    )
-    size = repr(problem).removeprefix("<Problem: ").removesuffix(">")
-    note = f"read {options.problem} as {format}{_QUBIT_ORDERS.get(format, '')}: {size}"
-    if format == "fcidump":
-        note += f", from {problem.initial_state}"
-    notes.defer(note)
+def load_problem(options: Namespace, text: str | None = None) -> Problem:
+    """Return the problem that `text`, or else PROBLEM, names. For a file, note how it was read."""
+    text = options.problem if text is None else text
+    problem, format = _read_problem(options, text)
+    if format is not None:
+        size = repr(problem).removeprefix("<Problem: ").removesuffix(">")
+        note = f"read {text} as {format}{_QUBIT_ORDERS.get(format, '')}: {size}"
+        if format == "fcidump":
+            note += f", from {problem.initial_state}"
+        notes.defer(note)
     return problem
 
 
-def _grover(options: Namespace) -> Problem:
-    match = _GROVER.fullmatch(options.problem)
+def load_family(options: Namespace) -> dict[Hashable, Problem]:
+    """Return each distinct PROBLEM by its name. Note how many files were read in each format."""
+    family: dict[Hashable, Problem] = {}
+    files_in: Counter[str] = Counter()
+    for text in dict.fromkeys(options.problem):
+        family[text], format = _read_problem(options, text)
+        if format is not None:
+            files_in[format] += 1
+    for format, count in files_in.items():
+        files = "1 file" if count == 1 else f"{count:,} files"
+        notes.defer(f"read {files} as {format}{_QUBIT_ORDERS.get(format, '')}")
+    return family
+
+
+def _read_problem(options: Namespace, text: str) -> tuple[Problem, str | None]:
+    """Return the problem that `text` names, and its file's format, or None if it is no file."""
+    if text.lower().startswith("grover:"):
+        return _grover(options, text), None
+    from ctmc_aqc.interop.problem_files import read_with_format
+
+    return read_with_format(
+        text, options.format, options.maximize, options.initial_state, options.normalize
+    )
+
+
+def _grover(options: Namespace, text: str) -> Problem:
+    match = _GROVER.fullmatch(text)
     if not match:
-        raise ValueError(
-            f"expected grover:N or grover:N:MARKED[,MARKED...], got {options.problem!r}"
-        )
+        raise ValueError(f"expected grover:N or grover:N:MARKED[,MARKED...], got {text!r}")
     if options.format or options.maximize:
         raise ValueError("--format and --maximize apply only to a problem file")
     marked = (match["marked"] or "0").split(",")
@@ -84,15 +104,14 @@ def _make_schedule(
     options: Namespace, problem: Problem, text: str, given_duration: float | None, seed: int
 ) -> Schedule:
     """Read the text as a name, or else as a file, or else as an expression."""
-    duration = _DEFAULT_DURATION if given_duration is None else given_duration
-    name = text.lower().replace("_", "-")
-    named = _named_schedule(name, problem, duration, seed)
+    duration = DEFAULT_DURATION if given_duration is None else given_duration
+    named = named_schedule(text, problem, duration, seed)
     if named is not None:
         return named
     if os.path.isfile(text) or _LIKE_A_FILE_NAME.fullmatch(text):
         protocol = _parse_protocol(options.protocol)
         return aqc.read_schedule(text, given_duration, sheet=options.sheet, protocol=protocol)
-    if _LIKE_A_SCHEDULE_NAME.fullmatch(name):
+    if _LIKE_A_SCHEDULE_NAME.fullmatch(_as_name(text)):
         raise ValueError(
             f"there is no schedule or file called {text!r}; the names are linear, "
             "smoothstep[:ORDER], roland-cerf, local and optimized"
@@ -100,8 +119,18 @@ def _make_schedule(
     return aqc.schedules.from_expression(text, duration)
 
 
-def _named_schedule(name: str, problem: Problem, duration: float, seed: int) -> Schedule | None:
+def _as_name(text: str) -> str:
+    return text.lower().replace("_", "-")
+
+
+def depends_on_problem(text: str) -> bool:
+    """Return whether this text of --schedule gives each problem a schedule of its own."""
+    return _as_name(text) in ("roland-cerf", "local", "optimized", "optimised")
+
+
+def named_schedule(text: str, problem: Problem, duration: float, seed: int) -> Schedule | None:
     """Return the schedule that has this name, or None if there is none."""
+    name = _as_name(text)
     if name == "linear":
         return aqc.schedules.linear(duration)
     if match := re.fullmatch(r"smoothstep(?::(?P<order>[0-9]+))?", name):

@@ -47,7 +47,7 @@ def read_settings(
     """Return the settings, and refuse a job that the backend cannot run before any is tuned."""
     noise = inputs.parse_noise(options.noise)
     trajectories = _checks.integer("trajectories", options.trajectories)
-    backend = _read_backend(options.backend, options.max_bond, precision)
+    backend = read_backend(options.backend, options.max_bond, precision)
     backend.check(Workload(problem, trajectories, noisy=noise is not None))
     return SimulationSettings(
         backend=backend,
@@ -59,7 +59,7 @@ def read_settings(
     )
 
 
-def _read_backend(text: str | None, max_bond: int | None, precision: str) -> Backend:
+def read_backend(text: str | None, max_bond: int | None, precision: str) -> Backend:
     """Return the backend of --backend, or of its shorthands --max-bond and --precision."""
     if max_bond is not None:
         _checks.integer("max-bond", max_bond)

@@ -1,17 +1,27 @@
-"""`ctmc-aqc compare`: schedules, durations and compilers in one table."""
+"""`ctmc-aqc compare`: schedules, durations and compilers in one table.
+
+One problem has all its schedules and compilers made first, so that the time to simulate them can
+be forecast. For a family, each instance's are made where it runs.
+"""
 
 from __future__ import annotations
 
 import math
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 import ctmc_aqc as aqc
-from ctmc_aqc import _checks
-from ctmc_aqc.cli import inputs, output, simulation
+from ctmc_aqc import _checks, _messages
+from ctmc_aqc.analysis.scaling import Scaling
+from ctmc_aqc.analysis.study.candidates import Candidate, ScheduleMaker, check_noise
+from ctmc_aqc.analysis.study.family import name_instances, run_family
+from ctmc_aqc.analysis.study.rows import Settings
+from ctmc_aqc.cli import inputs, notes, output, simulation
 from ctmc_aqc.cli.compilers import CompilerFactory, check_compiler_options, implied_compilers
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem
@@ -37,7 +47,33 @@ def execute(options: Namespace) -> None:
     names = _without_repeats(options.compiler or implied_compilers(options) or _DEFAULT_COMPILERS)
     check_compiler_options(options, names)
     seed = _checks.resolve_seed(options.seed)
-    problem = inputs.load_problem(options)
+    if len(options.problem) == 1:
+        table = _compare_on_one(options, names, seed)
+    else:
+        table = _compare_on_family(options, names, seed)
+
+    if options.output:  # First, so that a closed pipe or a second Ctrl-C loses no rows.
+        output.write_csv(table, options.output)
+    if options.json:
+        output.print_json(table.to_dict("records"))
+    else:
+        print(_format_table(table), f"seed {seed}", sep="\n")
+    if table.attrs.get("partial"):
+        sys.stdout.flush()
+        raise KeyboardInterrupt  # For its exit status. A warning has already told the cause.
+    fitted = _fit_scaling(table)
+    if fitted is None:
+        output.write_plot(options.plot, lambda: aqc.plot.comparison(table))
+        return
+    if options.json:
+        notes.say(str(fitted))
+    else:
+        print(fitted)
+    output.write_plot(options.plot, lambda: aqc.plot.scaling(fitted))
+
+
+def _compare_on_one(options: Namespace, names: Sequence[str], seed: int) -> pd.DataFrame:
+    problem = inputs.load_problem(options, options.problem[0])
     settings = simulation.read_settings(options, problem, seed)
     factory = CompilerFactory(options, seed, options.method, settings["backend"], compared=names)
     cases = _make_cases(options, problem, factory)
@@ -50,15 +86,87 @@ def execute(options: Namespace) -> None:
             aqc.compare(problem, {label: schedule}, compilers, executor=executor, **settings)
             for label, schedule, compilers in cases
         ]
-    table = pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True)
 
-    if options.json:
-        output.print_json(table.to_dict("records"))
-    else:
-        print(_format_table(table), f"seed {seed}", sep="\n")
-    if options.output:
-        output.write_csv(table, options.output)
-    output.write_plot(options.plot, lambda: aqc.plot.comparison(table))
+
+def _compare_on_family(options: Namespace, names: Sequence[str], seed: int) -> pd.DataFrame:
+    instances = name_instances(inputs.load_family(options))
+    backend = simulation.read_backend(options.backend, options.max_bond, "double")
+    noise = inputs.parse_noise(options.noise)
+    factory = CompilerFactory(options, seed, options.method, backend, compared=names)
+    candidates = _make_candidates(options, next(iter(instances.values())), factory)
+    check_noise(noise, candidates)
+    notes.flush()
+    with simulation.connect(options.scheduler) as executor:
+        settings = Settings(
+            backend=backend,
+            trajectories=_checks.integer("trajectories", options.trajectories),
+            seed=seed,
+            threads=None
+            if options.threads is None
+            else _checks.integer("threads", options.threads),
+            noise=noise,
+            device=options.device,
+            executor=executor,
+        )
+        return run_family(instances, candidates, settings)
+
+
+def _make_candidates(
+    options: Namespace, example: Problem, factory: CompilerFactory
+) -> list[Candidate]:
+    """Return a family's candidates. The schedules that all share are made now, for `example`."""
+    labels = _without_repeats(options.schedule or _DEFAULT_SCHEDULES)
+    shared_labels = [label for label in labels if not inputs.depends_on_problem(label)]
+    entries: dict[str, list[tuple[float, Schedule | ScheduleMaker]]] = {
+        label: [] for label in labels
+    }
+    for given in dict.fromkeys(options.duration or [None]):
+        schedules = inputs.make_schedules(options, example, shared_labels, given, factory.seed)
+        shared = dict(zip(shared_labels, schedules, strict=True))
+        for label in labels:
+            if label in shared:
+                entries[label].append((shared[label].duration, shared[label]))
+            else:
+                maker = partial(_make_schedule, label, factory.seed)
+                entries[label].append((given or inputs.DEFAULT_DURATION, maker))
+    compilers = {
+        name: None if name == "ideal" else partial(_make_compiler, factory, name)
+        for name in factory.compared
+    }
+    return [
+        Candidate(label, name, duration, schedule, compiler)
+        for label in labels
+        for duration, schedule in entries[label]
+        for name, compiler in compilers.items()
+    ]
+
+
+def _make_schedule(label: str, seed: int, problem: Problem, duration: float) -> Schedule:
+    schedule = inputs.named_schedule(label, problem, duration, seed)
+    assert schedule is not None
+    return schedule
+
+
+def _make_compiler(
+    factory: CompilerFactory, name: str, problem: Problem, schedule: Schedule
+) -> Compiler:
+    compiler, _ = factory.make(name, problem, schedule)
+    return compiler
+
+
+def _fit_scaling(table: pd.DataFrame) -> Scaling | None:
+    """Return the scaling of the time to solution, if it is known at several sizes and durations."""
+    if "n_qubits" not in table:
+        return None
+    known = table.dropna(subset="time_to_solution")
+    if known["n_qubits"].nunique() < 2 or known["duration"].nunique() < 2:
+        return None
+    try:
+        with _messages.collect_warnings():  # The printed result has them.
+            return aqc.scaling(table)
+    except ValueError:  # Too many rows were refused, which has been warned of.
+        return None
 
 
 def _without_repeats(texts: Sequence[str]) -> list[str]:
@@ -90,14 +198,20 @@ def _make_cases(options: Namespace, problem: Problem, factory: CompilerFactory) 
 
 def _format_table(table: pd.DataFrame) -> str:
     """Return the columns that matter most, as text that fits a terminal."""
-    shown = table[["schedule", "compiler"]].copy()
+    shown = table.filter(["instance", "n_qubits", "schedule", "compiler"])
+    shown = shown.rename(columns={"n_qubits": "qubits"})
     shown["T"] = table["duration"].map("{:g}".format)
     shown["success"] = _format_estimates(table, "success")
+    is_refused = table["energy"].isna()
+    if table["success"][~is_refused].isna().any():  # The energy must then rank the rows.
+        shown["energy"] = _format_estimates(table, "energy")
     shown["ideal"] = table["ideal_success"].map("{:.4f}".format)
     shown["fidelity"] = _format_estimates(table, "fidelity")
     for column, heading in _COUNT_HEADINGS.items():
         if column in table:
             shown[heading] = ["-" if math.isnan(n) else f"{n:,.0f}" for n in table[column]]
+    shown.loc[is_refused, "success":] = "-"
+    shown.loc[is_refused, "success"] = "refused"
     return shown.to_string(index=False)
 
 
