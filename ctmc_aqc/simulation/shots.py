@@ -41,7 +41,7 @@ from ctmc_aqc.simulation.measurement.readout import (
     Calibration,
     count_calibration_shots,
 )
-from ctmc_aqc.simulation.observables import ObservableSet
+from ctmc_aqc.simulation.observables import ObservableSet, is_state_function
 from ctmc_aqc.simulation.results import Estimate, SampleResult
 from ctmc_aqc.simulation.results.sampled import Traffic
 from ctmc_aqc.simulation.statistics import find_rare_nodes
@@ -299,7 +299,7 @@ def _checked_observables(
 ) -> dict[str, Paulis]:
     if isinstance(observables, Mapping):
         for name, observable in observables.items():
-            if callable(observable):
+            if is_state_function(observable):
                 raise TypeError(
                     f"the observable {name!r} is a function of the state, and shots do not give "
                     "the state; pass a cirq.PauliSum, or use simulate"

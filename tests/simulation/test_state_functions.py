@@ -122,6 +122,8 @@ def test_what_has_no_amplitudes_refuses():
         aqc.average(problem, SHORT, aqc.Ctmc(3), **watched)
     with pytest.raises(ValueError, match="only a density matrix"):
         aqc.evolve_open(problem, SHORT, aqc.noise.Dephasing(0.1), **watched)
+    with pytest.raises(TypeError, match="shots do not give the state"):
+        aqc.sample(problem, SHORT, aqc.Trotter(1), sampler=cirq.Simulator(), shots=9, **watched)
     chain = aqc.problems.maxcut(nx.path_graph(60))
     for large, options in ((chain, {"max_bond": 4}), (aqc.problems.grover(200, 0), {})):
         with pytest.raises(aqc.LimitError, match="giving 'entropy' the amplitudes of"):
