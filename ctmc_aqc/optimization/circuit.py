@@ -30,7 +30,7 @@ from ctmc_aqc.optimization.pruning import Pruner
 from ctmc_aqc.optimization.qaoa import QaoaAnsatz
 from ctmc_aqc.optimization.ranking import CircuitRanking
 from ctmc_aqc.optimization.time_limit import OutOfTimeError, TimeLimit
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.interface import Workload
@@ -93,6 +93,11 @@ class OptimizedResult(SimulationResult):
         for name, text in simulation_rows:
             if name != "fidelity":  # The circuit follows no anneal to be faithful to.
                 rows.append((name, success if name == "success" else text))
+        if definition_of(self.problem).target.is_diagonal:
+            train = _messages.either("aqc.train", "ctmc-aqc train")
+            rows.append(
+                ("caveat", f"the search knew the answer; for unsolved problems, use {train}")
+            )
         return f"Optimised circuit, seed {self.seed}", rows
 
 
@@ -115,6 +120,10 @@ def optimize_circuit(
     It deepens a QAOA circuit, and for a molecule also grows one as ADAPT-VQE does. Then it drops
     what does not earn its gates. The search simulates the problem, and is local. If it misses the
     goal, it warns, and returns the best that it found.
+
+    So it knows the answer. For a classical problem, dropping terms lets it approach the circuit
+    that just writes that answer down, and its gates say nothing of the cost of finding it. `train`
+    gives a schedule for problems that have not been solved.
 
     Args:
         problem: With two Hamiltonians, unless there is a `schedule`.

@@ -6,7 +6,7 @@ import ctmc_aqc as aqc
 from tests.crossing import checks, options, references
 from tests.crossing.case import may_refuse
 from tests.crossing.checks import Gauge
-from tests.crossing.problems import ISING, draw_problem, reference_for
+from tests.crossing.problems import ISING, draw_problem, draw_relatives, reference_for
 from tests.crossing.schedules import as_given, draw_anneal, draw_path
 from tests.crossing.simulations import repeat
 
@@ -115,3 +115,32 @@ def optimize_circuit(case):
         expected = gauge.expected(references.cirq_state(circuit))
         checks.check_exact(gauge.reported(result), expected, gauge.spans, 1e-7)
     checks.check_same(result, repeat(checks.check_storage(case, result)), "repeated")
+
+
+def train(case):
+    """The scores are those of the schedules that it returns, on the instance that it held out."""
+    problems, matrices = zip(*draw_relatives(case, [2, 3], count=3), strict=True)
+    objective = case.pick("objective", ["success", "energy"])
+    if case.chance("smooth", 0.4):
+        length = {"duration": case.note("duration", 4 / max(each.norm for each in matrices))}
+    else:
+        length = {"layers": case.pick("layers", [1, 2])}
+    with may_refuse():
+        trained = aqc.train(problems, objective=objective, seed=case.seed(), **length)
+    trained = checks.stored(case, trained)
+    problem, reference = problems[trained.held_out[0]], matrices[trained.held_out[0]]
+    assert {problems[k] for k in trained.held_out} == {problem}
+    assert problem not in [problems[k] for k in trained.trained_on]
+    anneals = {"trained": (trained.schedule, trained.compiler), **trained.baselines}
+    name = case.pick("scored", list(anneals))
+    schedule, compiler = anneals[name]
+    if "layers" in length:
+        state = reference.run(aqc.sample_trajectory(problem, schedule, compiler))
+    else:
+        state = reference.evolve(as_given(schedule))[-1]
+    score = trained.scores[name].value
+    if objective == "energy":
+        error = score * problem.n_qubits - references.mean(reference.target, state)
+        assert abs(error) <= 1e-5 * references.norm(reference.target)
+    elif reference.ground is not None:
+        assert abs(score - references.weight(reference.ground, state)) <= 1e-5

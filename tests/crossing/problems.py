@@ -320,3 +320,19 @@ def draw_problem(case, sizes, builders=BUILDERS):
     for hamiltonian in problem.hamiltonians:
         case.note("Hamiltonian", f"{hamiltonian:.4g}")
     return problem, reference_for(problem, target), builder
+
+
+def draw_relatives(case, sizes, count):
+    """Draw a family from one builder at one scale, as pairs of a problem and its `Reference`."""
+    builder = case.pick("builder", BUILDERS)
+    scale = case.pick("scale", [1.0] * 4 + [1e-3, 1e4])
+    normalized = case.chance("normalized", 0.4)
+    family = []
+    for _ in range(count):
+        with may_refuse():
+            problem, target = builder.build(case, case.pick("qubits", sizes), scale)
+            if normalized:
+                problem = problem.normalized()
+        case.note("target", f"{problem.target:.4g}")
+        family.append((problem, reference_for(problem, target)))
+    return family

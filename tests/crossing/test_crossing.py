@@ -21,7 +21,7 @@ from tests.crossing.case import Case, Refused, describe_failure, may_refuse
 
 # Each verb's check, and how many of every hundred cases it gets.
 VERBS = {
-    "evolve": (simulations.evolve, 13),
+    "evolve": (simulations.evolve, 11),
     "evolve on more qubits": (partial(simulations.evolve, sizes=simulations.MORE), 1),
     "simulate": (simulations.simulate, 13),
     "simulate in single precision": (simulations.simulate_in_single_precision, 4),
@@ -42,6 +42,7 @@ VERBS = {
     "retime": (designs.retime, 1),
     "shortest_duration": (designs.shortest_duration, 1),
     "optimize_circuit": (designs.optimize_circuit, 1),
+    "train": (designs.train, 2),
     "separate chains": (large.separate_chains, 2),
     "symmetric spaces": (large.symmetric_spaces, 1),
 }

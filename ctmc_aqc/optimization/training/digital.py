@@ -14,6 +14,9 @@ step lasts unit time, and a *table* is an array [row, Hamiltonian]. Three are tu
   (the linear-ramp QAOA of Montañez-Barrera and Michielsen);
 - *trained*, in which every row but the first is free. It starts from the ramp, and from the last
   depth's optimum, interpolated (Zhou et al., 2020).
+
+There are no random starts. They can find ragged angles with a lower loss, but those fit the
+training instances alone, and the smooth angles do better on larger ones.
 """
 
 from __future__ import annotations
@@ -59,7 +62,7 @@ def train_depths(loss: FamilyLoss, depths: Iterable[int]) -> Iterator[Contenders
     """Yield the trained schedule and its two baselines, for each of these ascending depths."""
     shallower: Array | None = None
     for layers in depths:
-        plain = _tune_plain(loss, layers)
+        plain = tune_plain(loss, layers)
         ramp = _tune_ramp(loss, layers)
         starts = [min(ramp, plain, key=lambda table: loss(_areas(table)))]
         if shallower is not None:
@@ -67,7 +70,7 @@ def train_depths(loss: FamilyLoss, depths: Iterable[int]) -> Iterator[Contenders
         trained = [_train_rows(loss, start) for start in starts]
         shallower = min(trained, key=lambda table: loss(_areas(table)))
         yield {
-            name: Anneal(_to_schedule(table), Trotter(layers))
+            name: Anneal(to_schedule(table), Trotter(layers))
             for name, table in [("trained", shallower), ("ramp", ramp), ("plain", plain)]
         }
 
@@ -82,7 +85,8 @@ def _areas(table: Array) -> Array:
     return (table[:-1] + table[1:]) / 4
 
 
-def _tune_plain(loss: FamilyLoss, layers: int) -> Array:
+def tune_plain(loss: FamilyLoss, layers: int) -> Array:
+    """Return the table of the linear anneal in this many steps, at its best duration."""
     x = _row_positions(layers)
     table = np.zeros((x.size, loss.norms.size))
     table[:, 0], table[:, loss.target] = 1 - x, x
@@ -140,7 +144,7 @@ def _interpolate(table: Array, layers: int) -> Array:
     return np.column_stack([np.interp(_row_positions(layers), old_x, column) for column in table.T])
 
 
-def _to_schedule(table: Array) -> Schedule:
+def to_schedule(table: Array) -> Schedule:
     """Return the table as a schedule whose weights' sizes sum to 1 on average, as an anneal's do.
 
     Its duration is then the total time for which the Hamiltonians act.

@@ -22,9 +22,9 @@ Instances: TypeAlias = dict[Hashable, Problem]  # By the user's key, or by posit
 # A Hamiltonian may be this many times stronger or weaker than is typical of the family. Chance and
 # a range of sizes give a factor of two or three, so one of ten means that the units differ.
 _MOST_NORM_RATIO = 10
-# In bytes for each amplitude. Every instance keeps its tables of energies and its ground states,
+# In bytes for each amplitude. Every instance keeps its tables of energies and a state or two,
 # and a gradient holds five complex states of one instance at a time.
-_BYTES_KEPT = 40
+_BYTES_KEPT = 56
 _BYTES_FOR_GRADIENT = 5 * 16
 
 
@@ -156,10 +156,16 @@ def _check_like_norms(instances: Mapping[str, Problem]) -> None:
 
 
 def _check_memory(problems: Sequence[Problem]) -> None:
-    dimensions = [model_of(problem).space.dim for problem in problems]
     largest = max(problem.n_qubits for problem in problems)
+    remedy = "Use smaller instances, since the schedule applies to any size"
+    try:
+        dimensions = [model_of(problem).space.dim for problem in problems]
+    except _limits.LimitError as error:  # Not even one state fits.
+        raise _limits.LimitError(
+            f"training simulates every instance, and {largest} qubits are too many. {remedy}."
+        ) from error
     _limits.check_memory(
         _BYTES_KEPT * sum(dimensions) + _BYTES_FOR_GRADIENT * max(dimensions),
         f"training on {len(problems)} instances of up to {largest} qubits",
-        "Use smaller instances, since the schedule applies to any size",
+        remedy,
     )

@@ -51,7 +51,10 @@ class InstanceLoss:
 
     def of_segments(self, nodes: Array, durations: Array) -> float:
         """Return the loss after these segments."""
-        state = self._objective.engine.final(nodes, durations)
+        return self.of_state(self._objective.engine.final(nodes, durations))
+
+    def of_state(self, state: Array) -> float:
+        """Return the loss of a final state, in the problem's own space."""
         loss, _ = self._of_value(overlap(state, self._objective.apply_observable(state)).real)
         return loss
 

@@ -31,6 +31,8 @@ class TrainedSchedule(Summary, Storable):
             They were tuned on the same training instances.
         trained_on: The keys of the training instances, or their positions in the list.
         held_out: The same for the instances that were scored.
+        local_norms: Each Hamiltonian's typical strength on one qubit, in the training instances.
+            The schedule suits problems whose strengths are like these.
         noise: The gate noise that the scores were taken under, if any.
         device: The device that the noisy circuits were routed for, if any.
         seed: Repeats the training, to the last bit.
@@ -44,6 +46,7 @@ class TrainedSchedule(Summary, Storable):
     baselines: dict[str, tuple[Schedule, Trotter]]
     trained_on: tuple[Hashable, ...]
     held_out: tuple[Hashable, ...]
+    local_norms: tuple[float, ...]
     noise: Depolarizing | None
     device: Device | None
     seed: int

@@ -17,22 +17,18 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.binding import make_sampler
-from ctmc_aqc.compilers.sampler import Segments
-from ctmc_aqc.compilers.trotter import Trotter, sweep_areas, sweep_segments
-from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.compilers.trotter import Trotter
 from ctmc_aqc.optimization.training.loss import FamilyLoss, InstanceLoss
-from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import driver
 from ctmc_aqc.simulation.backends import StateVector
-from ctmc_aqc.simulation.backends.splitting import SWEEPS, Steps
+from ctmc_aqc.simulation.backends.statevector.integrator import ideal_state
 from ctmc_aqc.simulation.noise import Depolarizing
 
 # Runs with errors, shared among the instances, for one mean loss. The run without errors is exact,
 # and holds most of the success, so these fix the mean to about a hundredth.
 _NOISY_RUNS = 400
 _FEWEST_NOISY_RUNS = 16  # For each instance, so that the logarithm of their mean has little bias.
-_IDEAL_TOLERANCE = 1e-7  # The error aimed at in an ideal state, which is below the digits printed.
 # Trotter follows a schedule once it moves the scaled loss by this little, on average: half a
 # percent of the success, which is well within the sampling error of a family.
 _FOLLOWING_ERROR = 0.005
@@ -77,9 +73,9 @@ class Scorer:
             if self.noise is not None:
                 losses.append(self._noisy_loss(instance, anneal, runs, self.seed + k))
             elif self.compiled:
-                losses.append(instance.of_segments(*_circuit(instance.problem, anneal)))
+                losses.append(_circuit_loss(instance, anneal))
             else:
-                losses.append(instance.of_segments(*_ideal(instance.problem, anneal.schedule)))
+                losses.append(_ideal_loss(instance, anneal.schedule))
         return np.array(losses)
 
     def _noisy_loss(self, instance: InstanceLoss, anneal: Anneal, runs: int, seed: int) -> float:
@@ -98,17 +94,14 @@ class Scorer:
         return instance.of_figures(means.success, means.energy)
 
 
-def _circuit(problem: Problem, anneal: Anneal) -> Segments:
-    sampler = make_sampler(problem, *anneal)
+def _circuit_loss(instance: InstanceLoss, anneal: Anneal) -> float:
+    sampler = make_sampler(instance.problem, *anneal)
     sampler.check_size()
-    return sampler.trajectory(seed=0, index=0)
+    return instance.of_segments(*sampler.trajectory(seed=0, index=0))
 
 
-def _ideal(problem: Problem, schedule: Schedule) -> Segments:
-    weights = node_weights(problem, schedule)
-    steps = Steps(problem, weights)
-    grid = steps.grid(steps.first_counts(_IDEAL_TOLERANCE))
-    return sweep_segments(sweep_areas(weights, grid, SWEEPS))
+def _ideal_loss(instance: InstanceLoss, schedule: Schedule) -> float:
+    return instance.of_state(ideal_state(instance.problem, schedule))
 
 
 def step_counts(most: float = math.inf) -> Iterator[int]:
@@ -122,11 +115,11 @@ def step_counts(most: float = math.inf) -> Iterator[int]:
 
 def following_compiler(loss: FamilyLoss, schedule: Schedule) -> Trotter:
     """Return the fewest Trotter steps tried that give each training instance its ideal loss."""
-    ideal = [each.of_segments(*_ideal(each.problem, schedule)) for each in loss.instances]
+    ideal = [_ideal_loss(each, schedule) for each in loss.instances]
 
     def follows(compiler: Trotter) -> bool:
         anneal = Anneal(schedule, compiler)
-        compiled = [each.of_segments(*_circuit(each.problem, anneal)) for each in loss.instances]
+        compiled = [_circuit_loss(each, anneal) for each in loss.instances]
         return bool(np.abs(np.subtract(compiled, ideal)).mean() <= _FOLLOWING_ERROR * loss.unit)
 
     return next(filter(follows, map(Trotter, step_counts())))

@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
+from scipy import special
 
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
@@ -28,8 +29,10 @@ from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.interface import Workload
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 
-_WARNING_SIGMAS = 2  # A baseline must win by this many standard errors to be warned of.
-_LEAST_LOSS_WARNED_OF = 1e-3  # And by this much of the scaled loss, which is 0.1% of the success.
+# A baseline's win is warned of if Student's t gives it this confidence, one-sided, and it is at
+# least this much of the scaled loss, which is 0.1% of the success.
+_WARNING_CONFIDENCE = 0.975
+_LEAST_LOSS_WARNED_OF = 1e-3
 
 
 def train(
@@ -111,6 +114,7 @@ def train(
         },
         trained_on=tuple(split.training),
         held_out=tuple(split.held_out),
+        local_norms=tuple(loss.norms.tolist()),
         noise=noise,
         device=driver.recorded_device(checked_device),
         seed=seed,
@@ -188,7 +192,7 @@ def _train_smooth(loss: FamilyLoss, duration: float, scorer: Scorer, status: _St
         {name: Anneal(schedule, Trotter(steps)) for name, schedule in schedules.items()}
         for steps in scoring.step_counts(most)
     )
-    # Steps that turn a qubit by more than about a radian scramble the state, and give no trend.
+    # Steps that turn a qubit by more than two radians scramble the state, and give no trend.
     return scoring.best_depths(scorer, loss, ladder, math.ceil(duration * loss.norms.max() / 2))
 
 
@@ -197,7 +201,8 @@ def _check_baselines(losses: Mapping[str, Array], unit: float) -> list[str]:
     notes = []
     for name, words in [("ramp", "linear ramp"), ("plain", "plain anneal")]:
         excess, error = mean_with_error((losses["trained"] - losses[name]).tolist())
-        if excess > _WARNING_SIGMAS * error and excess > _LEAST_LOSS_WARNED_OF * unit:
+        margin = special.stdtrit(len(losses[name]) - 1, _WARNING_CONFIDENCE) * error
+        if excess > margin and excess > _LEAST_LOSS_WARNED_OF * unit:
             notes.append(
                 f"the {words} did better on the held-out instances; train on more instances, or "
                 "on ones more like them"
