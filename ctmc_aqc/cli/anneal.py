@@ -19,10 +19,11 @@ import ctmc_aqc as aqc
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.tuning.compiler_choice import is_tunable
-from ctmc_aqc.cli import inputs, notes
+from ctmc_aqc.cli import inputs, notes, trained
 from ctmc_aqc.cli.compilers import (
     CompilerFactory,
     check_compiler_options,
+    given_compiler_options,
     implied_compilers,
     is_quick_to_simulate,
 )
@@ -73,6 +74,11 @@ def choose_anneal(
         name = "ctmc"
     check_compiler_options(options, [name or "ctmc"])
     schedule = _make_schedule(options, problem, seed)
+    own_compiler = trained.own_compiler(schedule)
+    if own_compiler is not None:
+        _check_nothing_is_overridden(options)
+        check_size(problem, make_sampler(problem, schedule, own_compiler).visits)
+        return Anneal(problem, schedule, own_compiler)
     if name is None and backend is not None and not backend.exact:
         name = "cheapest"  # The chain's many segments would take days on a tensor network.
     factory = CompilerFactory(options, seed, options.method, backend)
@@ -85,6 +91,18 @@ def _make_schedule(options: Namespace, problem: Problem, seed: int) -> Schedule:
     text = options.schedule or "linear"
     (schedule,) = inputs.make_schedules(options, problem, [text], options.duration, seed)
     return schedule
+
+
+def _check_nothing_is_overridden(options: Namespace) -> None:
+    """Refuse the options that would spoil a digital schedule's angles."""
+    flags = given_compiler_options(options)
+    if options.duration is not None:
+        flags.append("--duration")
+    if flags:
+        raise ValueError(
+            f"{options.schedule} is a digital schedule, which brings its own compiler and "
+            f"duration; leave out {' and '.join(flags)}, or train a smooth one with --duration"
+        )
 
 
 def _first_that_fits(

@@ -15,10 +15,10 @@ AddArgument = Callable[..., argparse.Action]  # The `add_argument` of a group of
 _COMPILERS = ["ctmc", "ring", "qdrift", "trotter", "cheapest"]
 _SCHEDULES = (
     "linear, smoothstep[:ORDER], roland-cerf, local (from the gap), optimized, an expression in "
-    "x = t/T, or a table file"
+    "x = t/T, a table file, or what train wrote"
 )
 _BACKENDS = "statevector (the default), mps[:BOND] for long chains, or bp[:BOND] for sparse graphs"
-_TAKE_FAMILIES = ("compare",)  # The commands that take several problems.
+_TAKE_FAMILIES = ("compare", "train")  # The commands that take several problems.
 _SEVERAL_VALUES = {"nargs": "+", "action": "extend"}
 
 
@@ -102,6 +102,26 @@ def _declare_optimize(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _declare_train(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("schedule", "Give --layers or --duration.").add_argument
+    add(
+        "--layers", type=int, metavar="P", help="a digital schedule; with --noise, at most P layers"
+    )
+    add("--duration", type=float, metavar="T", help="a smooth schedule, for any compiler")
+    add = parser.add_argument_group("training").add_argument
+    add("--objective", choices=["success", "energy"], default="success", help="default: success")
+    add(
+        "--hold-out",
+        type=float,
+        default=0.25,
+        metavar="SHARE",
+        help="score on this share of the problems, and train on the rest (default: 0.25)",
+    )
+    _add_noise_and_device(add)
+    _add_seed(add)
+    _add_output_options(parser, "save the result (.json), for --schedule", "schedule")
+
+
 # Each command's summary, and the function that adds its own options.
 _COMMANDS = {
     "run": ("Simulate compiled circuits: success, energy and fidelity.", _declare_run),
@@ -109,6 +129,7 @@ _COMMANDS = {
     "spectrum": ("The lowest levels against s, and the minimum gap.", _declare_spectrum),
     "compare": ("Compare schedules and compilers, on one problem or many.", _declare_compare),
     "optimize": ("Search for the fewest gates that reach the ground state.", _declare_optimize),
+    "train": ("Train one schedule for a family of problems.", _declare_train),
 }
 
 

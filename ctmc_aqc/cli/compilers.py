@@ -79,6 +79,13 @@ def check_compiler_options(options: Namespace, names: Sequence[str]) -> None:
             )
 
 
+def given_compiler_options(options: Namespace) -> list[str]:
+    """Return the flags that were given to choose a compiler, set it or tune it."""
+    settings = [option for kind in _KINDS.values() for option in kind.parameters + kind.switches]
+    names = dict.fromkeys(["compiler", *settings, *_TUNING_OPTIONS])
+    return [f"--{name.replace('_', '-')}" for name in names if _is_given(options, name)]
+
+
 def _check_each_option_has_its_compiler(options: Namespace, names: Sequence[str]) -> None:
     parameters = [option for kind in _KINDS.values() for option in kind.parameters]
     switches = [option for kind in _KINDS.values() for option in kind.switches]

@@ -13,7 +13,7 @@ from ctmc_aqc import _checks
 from ctmc_aqc.analysis import forecast
 from ctmc_aqc.analysis.spectrum.gaps import MOST_STATES
 from ctmc_aqc.circuits.routing.device import Device, as_device
-from ctmc_aqc.cli import notes
+from ctmc_aqc.cli import notes, trained
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -95,7 +95,7 @@ def make_schedules(
     """
     if duration is not None:
         _checks.positive("duration", duration)
-    if (options.sheet or options.protocol) and not any(map(os.path.isfile, texts)):
+    if (options.sheet or options.protocol) and not any(map(_is_table_file, texts)):
         raise ValueError("--sheet and --protocol need a table file as --schedule")
     return [_make_schedule(options, problem, text, duration, seed) for text in texts]
 
@@ -109,6 +109,9 @@ def _make_schedule(
     if named is not None:
         return named
     if os.path.isfile(text) or _LIKE_A_FILE_NAME.fullmatch(text):
+        stored = trained.read_trained(text)
+        if stored is not None:
+            return trained.schedule_for(stored, text, problem, given_duration)
         protocol = _parse_protocol(options.protocol)
         return aqc.read_schedule(text, given_duration, sheet=options.sheet, protocol=protocol)
     if _LIKE_A_SCHEDULE_NAME.fullmatch(_as_name(text)):
@@ -117,6 +120,10 @@ def _make_schedule(
             "smoothstep[:ORDER], roland-cerf, local and optimized"
         )
     return aqc.schedules.from_expression(text, duration)
+
+
+def _is_table_file(text: str) -> bool:
+    return os.path.isfile(text) and trained.read_trained(text) is None
 
 
 def _as_name(text: str) -> str:

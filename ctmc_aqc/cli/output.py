@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from ctmc_aqc.optimization.training.result import TrainedSchedule
+
 _PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 _DOTS_PER_INCH = 150  # Sharp on a screen or a slide. For print there are .pdf and .svg.
 
@@ -87,7 +89,7 @@ def _for_strict_json(value: object) -> object:
     return value
 
 
-def write_result(result: Result, path: str) -> None:
+def write_result(result: Result | TrainedSchedule, path: str) -> None:
     """Store the whole result as JSON, which `from_json` reads."""
     with _files.replacing(path) as scratch:
         scratch.write_text(aqc.to_json(result), encoding="utf-8")

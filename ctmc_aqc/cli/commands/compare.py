@@ -21,7 +21,7 @@ from ctmc_aqc.analysis.scaling import Scaling
 from ctmc_aqc.analysis.study.candidates import Candidate, ScheduleMaker, check_noise
 from ctmc_aqc.analysis.study.family import name_instances, run_family
 from ctmc_aqc.analysis.study.rows import Settings
-from ctmc_aqc.cli import inputs, notes, output, simulation
+from ctmc_aqc.cli import inputs, notes, output, simulation, trained
 from ctmc_aqc.cli.compilers import CompilerFactory, check_compiler_options, implied_compilers
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem
@@ -134,12 +134,17 @@ def _make_candidates(
         name: None if name == "ideal" else partial(_make_compiler, factory, name)
         for name in factory.compared
     }
-    return [
-        Candidate(label, name, duration, schedule, compiler)
-        for label in labels
-        for duration, schedule in entries[label]
-        for name, compiler in compilers.items()
-    ]
+    candidates = []
+    for label in labels:
+        first_duration, first = entries[label][0]
+        own_compiler = trained.own_compiler(first)
+        if own_compiler is not None:  # A digital schedule runs once, as it was trained.
+            candidates.append(Candidate(label, "trotter", first_duration, first, own_compiler))
+            continue
+        for duration, schedule in entries[label]:
+            for name, compiler in compilers.items():
+                candidates.append(Candidate(label, name, duration, schedule, compiler))
+    return candidates
 
 
 def _make_schedule(label: str, seed: int, problem: Problem, duration: float) -> Schedule:
@@ -185,6 +190,10 @@ def _make_cases(options: Namespace, problem: Problem, factory: CompilerFactory) 
     ]
     cases = []
     for label, schedules in zip(labels, zip(*by_duration, strict=True), strict=True):
+        own_compiler = trained.own_compiler(schedules[0])
+        if own_compiler is not None:  # A digital schedule runs once, as it was trained.
+            cases.append(_Case(label, schedules[0], {"trotter": own_compiler}))
+            continue
         for schedule in schedules:
             compilers: dict[str, Compiler | None] = {}
             for name in factory.compared:
