@@ -1,6 +1,9 @@
 """CZ gates to reach the ground state, by each method.
 
-python tests/benchmarks/goals.py [methods molecules transfer gradients]
+python tests/benchmarks/goals.py [methods molecules gradients]
+
+Every method here is tuned on the problem itself, so knows its answer. `training.py` has schedules
+that do not. A classical problem keeps its terms, since dropping them only writes the answer down.
 
 `molecules` reads lih.txt and h2o.txt from the folder CTMC_AQC_MOLECULES, if that is set.
 """
@@ -75,7 +78,7 @@ def confirmed(result):
 
 
 def methods():
-    names = "plain", "gap-adapted", "counterdiabatic", "optimised", "with terms dropped"
+    names = "plain", "gap-adapted", "counterdiabatic", "optimised"
     header("Problem", *names, "layers", "QAOA's success")
     rng = np.random.default_rng(0)
     problems = {f"complete, {n} spins": random_ising(n, 100 + n) for n in (8, 9, 10)}
@@ -84,29 +87,35 @@ def methods():
         problems[f"3-regular MaxCut, {n}"] = aqc.problems.maxcut(
             nx.random_regular_graph(3, n, seed=100)
         )
-    table = []
+    table = {}
     for name, problem in problems.items():
-        whole, thin = (
-            confirmed(aqc.optimize_circuit(problem, success=SUCCESS, seed=0, drop_terms=drop))
-            for drop in (False, True)
-        )
-        gates = [
-            anneal_gates(problem, shape) for shape in (LINEAR, aqc.local_adiabatic(problem, 1))
-        ]
-        gates += [driven_gates(problem), whole.cost.two_qubit_gates, thin.cost.two_qubit_gates]
-        layers = int((whole.trajectory.nodes == 1).sum())
-        row(name, *(f"{n:,.0f}" for n in gates), layers, f"{qaoa(problem, layers, rng):.2f}")
-        table.append(gates)
+        best = confirmed(aqc.optimize_circuit(problem, success=SUCCESS, seed=0, drop_terms=False))
+        table[name] = {
+            "plain": anneal_gates(problem, LINEAR),
+            "gap-adapted": anneal_gates(problem, aqc.local_adiabatic(problem, 1)),
+            "counterdiabatic": driven_gates(problem),
+            "optimised": best.cost.two_qubit_gates,
+        }
+        layers = int((best.trajectory.nodes == 1).sum())
+        gates = (f"{table[name][method]:,.0f}" for method in names)
+        row(name, *gates, layers, f"{qaoa(problem, layers, rng):.2f}")
+    draw_methods(table)
+
+
+def draw_methods(table):
+    """Save the manual's picture, from {problem: {method: CZ gates}}."""
     _, ax = plt.subplots(figsize=(7.2, 3.3), layout="constrained")
-    for k, marker in (0, "o"), (1, "s"), (3, "D"), (4, "*"):
-        label = {0: "plain anneal", 1: "gap-adapted anneal"}.get(k, names[k])
-        ax.semilogx(
-            np.transpose(table)[k], list(problems), marker, markersize=7 + 3 * (k == 4), label=label
-        )
-    ax.set(xlabel=f"CZ gates to reach the ground state with probability {SUCCESS}")
+    for method, marker, label in [
+        ("plain", "o", "plain anneal"),
+        ("gap-adapted", "s", "gap-adapted anneal"),
+        ("optimised", "D", "optimised angles"),
+    ]:
+        gates = [figures[method] for figures in table.values()]
+        ax.semilogx(gates, list(table), marker, markersize=7, label=label)
+    ax.set(xlabel=f"CZ gates for success {SUCCESS}, each tuned knowing the answer")
     ax.invert_yaxis()
     ax.grid(axis="y", color="0.9")
-    ax.figure.legend(loc="outside upper right", ncols=4, fontsize="small", frameon=False)
+    ax.figure.legend(loc="outside upper right", ncols=3, fontsize="small", frameon=False)
     ax.figure.savefig(ROOT / "docs/figures/gates_to_the_goal.png", dpi=110)
 
 
@@ -134,21 +143,6 @@ def molecules():
         row(name, *(f"{n:,.0f}" for n in gates), f"{seconds:.1f}", ", ".join(ratios))
 
 
-def transfer():
-    """Six layers, found for the energy of one graph of 12 spins."""
-    header("Spins", "Share of the best cut: carried over", "plain, at its best duration")
-    small = aqc.problems.maxcut(nx.random_regular_graph(3, 12, seed=0))
-    found = aqc.optimize_circuit(small, gates=6 * 36, objective="energy", drop_terms=False, seed=0)
-    for n in (12, 16, 22):
-        problem = aqc.problems.maxcut(nx.random_regular_graph(3, n, seed=1))
-        plain = [(LINEAR.with_duration(t), aqc.Trotter(6)) for t in np.arange(3, 9, 0.5)]
-        carried, *others = (
-            aqc.simulate(problem, *anneal, ideal=False).energy.value / problem.ground_energy
-            for anneal in [(found.schedule, found.compiler), *plain]
-        )
-        row(n, f"{carried:.3f}", f"{max(others):.3f}")
-
-
 def gradients():
     header("Problem", "All gradients, in forward runs")
     problems = {f"{n} spins": aqc.problems.ising(*ring(n)) for n in (8, 12, 16)} | {
@@ -168,4 +162,4 @@ def gradients():
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the final energy")
-    run_parts(methods, molecules, transfer, gradients)
+    run_parts(methods, molecules, gradients)
