@@ -1,11 +1,12 @@
 """The two decorators that compile functions with Numba: `kernel`, and `inlined` for its helpers.
 
-Both fix the floating-point rules, so that a seed gives the same bits on every run. Three
+Both fix the floating-point rules, so that a seed gives the same bits on every run. Four
 improvements go through private parts of Numba:
 
 - a disk cache that notices when a helper in another file changes, and survives a damaged entry;
 - Numba's own arithmetic, such as a complex product, compiled under our rules;
-- helpers that count no references to arrays.
+- helpers that count no references to arrays;
+- helpers that become machine code only inside a kernel, which shortens the first run.
 
 A later Numba may change those parts. Kernels then run without the improvement, and its name is
 added to `missing_improvements`, which a test requires to be empty.
@@ -14,15 +15,18 @@ added to `missing_improvements`, which a test requires to be empty.
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import CodeType
+from types import CodeType, SimpleNamespace
 from typing import Any, TypeAlias
 
 import numba
+
+from ctmc_aqc._progress import CompilationNotice
 
 NumbaObject: TypeAlias = Any  # A compiled function, or a part of Numba that has no annotations.
 
@@ -31,15 +35,16 @@ _OPTIONS: dict[str, NumbaObject] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,  # Nothing here is called from C.
 }
-# A helper needs no wrapper for Python or C to call it by. `_nrt` switches off reference counting.
+# A helper needs no wrapper for Python to call it by. `_nrt` switches off reference counting.
 _HELPER_OPTIONS = {
     "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
     "_nrt": False,
     "forceinline": True,
 }
 _OUR_ARITHMETIC: dict[object, object] = {}  # See `_isolate_arithmetic`.
+_NOTICE = CompilationNotice(delay=2.0)  # A shorter wait needs no explanation.
 
 missing_improvements: set[str] = set()
 
@@ -68,6 +73,8 @@ def inlined(function: Callable[..., object]) -> NumbaObject:
         with _improvement(f"option {name}"):
             _require(numba.core.cpu.CPUTargetOptions, name)
             options[name] = value
+    with _improvement("deferred machine code"):
+        options["pipeline_class"] = _helper_compiler_type()
     return numba.njit(**options)(function)
 
 
@@ -100,6 +107,8 @@ def _isolate_arithmetic(compiled: NumbaObject) -> None:
 
     Numba compiles each of those once for a process, with the options of its first user. If that
     were another library, the last bits of a seeded result would change.
+
+    This wraps every compilation and no load from the cache, so it also announces a long wait.
     """
     context, compile_kernel = compiled.targetctx, compiled._compiler.compile
     _require(context, "cached_internal_func")
@@ -108,11 +117,53 @@ def _isolate_arithmetic(compiled: NumbaObject) -> None:
         shared = context.cached_internal_func
         context.cached_internal_func = _OUR_ARITHMETIC
         try:
-            return compile_kernel(*args, **kwargs)
+            with _NOTICE.counting(), _without_garbage_collection():
+                return compile_kernel(*args, **kwargs)
         finally:
             context.cached_internal_func = shared
 
     compiled._compiler.compile = compile_in_isolation
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Compiling makes so many objects that searching them for cycles takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@functools.cache
+def _helper_compiler_type() -> NumbaObject:
+    """Return a Numba compiler that stops at LLVM's intermediate code.
+
+    Numba's own turns each function into machine code, and does so again inside every caller. A
+    helper is never called by itself, so only the kernel's copy is needed. It is still optimised by
+    itself: that decides which product of ab + cd is fused with the sum, and so the last bits.
+    """
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+
+    _require(Compiler, "compile_extra")
+    _require(JITCodeLibrary, "_finalize_final_module", "codegen")
+
+    class HelperLibrary(JITCodeLibrary):
+        # Numba would store a pointer in the machine code, for Python objects that no helper uses.
+        codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class HelperCompiler(Compiler):
+        def compile_extra(self, function: Callable[..., object]) -> NumbaObject:
+            self.state.library = HelperLibrary(self.state.targetctx.codegen(), function.__name__)
+            return super().compile_extra(function)
+
+    return HelperCompiler
 
 
 def _attach_cache(compiled: NumbaObject, function: Callable[..., object]) -> None:

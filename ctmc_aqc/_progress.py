@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -78,3 +79,33 @@ def checkpoint() -> None:
     """Raise `CancelledError` if this thread was told to stop. Call it between kernel runs."""
     if hasattr(_thread, "stop") and _thread.stop.is_set():
         raise CancelledError
+
+
+_COMPILING = "compiling kernels for this machine; later runs will reuse them"
+
+
+class CompilationNotice:
+    """Says once that kernels are being compiled, when that has taken `delay` seconds in all."""
+
+    def __init__(self, delay: float) -> None:
+        self._seconds_left = delay
+        self._has_spoken = False
+
+    @contextmanager
+    def counting(self) -> Iterator[None]:
+        """Count this block as compilation. Blocks may nest, as one kernel calls another."""
+        due = time.monotonic() + self._seconds_left
+        timer = threading.Timer(self._seconds_left, self._speak)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()
+            self._seconds_left = due - time.monotonic()
+
+    def _speak(self) -> None:
+        if not self._has_spoken:
+            self._has_spoken = True
+            if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+                tqdm.write(f"ctmc-aqc: {_COMPILING}", file=sys.stderr)

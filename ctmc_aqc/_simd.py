@@ -16,10 +16,13 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.extending import models, overload, register_model
+from numba.extending import models, register_model
+from numpy.typing import DTypeLike
 
+from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import NumbaObject, inlined
 
 Vector: TypeAlias = Any  # A vector exists only in compiled code, so has no Python type.
@@ -34,6 +37,7 @@ _Definition: TypeAlias = tuple[_Signature, Callable[..., ir.Value]]
 _intrinsic: NumbaObject = extending.intrinsic
 
 _VECTOR_BITS = 256
+_CACHE_LINE_BYTES = 64
 _ALIGNMENT = 4  # In bytes. A vector may start at any element, even of an array of singles.
 _LANE_INDEX = ir.IntType(32)
 
@@ -187,36 +191,46 @@ reverse = _lane_exchange(7)
 def _define_operator(python_operator: Callable[..., object], instruction: str) -> None:
     """Make a Python operator emit this LLVM instruction, when either operand is a vector."""
 
-    @_intrinsic
-    def apply(_: _Context, a: _Type, b: _Type) -> _Definition:
-        vector = a if isinstance(a, _VectorType) else b
-        kinds = [kind if kind == vector else types.float64 for kind in (a, b)]
+    @extending.type_callable(python_operator)
+    def _(_: _Context) -> Callable[[_Type, _Type], _Signature]:
+        def signature(a: _Type, b: _Type) -> _Signature:
+            vector = a if isinstance(a, _VectorType) else b
+            if not isinstance(vector, _VectorType):
+                return None
+            return vector(*(kind if kind == vector else types.float64 for kind in (a, b)))
 
-        def build(
-            context: _Context, builder: ir.IRBuilder, _: _Signature, args: _Values
-        ) -> ir.Value:
-            operands = []
-            for kind, value in zip(kinds, args, strict=True):
-                if kind == vector:
-                    operands.append(value)
-                else:  # A float is copied to every lane.
-                    in_first_lane = _fill(context, builder, vector, [value])
-                    operands.append(_shuffle(builder, in_first_lane, [0] * vector.count))
-            # The flag lets a product and a sum fuse into one multiply-add.
-            return getattr(builder, instruction)(*operands, flags=("contract",))
+        return signature
 
-        return vector(*kinds), build
+    def build(
+        context: _Context, builder: ir.IRBuilder, signature: _Signature, args: _Values
+    ) -> ir.Value:
+        vector = signature.return_type
+        operands = []
+        for kind, value in zip(signature.args, args, strict=True):
+            if kind == vector:
+                operands.append(value)
+            else:  # A float is copied to every lane.
+                in_first_lane = _fill(context, builder, vector, [value])
+                operands.append(_shuffle(builder, in_first_lane, [0] * vector.count))
+        # The flag lets a product and a sum fuse into one multiply-add.
+        return getattr(builder, instruction)(*operands, flags=("contract",))
 
-    @overload(python_operator, jit_options={"forceinline": True})
-    def _(a, b):  # type: ignore[no-untyped-def]  # Numba needs the lambda's exact signature.
-        if isinstance(a, _VectorType) or isinstance(b, _VectorType):
-            return lambda a, b: apply(a, b)
-        return None
+    extending.lower_builtin(python_operator, _VectorType, _VectorType)(build)
+    extending.lower_builtin(python_operator, _VectorType, types.float64)(build)
+    extending.lower_builtin(python_operator, types.float64, _VectorType)(build)
 
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+
+
+def aligned_empty(length: int, dtype: DTypeLike = float) -> Array:
+    """Return an uninitialised array that starts a cache line, so that no vector straddles two."""
+    spare = _CACHE_LINE_BYTES // np.dtype(dtype).itemsize
+    memory = np.empty(length + spare, dtype)
+    skip = (-memory.ctypes.data % _CACHE_LINE_BYTES) // memory.itemsize
+    return memory[skip : skip + length]
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The improvements that rely on Numba's private parts: they hold today, and may fail safely."""
 
+import gc
 import sys
 
 import numba
@@ -8,6 +9,7 @@ from numba.core import caching, cpu
 
 from ctmc_aqc import _jit, _simd
 from ctmc_aqc._jit import inlined, kernel
+from ctmc_aqc._progress import CompilationNotice
 from ctmc_aqc.simulation.backends.statevector.kernels import banded
 
 
@@ -22,6 +24,7 @@ def fresh(monkeypatch, tmp_path):
     monkeypatch.setattr(_jit, "missing_improvements", set())
     monkeypatch.setattr(_jit, "_OUR_ARITHMETIC", {})
     monkeypatch.setattr(_jit, "_cache_type", _jit._cache_type.__wrapped__)
+    monkeypatch.setattr(_jit, "_helper_compiler_type", _jit._helper_compiler_type.__wrapped__)
 
 
 @pytest.mark.usefixtures("fresh")
@@ -47,6 +50,28 @@ def test_the_cache_key_follows_intrinsics_and_is_in_use(monkeypatch):
     assert not again.stats.cache_hits
 
 
+@pytest.mark.usefixtures("fresh")
+def test_a_helper_has_no_machine_code_of_its_own():
+    helper = inlined(square)
+    assert kernel(lambda x: helper(x) + 1)(3) == 10
+    (compiled,) = helper.overloads.values()
+    assert compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name) == 0
+    assert gc.isenabled()
+
+
+@pytest.mark.usefixtures("fresh")
+@pytest.mark.parametrize(
+    ("delay", "terminal", "notices"), [(0, True, 1), (0, False, 0), (1e4, True, 0)]
+)
+def test_a_long_compilation_is_announced_once(delay, terminal, notices, monkeypatch, capsys):
+    monkeypatch.setattr(_jit, "_NOTICE", CompilationNotice(delay))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    compiled = kernel(square)
+    assert compiled(2) == compiled(2.0) == 4
+    assert capsys.readouterr().err.count("compiling kernels") == notices
+
+
 LATER_NUMBAS = {
     "moves its cache": (
         lambda patch: patch.setitem(sys.modules, "numba.core.caching", None),
@@ -62,6 +87,10 @@ LATER_NUMBAS = {
         "disk cache",
     ),
     "moves its options": (lambda patch: patch.delattr(cpu, "CPUTargetOptions"), "option _nrt"),
+    "moves its libraries": (
+        lambda patch: patch.setitem(sys.modules, "numba.core.codegen", None),
+        "deferred machine code",
+    ),
     "renames its context": (
         lambda patch: patch.delattr(
             numba.core.registry.cpu_target.target_context, "cached_internal_func"

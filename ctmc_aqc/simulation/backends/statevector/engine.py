@@ -23,6 +23,7 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import check_compiling
 from ctmc_aqc._progress import Advance, checkpoint
+from ctmc_aqc._simd import aligned_empty
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.model import Model
@@ -45,7 +46,6 @@ _MOST_SINGLE_RADIANS = 1e4
 _MOST_THREADS = 8  # The kernels' first stage divides the state no finer than in eighths.
 # An initial state of up to 1 MiB is kept and copied. A larger one is rebuilt, to spare the memory.
 _MOST_AMPLITUDES_KEPT = 2**16
-_CACHE_LINE_BYTES = 64
 
 
 class Engine:
@@ -237,12 +237,8 @@ class Engine:
         return state
 
     def _allocate(self, dtype: DTypeLike = float) -> Array:
-        """Return room for a packed state, aligned so that no vector straddles two cache lines."""
-        length = 2 * self._padded_dim
-        spare = _CACHE_LINE_BYTES // 4  # A whole line, even in single precision.
-        memory = np.empty(length + spare, dtype)
-        skip = (-memory.ctypes.data % _CACHE_LINE_BYTES) // memory.itemsize
-        return memory[skip : skip + length]
+        """Return room for a packed state."""
+        return aligned_empty(2 * self._padded_dim, dtype)
 
 
 def engine_for(problem: Problem, full_space: bool = False) -> Engine:

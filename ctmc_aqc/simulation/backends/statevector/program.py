@@ -53,7 +53,8 @@ class Code(NamedTuple):
         values: Each instruction's value.
         tables: The tables of energies, one after another.
         numbers: The pool of all other floats.
-        pairs: Rows of two indices into the packed state.
+        pairs: Rows of two indices into the packed state. It is None for an Ising program, whose
+            kernels are then compiled without the other kinds of instruction.
     """
 
     starts: Array
@@ -61,13 +62,12 @@ class Code(NamedTuple):
     values: Array
     tables: Array
     numbers: Array
-    pairs: Array
+    pairs: Array | None
 
     @property
     def is_ising(self) -> bool:
         """Whether every instruction is a diagonal or a transverse field."""
-        kinds = self.instructions[:, 0]
-        return bool(np.isin(kinds, (segments.PHASES, segments.FIELD)).all())
+        return self.pairs is None
 
 
 class Program(NamedTuple):
@@ -131,13 +131,14 @@ class _Assembler:
         else:
             tables = np.concatenate([np.empty(0), *self._tables])
         rows = [(each.kind, each.a, each.b, each.c) for each in instructions]
+        is_ising = all(each.kind in (segments.PHASES, segments.FIELD) for each in instructions)
         code = Code(
             starts=np.array(self._starts),
             instructions=np.array(rows, dtype=np.int64).reshape(-1, 4),
             values=np.array([each.value for each in instructions], dtype=float),
             tables=tables,
             numbers=np.concatenate(self._numbers),
-            pairs=np.concatenate(self._pairs),
+            pairs=None if is_ising else np.concatenate(self._pairs),
         )
         full_passes = len([each for each in instructions if each.kind != segments.PAIRS])
         work = (

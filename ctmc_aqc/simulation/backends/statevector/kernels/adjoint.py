@@ -34,7 +34,7 @@ def backward_pass(  # noqa: C901  # As in `segments.run`, one loop holds every k
     values: Array,
     tables: Array,
     numbers: Array,
-    pairs: Array,
+    pairs: Array | None,
 ) -> None:
     """Undo the segments on `bra` and `ket`, and write each one's 2 Im⟨bra|H|ket⟩ into `out`.
 
@@ -69,6 +69,8 @@ def backward_pass(  # noqa: C901  # As in `segments.run`, one loop holds every k
                 if values[k] != 0:  # In the S-gate frame, X…X is (−iXZ)…(−iXZ).
                     every_qubit = 2**b - 1
                     total += values[k] * _string_element(bra, ket, every_qubit, every_qubit, -b % 4)
+            elif pairs is None:  # As in `segments.run`, the other kinds are then not compiled.
+                continue
             elif kind == segments.STRING:
                 total += values[k] * _string_element(bra, ket, a, b, c)
             elif kind == segments.PAIRS:

@@ -22,6 +22,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._simd import (
@@ -150,7 +152,8 @@ def _apply_phases(state: Array, start: int, end: int, tables: Array, phases: Pha
     elif largest <= (0.3 if single else 0.16):
         _apply_small_phases(state, start, end, tables, phases, 3 if single else 5)
     elif largest <= 0.32 and not single:
-        _apply_small_phases(state, start, end, tables, phases, 6)
+        # Numba would compile the helper again for a bare 6, whose type is a literal.
+        _apply_small_phases(state, start, end, tables, phases, np.intp(6))
     elif largest <= math.pi / 4:
         _apply_small_phases(state, start, end, tables, phases, 5 if single else 8)
     else:

@@ -10,7 +10,6 @@ integers and one float, its *value*. The kinds are listed below. Larger data lie
 
 from __future__ import annotations
 
-import cmath
 import math
 
 import numpy as np
@@ -59,15 +58,17 @@ def run(  # noqa: C901  # One loop holds every kind, since a call for each would
     values: Array,
     tables: Array,
     numbers: Array,
-    pairs: Array,
+    pairs: Array | None,
 ) -> None:
     """Apply the segments (`nodes`, `durations`) to a packed state, in place.
 
     The other arguments are the fields of `program.Code`. The nodes' constant terms are left out.
-    A state in single precision may meet only `PHASES` and `FIELD`.
+    Where `pairs` is None, Numba compiles only `PHASES` and `FIELD`, in under half the time. Only
+    those two kinds can act on a state in single precision.
     """
-    tangents = np.zeros(ising.MOST_QUBITS)
-    doubles = state.view(np.float64)  # So that the other kinds compile for single precision too.
+    tangents = np.empty(ising.MOST_QUBITS)
+    for k in range(tangents.size):  # This compiles sooner than `np.zeros`.
+        tangents[k] = 0.0
     phases = ising.NO_PHASES
     for segment in range(nodes.size):
         node, tau = nodes[segment], durations[segment]
@@ -88,16 +89,18 @@ def run(  # noqa: C901  # One loop holds every kind, since a call for each would
                     )
                     ising.rotate_high_qubits(state, 0, 1, tangents, b, theta / repeats)
                     phases = ising.NO_PHASES
+            elif pairs is None:
+                continue
             elif kind == STRING:
-                _rotate_about_string(doubles, a, b, c, theta)
+                _rotate_about_string(state, a, b, c, theta)
             elif kind == PAIRS:
-                _rotate_pairs(doubles, pairs, a, b, c, theta)
+                _rotate_pairs(state, pairs, a, b, c, theta)
             elif kind == RANK_ONE:
-                _rotate_about_projector(doubles, numbers, a, b, theta)
+                _rotate_about_projector(state, numbers, a, b, theta)
             elif kind == BANDS:
-                banded.exponentiate(doubles, numbers[a:], b, theta)
+                banded.exponentiate(state, numbers[a:], b, theta)
             else:
-                two_qubit.exponentiate(doubles, pairs[a:b], numbers[c:], tau)
+                two_qubit.exponentiate(state, pairs[a:b], numbers[c:], tau)
 
 
 @inlined
@@ -208,7 +211,10 @@ def repack(state: Array, to_packed: bool, in_s_gate_frame: bool, angle: float) -
     `state` is an array of doubles. It enters or leaves the S-gate frame if `in_s_gate_frame`, and
     is multiplied by exp(−i · angle).
     """
-    factors = _POWERS_OF_I * cmath.exp(-1j * angle)
+    phase = complex(math.cos(-angle), math.sin(-angle))
+    factors = np.empty(4, dtype=np.complex128)
+    for k in range(4):  # A loop compiles sooner than a product of arrays.
+        factors[k] = _POWERS_OF_I[k] * phase
     line = np.empty(8)
     ones = 0  # This is |b|.
     for b in range(0, state.size // 2, 4):
@@ -245,7 +251,11 @@ def rotate(state: Array, x: Array, z: Array, angles: Array, in_s_gate_frame: boo
 
 @kernel
 def run_rows(
-    rows: Array, in_s_gate_frame: bool, nodes: Array, durations: Array, code: tuple[Array, ...]
+    rows: Array,
+    in_s_gate_frame: bool,
+    nodes: Array,
+    durations: Array,
+    code: tuple[Array | None, ...],
 ) -> None:
     """Apply the segments to each of `rows`, in place and up to a global phase.
 
