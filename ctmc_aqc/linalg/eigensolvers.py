@@ -109,8 +109,13 @@ def _is_dense(action: MatrixFreeOperator, count: int) -> bool:
     return action.dim <= max(_MOST_DENSE, _STATES_PER_DENSE_LEVEL * count)
 
 
-def lowest_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
+def lowest_levels(
+    action: MatrixFreeOperator, count: int, guess: Array | None = None
+) -> tuple[Array, Array]:
     """Find the `count` lowest levels, or all if the space has fewer.
+
+    A `guess` is a vector that lies mostly in those levels, from which Lanczos converges sooner. A
+    poor one costs only time, since random starts then find whatever it lacks.
 
     Returns:
         The eigenvalues less the constant, ascending, and their eigenvectors as rows.
@@ -139,7 +144,11 @@ def lowest_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]
     if count > _MOST_UNRESTARTED:
         return _arpack_levels(action, count)
     rng = np.random.default_rng(0)
-    return lowest_levels_of(action, count, lambda _: rng.standard_normal(action.dim))
+
+    def start(run: int) -> Array:
+        return guess if run == 0 and guess is not None else rng.standard_normal(action.dim)
+
+    return lowest_levels_of(action, count, start)
 
 
 def _banded_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:

@@ -6,13 +6,20 @@ temporary array, and works on 16 amplitudes at a time, as four SIMD vectors of f
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
-from ctmc_aqc._simd import lane_sum, lanes, load, store, swap_halves, swap_neighbours
+from ctmc_aqc._simd import (
+    Vector,
+    aligned_empty,
+    lane_sum,
+    lanes,
+    load,
+    store,
+    swap_halves,
+    swap_neighbours,
+)
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, Strings
 
 _TILE = 16  # The amplitudes that `_load_tile` reads.
@@ -28,16 +35,18 @@ def kernel_tables(action: MatrixFreeOperator) -> tuple[Array, Array, Array] | No
         return None
     if any(part.dtype.kind != "f" or part.z.any() for _, part in strings):
         return None
+    diagonal = aligned_empty(action.dim)
+    diagonal[:] = 0 if action.diagonal is None else action.diagonal
     return (
-        np.zeros(action.dim) if action.diagonal is None else action.diagonal,
+        diagonal,
         np.concatenate([part.x for _, part in strings]),
         np.concatenate([weight * part.factors for weight, part in strings]),
     )
 
 
 @inlined
-def _load_tile(array: Array, at: int, flip: int) -> Any:
-    """Return array[(at + k) ^ flip] for k < 16, as four SIMD vectors, which have no Python type."""
+def _load_tile(array: Array, at: int, flip: int) -> tuple[Vector, ...]:
+    """Return array[(at + k) ^ flip] for k < 16, as four SIMD vectors."""
     high = flip & ~3
     a, b = load(array, at ^ high), load(array, at + 4 ^ high)
     c, d = load(array, at + 8 ^ high), load(array, at + 12 ^ high)
@@ -57,6 +66,9 @@ def step(
     Returns:
         α = ⟨vector|H|vector⟩, and the next β, which is the norm that was divided out.
     """
+    whole_tiles = 0  # The leading strings that only exchange whole tiles, and so need no shuffle.
+    while whole_tiles < flips.size and flips[whole_tiles] % _TILE == 0:
+        whole_tiles += 1
     total = lanes(0.0, 0.0, 0.0, 0.0)
     for at in range(0, vector.size, _TILE):
         own, energy, old = (
@@ -66,7 +78,11 @@ def step(
         )
         a, b = own[0] * energy[0] - old[0] * beta, own[1] * energy[1] - old[1] * beta
         c, d = own[2] * energy[2] - old[2] * beta, own[3] * energy[3] - old[3] * beta
-        for k in range(flips.size):
+        for k in range(whole_tiles):
+            source, factor = at ^ flips[k], factors[k]
+            a, b = a + load(vector, source) * factor, b + load(vector, source + 4) * factor
+            c, d = c + load(vector, source + 8) * factor, d + load(vector, source + 12) * factor
+        for k in range(whole_tiles, flips.size):
             other, factor = _load_tile(vector, at, flips[k]), factors[k]
             a, b = a + other[0] * factor, b + other[1] * factor
             c, d = c + other[2] * factor, d + other[3] * factor

@@ -18,6 +18,7 @@ from scipy import linalg
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
+from ctmc_aqc._simd import aligned_empty
 from ctmc_aqc.linalg import ising_lanczos
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
 
@@ -141,8 +142,10 @@ def _converge(
 
 def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Array, float, float]]:
     """Yield each Lanczos vector, with its α and the β that follows. Later steps overwrite it."""
-    vector = (start / np.linalg.norm(start)).astype(np.result_type(start, action.dtype))
-    previous, beta = np.zeros_like(vector), 0.0
+    dtype = np.result_type(start, action.dtype)
+    vector, previous = aligned_empty(action.dim, dtype), aligned_empty(action.dim, dtype)
+    vector[:], previous[:] = start / np.linalg.norm(start), 0
+    beta = 0.0
     tables = ising_lanczos.kernel_tables(action) if vector.dtype.kind == "f" else None
     while True:
         checkpoint()

@@ -9,6 +9,7 @@ from hypothesis import given
 
 import ctmc_aqc as aqc
 from ctmc_aqc.linalg.eigensolvers import ground_space, lowest_levels
+from ctmc_aqc.linalg.matrix_free import combine
 from ctmc_aqc.problems.problem import model_of
 from tests.helpers import hopping_chain, matrices, problems
 
@@ -63,3 +64,12 @@ def test_a_degenerate_quantum_ground_space_is_whole():
     problem = aqc.Problem([sum(X(p) + Z(p) for p in q[2:])], qubits=q, initial_state="+" * 9)
     ground = ground_space(model_of(problem).actions[0])
     assert (ground.degeneracy, ground.energy) == (4, pytest.approx(-7 * np.sqrt(2)))
+
+
+@pytest.mark.parametrize("levels_in_guess", [[0, 1, 2], [0], [1, 2, 3], [5, 6, 7]])
+def test_lanczos_finds_the_levels_that_its_guess_lacks(levels_in_guess):
+    problem = aqc.problems.ising(np.linspace(-0.7, 1, 9), {(k, k + 1): 1.0 for k in range(8)})
+    hamiltonian = combine(model_of(problem).actions, [0.4, 0.6])
+    expected, columns = np.linalg.eigh(hamiltonian.matrix())
+    values, _ = lowest_levels(hamiltonian, 3, guess=columns[:, levels_in_guess].sum(axis=1))
+    assert values == pytest.approx(expected[:3], abs=1e-11)

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import deque
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -54,6 +55,9 @@ _RANK_TOLERANCE = 1e-13  # Smaller singular values of the weights, relatively, a
 _MOST_STATES_FOR_FINE_GRID = 2**14
 _FINE_POINTS = 41
 _COARSE_POINTS = 11
+# Lanczos starts from the levels of the nearest among this many latest points. That spans the coarse
+# grid, and takes little memory beside the Lanczos vectors.
+_REMEMBERED_POINTS = 11
 
 
 class PathPoint(NamedTuple):
@@ -143,6 +147,7 @@ class GapCurve:
         self.norm = envelope.norm_bound
         self.resolution = 0.0 if dim == 2 else resolution(envelope, self._n_levels)
         self.points: dict[float, PathPoint] = {}
+        self._guesses: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED_POINTS)
 
     def at(self, x: float) -> PathPoint:
         """Return the levels at x."""
@@ -251,7 +256,7 @@ class GapCurve:
     def _compute_point(self, x: float) -> PathPoint:
         weights = self.path.values(np.array([x]))[0]
         hamiltonian = combine(self._actions, weights)
-        values, vectors, gradients = self._eigenstates(hamiltonian, weights)
+        values, vectors, gradients = self._eigenstates(x, hamiltonian, weights)
         if values.size <= self.n_ground_levels:
             raise _no_gap_error()
         gap = float(values[self.n_ground_levels] - values[0])
@@ -263,12 +268,25 @@ class GapCurve:
             reachable = self._subspace.marks(values, vectors, hamiltonian.norm_bound)
         return PathPoint(weights, values, gradients, gap, reachable)
 
-    def _eigenstates(self, hamiltonian: MatrixFreeOperator, weights: Array) -> Eigenstates:
+    def _eigenstates(
+        self, x: float, hamiltonian: MatrixFreeOperator, weights: Array
+    ) -> Eigenstates:
         is_restricted = self._only_reachable and self._subspace is not None
         if self._subsystems is not None and not is_restricted:
             return self._subsystems.lowest_eigenstates(weights, self._n_levels)
-        values, vectors = self._lowest_levels(hamiltonian, self._n_levels)
+        if self._only_reachable:
+            values, vectors = self._lowest_levels(hamiltonian, self._n_levels)
+        else:
+            values, vectors = lowest_levels(hamiltonian, self._n_levels, self._nearest_guess(x))
+            self._guesses.append((x, vectors.sum(axis=0)))
         return Eigenstates(values, vectors, level_gradients(self._actions, vectors))
+
+    def _nearest_guess(self, x: float) -> Array | None:
+        """The sum of the eigenvectors at the remembered point nearest to x, if there is one."""
+        if not self._guesses:
+            return None
+        _, guess = min(self._guesses, key=lambda remembered: abs(remembered[0] - x))
+        return guess
 
     def _lowest_levels(self, hamiltonian: MatrixFreeOperator, count: int) -> tuple[Array, Array]:
         if self._only_reachable and self._subspace is not None:
