@@ -7,14 +7,14 @@ i.
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import TypeAlias
 
 from ctmc_aqc import _limits
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.operators.strings import String, masks
+from ctmc_aqc.operators.strings import String, bits, masks
 
 Masked: TypeAlias = dict[tuple[int, int], float]
 
@@ -23,6 +23,8 @@ Masked: TypeAlias = dict[tuple[int, int], float]
 _PAIRS_PER_STRING = 40
 # Coefficients below this share of the largest product are rounding left by terms that cancel.
 _CANCELLATION = 1e-14
+# Masks are spelt out this many qubits at a time. Such pieces recur, so each is spelt only once.
+_PIECE_QUBITS = 8
 _LETTER_OF_BITS = {(1, 0): "X", (1, 1): "Y", (0, 1): "Z"}  # By (x bit, z bit).
 
 
@@ -81,19 +83,22 @@ def zero() -> Masked:
 
 def to_paulis(masked: Masked, n_qubits: int, noise: float = 0.0) -> Paulis:
     """Return the sum as `Paulis`, without the coefficients of size `noise` or less."""
-    kept = ((key, c) for key, c in masked.items() if abs(c) > noise)
-    return Paulis.collect((_string(x, z, n_qubits), c) for (x, z), c in kept)
 
+    @functools.cache
+    def factor(bit: int, x: int, z: int) -> tuple[int, str]:
+        return n_qubits - 1 - bit, _LETTER_OF_BITS[x, z]
 
-def _string(x: int, z: int, n_qubits: int) -> String:
-    return tuple(
-        (n_qubits - 1 - bit, _LETTER_OF_BITS[x >> bit & 1, z >> bit & 1]) for bit in bits(x | z)
-    )
+    @functools.cache
+    def piece(shift: int, x: int, z: int) -> String:
+        return tuple(factor(shift + bit, x >> bit & 1, z >> bit & 1) for bit in bits(x | z))
 
+    def spell(x: int, z: int) -> String:
+        factors: list[tuple[int, str]] = []
+        while x or z:
+            shift = ((x | z).bit_length() - 1) // _PIECE_QUBITS * _PIECE_QUBITS
+            factors += piece(shift, x >> shift, z >> shift)
+            below = (1 << shift) - 1
+            x, z = x & below, z & below
+        return tuple(factors)
 
-def bits(mask: int) -> Iterator[int]:
-    """Yield the positions of the ones in `mask`, highest first."""
-    while mask:
-        position = mask.bit_length() - 1
-        yield position
-        mask ^= 1 << position
+    return Paulis.collect((spell(x, z), c) for (x, z), c in masked.items() if abs(c) > noise)

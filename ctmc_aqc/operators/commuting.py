@@ -1,9 +1,8 @@
-"""Commuting groups of Pauli strings: forming them, diagonalising them, and their spectra.
+"""Commuting groups of Pauli strings: diagonalising them, and their spectra.
 
-A string on n qubits is a vector (x, z) of 2n bits over GF(2), held in one integer. Two strings
-commute if their symplectic product x·z′ + z·x′ is even. Groups are formed greedily, by first fit. A
-Clifford circuit turns a group into Z strings, and is found by elimination on the stabilizer tableau
-(Aaronson and Gottesman, 2004).
+A string on n qubits is a vector (x, z) of 2n bits over GF(2). A Clifford circuit turns a group into
+Z strings, and is found by elimination on the stabilizer tableau (Aaronson and Gottesman, 2004).
+`grouping` forms the groups.
 """
 
 from __future__ import annotations
@@ -21,53 +20,6 @@ Clifford = tuple[str, int] | tuple[str, int, int]
 # qubits. These keep both to a fraction of a second; past them, Σ|coefficient| serves as the bound.
 _MOST_EXACT_RANK = 20
 _MOST_EXACT_QUBITS = 200
-
-
-def gather(blocks: Iterable[Terms], n_qubits: int) -> list[Terms]:
-    """Put each block of commuting strings into the first group that it commutes with.
-
-    Returns:
-        The groups, in the order in which they were opened.
-    """
-    spans: list[list[int]] = []
-    groups: list[Terms] = []
-    for block in blocks:
-        generators = _generators(block, n_qubits)
-        swapped = _swapped(generators, n_qubits)
-        for k, span in enumerate(spans):
-            if _orthogonal(swapped, span):
-                spans[k] = _basis(generators, span)
-                groups[k] += block
-                break
-        else:
-            spans.append(generators)
-            groups.append(block)
-    return groups
-
-
-def commute(first: Terms, second: Terms, n_qubits: int) -> bool:
-    """Return whether each string of `first` commutes with each string of `second`."""
-    swapped = _swapped(_generators(first, n_qubits), n_qubits)
-    return _orthogonal(swapped, _generators(second, n_qubits))
-
-
-def _generators(terms: Terms, n_qubits: int) -> list[int]:
-    """Return independent vectors (x, z) that span the strings.
-
-    Whatever commutes with these commutes with all the strings.
-    """
-    pairs = (masks(string, n_qubits) for string, _ in terms)
-    return _basis(x << n_qubits | z for x, z in pairs)
-
-
-def _swapped(vectors: list[int], n_qubits: int) -> list[int]:
-    """Turn each (x, z) into (z, x), which makes the symplectic product a plain dot product."""
-    low_half = (1 << n_qubits) - 1
-    return [(vector & low_half) << n_qubits | vector >> n_qubits for vector in vectors]
-
-
-def _orthogonal(first: list[int], second: list[int]) -> bool:
-    return not any((a & b).bit_count() % 2 for a in first for b in second)
 
 
 class _Tableau:
@@ -147,17 +99,29 @@ def exact_range(group: Terms) -> tuple[float, float] | None:
     The result is None if the group is too large, or if its strings are independent, in which case
     ±Σ|coefficient| is already exact.
     """
-    if len({q for string, _ in group for q, _ in string}) > _MOST_EXACT_QUBITS:
+    support = {q for string, _ in group for q, _ in string}
+    if len(support) > _MOST_EXACT_QUBITS:
+        return None
+    rank = _capped_rank(group, max(support, default=0) + 1)
+    if rank > _MOST_EXACT_RANK or rank == len(group):
         return None
     _, strings = diagonalize(group)
     coordinates = list(_coordinates(sum(1 << q for q in qubits) for qubits, _ in strings))
-    rank = max(coordinates, default=0).bit_length()
-    if rank > _MOST_EXACT_RANK or rank == len(strings):
-        return None
     values = np.zeros(2**rank)
     values[coordinates] = [c for _, c in strings]
     walsh_transform(values)
     return float(values.min()), float(values.max())
+
+
+def _capped_rank(group: Terms, n_qubits: int) -> int:
+    """Return the number of independent strings, counted only until it is too large."""
+    basis: list[int] = []
+    for string, _ in group:
+        x, z = masks(string, n_qubits)
+        basis = extend_basis([x << n_qubits | z], basis)
+        if len(basis) > _MOST_EXACT_RANK:
+            break
+    return len(basis)
 
 
 def single_letters(terms: Terms) -> dict[int, str] | None:
@@ -170,12 +134,13 @@ def single_letters(terms: Terms) -> dict[int, str] | None:
     return letters
 
 
-def _basis(vectors: Iterable[int], start: Iterable[int] = ()) -> list[int]:
+def extend_basis(vectors: Iterable[int], start: Iterable[int] = ()) -> list[int]:
     """Extend the basis `start` to span `vectors` too, by Gaussian elimination over GF(2)."""
     basis = list(start)
     for vector in vectors:
         for known in basis:
-            vector = min(vector, vector ^ known)
+            if vector ^ known < vector:
+                vector ^= known
         if vector:
             basis.append(vector)
     return basis

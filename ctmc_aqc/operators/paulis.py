@@ -10,12 +10,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ctmc_aqc.operators import commuting
+from ctmc_aqc.operators import commuting, grouping
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.strings import String, Terms
 
 # Coefficients are proportional if their ratios agree to this, which is about ten roundings.
 _RATIO_TOLERANCE = 2e-15
+
+
+def check_finite_sum(total: float) -> None:
+    """Refuse an operator whose coefficients' sizes sum to a `total` that has overflowed."""
+    if not math.isfinite(total):
+        raise ValueError("the coefficients must have a finite sum; scale them down")
 
 
 @dataclass(frozen=True)
@@ -35,8 +41,7 @@ class Paulis(Operator):
         parts: dict[String, list[float]] = defaultdict(list)
         for string, coefficient in terms:
             parts[tuple(sorted(string))].append(coefficient)
-        if not math.isfinite(sum(abs(c) for values in parts.values() for c in values)):
-            raise ValueError("the coefficients must have a finite sum; scale them down")
+        check_finite_sum(sum(abs(c) for values in parts.values() for c in values))
         sums = {string: math.fsum(values) for string, values in parts.items()}
         constant = sums.pop((), 0.0)
         return cls(tuple(sorted((string, c) for string, c in sums.items() if c)), constant)
@@ -66,15 +71,16 @@ class Paulis(Operator):
         """
         parts = defaultdict(list)
         for string, coefficient in self.terms:
-            flips = tuple(qubit for qubit, letter in string if letter != "Z")
-            odd = sum(letter == "Y" for _, letter in string) % 2 == 1
+            flips = tuple([qubit for qubit, letter in string if letter != "Z"])
+            odd = [letter for _, letter in string].count("Y") % 2 == 1
             parts[flips, odd].append((string, coefficient))
         return {key: Paulis(tuple(parts[key])) for key in sorted(parts)}
 
     @cached_property
     def diagonal_part(self) -> Paulis:
         """The Z strings and the constant."""
-        return Paulis(self.blocks.get(((), False), Paulis(())).terms, self.constant)
+        diagonal = [(s, c) for s, c in self.terms if all(letter == "Z" for _, letter in s)]
+        return Paulis(tuple(diagonal), self.constant)
 
     @property
     def largest_coefficient(self) -> float:
@@ -103,8 +109,8 @@ class Paulis(Operator):
         diagonal = self.diagonal_part.terms
         blocks = [block for (flips, _), block in self.blocks.items() if flips]
         blocks.sort(key=lambda block: -block.norm_bound)
-        groups = commuting.gather([block.terms for block in blocks], n_qubits)
-        if len(groups) == 1 and commuting.commute(groups[0], diagonal, n_qubits):
+        groups = grouping.gather([block.terms for block in blocks], n_qubits)
+        if len(groups) == 1 and grouping.commute(groups[0], diagonal, n_qubits):
             return [Paulis(self.terms)]
         merged = [Paulis.collect(group) for group in groups]
         return [Paulis(diagonal), *merged] if diagonal else merged

@@ -6,6 +6,7 @@ masks: x marks the qubits with X or Y, and z those with Z or Y. |m| is the numbe
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +38,14 @@ def masks(string: String, n_qubits: int) -> tuple[int, int]:
         if letter != "X":
             z |= bit
     return x, z
+
+
+def bits(mask: int) -> Iterator[int]:
+    """Yield the positions of the ones in `mask`, highest first."""
+    while mask:
+        position = mask.bit_length() - 1
+        yield position
+        mask ^= 1 << position
 
 
 def phase(x: int, z: int) -> complex:

@@ -22,6 +22,7 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators import algebra
 from ctmc_aqc.operators.algebra import Masked, commutator
+from ctmc_aqc.operators.strings import bits
 
 # The times that are solved in one call: enough to hide Python's overhead, in little memory.
 POINTS_PER_BATCH = 256
@@ -155,7 +156,7 @@ def _terms_by_qubit(hamiltonian: Masked, n_qubits: int) -> list[Masked]:
     """Return, for each qubit's bit, the terms that act on it. The others commute with its field."""
     touching: list[Masked] = [{} for _ in range(n_qubits)]
     for (x, z), coefficient in hamiltonian.items():
-        for bit in algebra.bits(x | z):
+        for bit in bits(x | z):
             touching[bit][x, z] = coefficient
     return touching
 

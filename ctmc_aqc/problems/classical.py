@@ -7,36 +7,23 @@ eigenvalue is the objective, offset included. The anneal starts from the driver,
 
 from __future__ import annotations
 
-import itertools
+import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, Literal, TypeVar, cast
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, cast
 
-from ctmc_aqc import _checks, _limits
-from ctmc_aqc.operators import conversion
+from ctmc_aqc import _checks
 from ctmc_aqc.operators.conversion import OperatorLike
-from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.problems.definition import Definition, starting_state
 from ctmc_aqc.problems.inputs import CoefficientsLike, DimodModel, FieldsLike, InitialStateLike
-from ctmc_aqc.problems.labels import is_labelled, labelled_state, matrix_entries
-from ctmc_aqc.problems.problem import Problem, make_problem
+from ctmc_aqc.problems.labels import is_labelled, matrix_entries
+from ctmc_aqc.problems.objectives import Term, clause_objective, cut_objective, objective_of_terms
+from ctmc_aqc.problems.problem import Problem
 
 if TYPE_CHECKING:
     import dimod
     import networkx
 
     from ctmc_aqc.problems.inputs import MatrixLike
-
-_MOST_FACTORS = 16  # A product of k bits is 2^k Pauli strings, and 65,536 take seconds to write.
-# Products of up to this many bits have at most 128 strings each, in proportion to the input. So
-# only longer ones count against the limit on strings.
-_SHORT_PRODUCT = 7
-# Roughly what Python's tuples and dicts take while the strings are collected.
-_BYTES_PER_STRING = 500
-_BYTES_PER_FACTOR = 64
-Label = TypeVar("Label", bound=Hashable)
-_Term = tuple[Sequence[Hashable], float]  # A product of spins, and its coefficient.
 
 
 def ising(
@@ -66,11 +53,12 @@ def ising(
     -1.5
     """
     fields = h.items() if is_labelled(h) else enumerate(_checks.listed("h", h))
-    terms: list[_Term] = [((a,), _checks.real(f"h[{a!r}]", value)) for a, value in fields]
+    terms: list[Term] = [((a,), _checks.real(f"h[{a!r}]", value)) for a, value in fields]
     variables, couplings = _keyed_terms("J", J)
     if variables and any(a == b for (a, b), _ in couplings):
         raise ValueError("a matrix J must have a zero diagonal; give the fields as h")
-    return _build("spin", terms + couplings, variables, offset, driver, initial_state)
+    objective = objective_of_terms("spin", terms + couplings, variables)
+    return objective.to_problem(offset, driver, initial_state)
 
 
 def maxcut(
@@ -91,11 +79,11 @@ def maxcut(
     -4.0
     """
     check_graph(graph)
-    terms: list[_Term] = []
-    for a, b, value in graph.edges(data="weight", default=1):
-        weight = _checks.real(f"the weight of edge {(a, b)!r}", value)
-        terms += [((a, b), weight / 2), ((), -weight / 2)]
-    return _build("spin", terms, graph.nodes, 0.0, driver, initial_state)
+    edges = (
+        (a, b, _checks.real(f"the weight of edge {(a, b)!r}", value))
+        for a, b, value in graph.edges(data="weight", default=1)
+    )
+    return cut_objective(edges, graph.nodes).to_problem(0.0, driver, initial_state)
 
 
 def independent_set(
@@ -121,10 +109,10 @@ def independent_set(
         a: _checks.non_negative(f"the weight of node {a!r}", value)
         for a, value in graph.nodes(data="weight", default=1)
     }
-    products = [({a: True}, -weight) for a, weight in weights.items()]
+    terms: list[Term] = [((a,), -weight) for a, weight in weights.items()]
     for edge in dict.fromkeys(map(frozenset, graph.edges())):
-        products.append((dict.fromkeys(edge, True), 2 * max(weights[a] for a in edge)))
-    return _build("binary", _expand_products(products), graph.nodes, 0.0, driver, initial_state)
+        terms.append((tuple(edge), 2 * max(weights[a] for a in edge)))
+    return objective_of_terms("binary", terms, graph.nodes).to_problem(0.0, driver, initial_state)
 
 
 def qubo(
@@ -148,9 +136,8 @@ def qubo(
     >>> aqc.problems.qubo({(0, 0): -1.0, (1, 1): -2.0, (0, 1): 4.0}).ground_energy
     -2.0
     """
-    variables, entries = _keyed_terms("Q", Q)
-    terms = _expand_products([(dict.fromkeys(key, True), c) for key, c in entries])
-    return _build("binary", terms, variables, offset, driver, initial_state)
+    variables, terms = _keyed_terms("Q", Q)
+    return objective_of_terms("binary", terms, variables).to_problem(offset, driver, initial_state)
 
 
 def sat(
@@ -179,19 +166,19 @@ def sat(
     costs = [1.0] * len(clauses) if weights is None else _checks.listed("weights", weights)
     if len(costs) != len(clauses):
         raise ValueError(f"weights must have one entry for each of the {len(clauses)} clauses")
-    products = []
-    largest = 0
-    for clause, cost in zip(clauses, costs, strict=True):
+    checked_costs = [_checks.real("a weight", cost) for cost in costs]
+    literals: list[int] = []
+    sizes = []
+    for clause in clauses:
         given = list(clause)
         if not all(isinstance(k, numbers.Integral) and k != 0 for k in given):
             raise ValueError(f"a clause must hold non-zero integers, got {given!r}")
-        literals = dict.fromkeys(map(int, given))  # Negating NumPy's integers can wrap around.
-        largest = max([largest, *map(abs, literals)])
-        if not any(-k in literals for k in literals):  # Else it always holds.
-            products.append(({abs(k): k < 0 for k in literals}, _checks.real("a weight", cost)))
+        literals += map(int, given)  # Negating NumPy's integers can wrap around.
+        sizes.append(len(given))
+    largest = max(map(abs, literals), default=0)
     n = largest if n_variables is None else _checks.integer("n_variables", n_variables, largest)
-    _limits.check_count("VARIABLES", n, "the problem", "Number the variables from 1")
-    return _build("binary", _expand_products(products), range(1, n + 1), 0.0, driver, initial_state)
+    objective = clause_objective(n, literals, sizes, checked_costs)
+    return objective.to_problem(0.0, driver, initial_state)
 
 
 def from_bqm(
@@ -266,7 +253,7 @@ def check_graph(graph: networkx.Graph) -> None:
         raise ValueError("graph must be undirected; convert it with graph.to_undirected()")
 
 
-def _keyed_terms(name: str, coefficients: CoefficientsLike) -> tuple[list[Hashable], list[_Term]]:
+def _keyed_terms(name: str, coefficients: CoefficientsLike) -> tuple[list[Hashable], list[Term]]:
     """Read the argument `name`, which is a dict of terms or a matrix.
 
     Returns:
@@ -278,75 +265,11 @@ def _keyed_terms(name: str, coefficients: CoefficientsLike) -> tuple[list[Hashab
         entries = coefficients.items()
     else:
         variables, entries = matrix_entries(name, cast("MatrixLike", coefficients))
-    terms: list[_Term] = []
+    terms: list[Term] = []
     for key, value in entries:
         if not isinstance(key, tuple):
             raise TypeError(f"the keys of {name} must be tuples of labels, got {key!r}")
-        terms.append((key, _checks.real(f"{name}[{key!r}]", value)))
+        if type(value) is not float or not math.isfinite(value):  # Most need no conversion.
+            value = _checks.real(f"{name}[{key!r}]", value)
+        terms.append((key, value))
     return variables, terms
-
-
-def _expand_products(products: Sequence[tuple[Mapping[Label, bool], float]]) -> list[_Term]:
-    """Multiply out products of bits into terms in spins.
-
-    A product ({label: wanted bit}, c) is c where every variable has its wanted bit, and 0
-    elsewhere. That is c Π (1 ∓ z)/2, with the minus sign where the wanted bit is 1.
-    """
-    sizes = [len(wanted) for wanted, _ in products]
-    remedy = "Split long terms with auxiliary variables"
-    if max(sizes, default=0) > _MOST_FACTORS:
-        raise _limits.LimitError(
-            f"a term in {max(sizes)} binary variables would have 2**{max(sizes)} Pauli strings, "
-            f"and the limit is {_MOST_FACTORS} variables. {remedy}."
-        )
-    from_long = sum(2**size for size in sizes if size > _SHORT_PRODUCT)
-    _limits.check_count("STRINGS", from_long, "written in Pauli operators, the long terms", remedy)
-    memory = sum(2**size * (_BYTES_PER_STRING + _BYTES_PER_FACTOR * size) for size in sizes)
-    _limits.check_memory(memory, "writing the terms in Pauli operators", remedy)
-    return [
-        (subset, coefficient * (-1) ** sum(wanted[a] for a in subset) / 2 ** len(wanted))
-        for wanted, coefficient in products
-        for size in range(len(wanted) + 1)
-        for subset in itertools.combinations(wanted, size)
-    ]
-
-
-def _build(
-    kind: Literal["spin", "binary"],
-    terms: list[_Term],
-    variables: Iterable[Hashable],
-    offset: float,
-    driver: OperatorLike | None,
-    initial_state: InitialStateLike | None,
-) -> Problem:
-    """Make the problem whose target is offset + `terms`. `variables` get qubits even if unused."""
-    labels = list(dict.fromkeys([*variables, *(a for key, _ in terms for a in key)]))
-    if not labels:
-        raise ValueError("the problem must have at least one variable")
-    n = len(labels)
-    _limits.check_count("VARIABLES", n, "the problem", "Use a smaller one")
-    with suppress(TypeError):  # Labels that do not sort stay in the order first seen.
-        labels = sorted(labels)  # type: ignore[type-var]
-    index = {label: k for k, label in enumerate(labels)}
-    target = Paulis.collect(
-        # A spin that appears twice squares to 1.
-        (tuple((index[a], "Z") for a in set(key) if key.count(a) % 2), coefficient)
-        for key, coefficient in [*terms, ((), _checks.real("offset", offset))]
-    )
-    if driver is None:
-        initial_hamiltonian = Paulis(tuple((((k, "X"),), -1.0) for k in range(n)))
-    else:
-        import cirq
-
-        (initial_hamiltonian,), _ = conversion.to_operators([driver], cirq.LineQubit.range(n))
-    state = starting_state(labelled_state(kind, labels, initial_state), initial_hamiltonian, n)
-    return make_problem(
-        Definition(
-            (initial_hamiltonian, target),
-            n,
-            state,
-            kind,
-            tuple(labels),
-            default_start=initial_state is None,
-        )
-    )

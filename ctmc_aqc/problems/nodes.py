@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctmc_aqc._checks import Array, frozen
+from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.operators.bonds import bond_groups
 from ctmc_aqc.operators.operator import Operator
 
@@ -79,7 +80,7 @@ def _add_nodes(
         remaining_constant = constant
     weights = [1.0]
     if len(groups) > 1:
-        norms = [_half_width(group) for group in new_groups]
+        norms = _half_widths(new_groups)
         common = _half_width(terms[min(row)]) if row else sum(norms)
         weights = [norm / common for norm in norms]
     new_groups[0] = new_groups[0].with_constant(remaining_constant)
@@ -87,6 +88,15 @@ def _add_nodes(
         row[len(terms)] = weight
         terms.append(group.scaled(1 / weight))
     return row
+
+
+def _half_widths(groups: Sequence[Operator]) -> list[float]:
+    widths = []
+    with progress_bar(len(groups), "weighing groups") as bar:
+        for group in groups:
+            widths.append(_half_width(group))
+            bar.update()
+    return widths
 
 
 def _half_width(term: Operator) -> float:
