@@ -6,6 +6,7 @@ trajectory, simulates its state vector, and draws one bit string from the final 
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -22,9 +23,11 @@ from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.sampler import Sampler
+from ctmc_aqc.compilers.trotter import Trotter
 from ctmc_aqc.problems.full_space import model_without_spin_flip, uses_spin_flip_symmetry
-from ctmc_aqc.problems.problem import Problem, definition_of
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.backends.statevector.backend import seconds_per_segment
 from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
 
 if TYPE_CHECKING:
@@ -43,6 +46,14 @@ _MANY_SEGMENTS = 1e6
 # The angle by which the largest coefficient turns during the anneal. Segments grow as its square,
 # and pass their limit far below this.
 _HOPELESS_ANGLE = 2e4
+# Work counts the amplitudes updated, at about a nanosecond each. This much takes several seconds,
+# and drawing a segment is as slow as a hundred updates. Only the orders of magnitude matter.
+_LONG_WORK = 5e9
+_WORK_OF_DRAWING = 100
+_WORTHWHILE_SAVING = 10  # The ratio of segments from which `Trotter` is worth a warning.
+# Trotter steps that rotate no qubit by more than this are about as accurate as the default.
+_RADIANS_PER_TROTTER_STEP = 0.5
+_LEAST_TROTTER_STEPS = 20
 _STATES_IN_MEMORY = 2  # The final state, and the probabilities made from it.
 _ANNEAL_SCHEDULE_NOTE = (
     "anneal_schedule is ignored, since time here has no unit such as µs; give its points as "
@@ -87,7 +98,8 @@ class CtmcSampler(dimod.Sampler):
             num_reads: How many circuits and samples.
             seed: For both the circuits and their measurements.
             schedule: By default linear, of duration 10.
-            compiler: By default `Ctmc`, at the rate estimated to give infidelity 0.01.
+            compiler: By default `Ctmc`, at the rate estimated to give infidelity 0.01. If that
+                will take long, a warning first names a quicker `Trotter`.
             normalize: Apply `Problem.normalized`, as large coefficients need. It is applied
                 unasked where the default compiler would be refused for size, and `info` says so.
             initial_state: Each variable's value at the start, as a dict or as pairs. It is meant
@@ -111,6 +123,7 @@ class CtmcSampler(dimod.Sampler):
         start = None if initial_state is None else dict(initial_state)
         problem = problems.from_bqm(bqm, initial_state=start)
         check_states(problem, _STATES_IN_MEMORY, "sampling")
+        is_default_compiler = compiler is None
         if compiler is None and not normalize:
             compiler = _affordable_default_compiler(problem, schedule)
             normalize = compiler is None
@@ -118,7 +131,10 @@ class CtmcSampler(dimod.Sampler):
             problem = problem.normalized()
         if compiler is None:
             compiler = _default_compiler(problem, schedule)
-        reads = _draw_reads(problem, _checked_sampler(problem, schedule, compiler), num_reads, seed)
+        sampler = _checked_sampler(problem, schedule, compiler)
+        if is_default_compiler:
+            _warn_of_long_wait(problem, schedule, sampler, num_reads)
+        reads = _draw_reads(problem, sampler, num_reads, seed)
         info: dict[str, object] = {
             "seed": seed,
             "schedule": repr(schedule),
@@ -163,6 +179,30 @@ def _checked_sampler(problem: Problem, schedule: Schedule, compiler: Compiler) -
             "each read; normalize=True is much quicker"
         )
     return sampler
+
+
+def _warn_of_long_wait(
+    problem: Problem, schedule: Schedule, sampler: Sampler, num_reads: int
+) -> None:
+    """Warn if the default compiler will take long, and `Trotter` would be much quicker.
+
+    The wait is judged by counting the work, so that the same call always gives the same warning.
+    """
+    segments = sampler.visits.sum()
+    work = engine_for(problem, uses_spin_flip_symmetry(problem)).work
+    if num_reads * segments * (work + _WORK_OF_DRAWING) < _LONG_WORK:
+        return
+    rotation = model_of(problem).local_norms @ np.abs(schedule.integrals(schedule.duration))
+    trotter = Trotter(max(_LEAST_TROTTER_STEPS, math.ceil(rotation / _RADIANS_PER_TROTTER_STEP)))
+    trotter_segments = make_sampler(problem, schedule, trotter).visits.sum()
+    if num_reads * segments < _WORTHWHILE_SAVING * trotter_segments:
+        return
+    seconds = num_reads * segments * seconds_per_segment(problem, uses_spin_flip_symmetry(problem))
+    _messages.warn(
+        f"the default compiler will take roughly {seconds:,.0f} s, for {num_reads:,} random "
+        f"circuits of {segments:,.0f} segments. compiler=aqc.Trotter({trotter.steps}) is much "
+        f"quicker: all its reads share one circuit of {trotter_segments:,.0f} segments"
+    )
 
 
 def _draw_reads(problem: Problem, sampler: Sampler, num_reads: int, seed: int) -> Array:

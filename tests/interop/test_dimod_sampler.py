@@ -81,3 +81,13 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch, write):
         _ = aqc.CtmcSampler
     with pytest.raises(ImportError, match=r"pip install '\.\[excel\]'"):
         aqc.read_schedule(write(b"PK\x03\x04"), 1)
+
+
+def test_a_long_wait_is_announced_before_it_begins():
+    bqm = dimod.generators.ran_r(1, 12, seed=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        with pytest.raises(UserWarning, match=r"roughly \S+ s.*aqc.Trotter\(\d+\)"):
+            aqc.CtmcSampler().sample(bqm, num_reads=10**5)
+        aqc.CtmcSampler().sample(bqm, num_reads=10**3, compiler=aqc.Trotter(20))
+        aqc.CtmcSampler().sample_ising({0: 1.0}, {})
