@@ -10,6 +10,7 @@ gives the meaning, and may add the layout: "qubo", "qubo-matrix", "qubo-list".
 
 from __future__ import annotations
 
+import itertools
 import re
 import warnings
 from typing import NamedTuple
@@ -30,6 +31,7 @@ from ctmc_aqc.interop.formats import (
 )
 from ctmc_aqc.interop.formats.common import json_objects, listings, unsupported
 from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric
+from ctmc_aqc.interop.formats.common.rows import Rows
 from ctmc_aqc.interop.formats.common.source import Source
 
 # Each meaning, with the words by which an error offers it.
@@ -195,7 +197,7 @@ def _guess_table_format(source: Source) -> str:
     raise source.ambiguity(rows[0].line, cause, readings)
 
 
-def _guess_clause_format(source: Source, rows: list[Row]) -> str | None:
+def _guess_clause_format(source: Source, rows: Rows) -> str | None:
     """Return "cnf" or "wcnf" for rows that all end in 0, or None if they may be no clauses."""
     line = rows[0].line
     firsts = [row.fields[0] for row in rows]
@@ -210,9 +212,12 @@ def _guess_clause_format(source: Source, rows: list[Row]) -> str | None:
     if any(first.startswith("-") or first == "0" for first in firsts):
         return "cnf"
     # Weights show as literals that repeat in their clause, or that stand nowhere but first.
-    later = [{field.lstrip("-") for field in row.fields[1:]} for row in rows]
-    repeats = any(first in others for first, others in zip(firsts, later, strict=True))
-    only_first = set(firsts).difference(*later)
+    repeats = False
+    only_first = set(firsts)
+    for row in rows:
+        later = {field.lstrip("-") for field in row.fields[1:]}
+        repeats = repeats or row.fields[0] in later
+        only_first -= later
     if repeats or only_first or len(set(firsts)) == 1:
         cause = "no header says what each line's first number is"
         raise source.ambiguity(line, cause, {"cnf": "a literal", "wcnf": "a weight"})
@@ -220,9 +225,9 @@ def _guess_clause_format(source: Source, rows: list[Row]) -> str | None:
     return "cnf"
 
 
-def _check_is_graph(source: Source, rows: list[Row]) -> None:
+def _check_is_graph(source: Source, rows: Rows) -> None:
     """Ask if the entries under `n m` speak against a graph, which it is in Gset and Biq Mac."""
-    header, *entries = rows
+    header, entries = rows[0], rows[1:]
     if all(len(row.fields) == 2 for row in entries) and not graphs.could_be_header(rows):
         raise source.ambiguity(header.line, "this seems to be a list of edges", _GRAPH_MEANINGS)
     for row in entries:
@@ -261,9 +266,7 @@ def _is_matrix(source: Source, meaning: str) -> bool:
     rows = graphs.without_attributes(source).with_c_as_label.rows
     if not rows or listings.declared_vartype(source):
         return False
-    numeric = [row for row in rows if _is_numbers_and_label(row)]
-    too_wide_for_entries = [row for row in numeric if len(row.fields) > 3]
-    if 2 * len(too_wide_for_entries) > len(numeric):
+    if _is_mostly_wide(rows):
         return True
     matrix = _as_small_matrix(source)
     if matrix is None:
@@ -274,12 +277,23 @@ def _is_matrix(source: Source, meaning: str) -> bool:
     return False
 
 
+def _is_mostly_wide(rows: Rows) -> bool:
+    """Return whether most rows of numbers have too many fields to be entries `i j value`."""
+    n_wide = 0
+    for batch, _, widths in rows.batches():
+        if max(widths) > 3:
+            n_wide += len(batch.where(lambda row: len(row.fields) > 3).where(_is_numbers_and_label))
+        if 2 * n_wide > len(rows):
+            return True
+    return n_wide > 0 and 2 * n_wide > len(rows.where(_is_numbers_and_label))
+
+
 def _is_numbers_and_label(row: Row) -> bool:
     """Return whether at most one field is no number."""
-    return len([field for field in row.fields if not looks_numeric(field)]) <= 1
+    return len(list(itertools.filterfalse(looks_numeric, row.fields))) <= 1
 
 
-def _could_be_list(rows: list[Row], meaning: str) -> bool:
+def _could_be_list(rows: Rows, meaning: str) -> bool:
     widths = (2, 3) if meaning in _GRAPH_MEANINGS else (3,)
     return bool(rows) and all(
         len(row.fields) in widths and all(map(_INDEX.fullmatch, row.fields[:2])) for row in rows

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.operators import algebra
 from ctmc_aqc.operators.paulis import Paulis
 
@@ -32,8 +32,8 @@ _CANCELLATION_ERROR = 1e-15
 _LEAST_COUPLING = 1e-3
 # The sizes of the Python objects for a Pauli string and for each of its factors, and of the few
 # arrays over pairs of orbitals, all rounded up.
-_BYTES_PER_STRING = 500
-_BYTES_PER_FACTOR = 110
+_BYTES_PER_STRING = 650
+_BYTES_PER_FACTOR = 20
 _BYTES_PER_ORBITAL_PAIR = 120
 _IDENTITY = (0, 0)  # As the masks (x, z) of a Pauli string.
 
@@ -146,6 +146,8 @@ def relax_determinant(integrals: Integrals, occupations: Array) -> Array:
     couplings = _fock_matrix(integrals, one_body, occupations)[_possible_moves(occupations)]
     if not (np.abs(couplings) > least_coupling).any():
         return occupations
+    from scipy.sparse.csgraph import connected_components  # Few files need it.
+
     _, component = connected_components(np.abs(one_body) > least_coupling, directed=False)
     connected = component[:, None] == component[None, :]
     energy = _DeterminantEnergy(integrals)
@@ -240,12 +242,14 @@ def jordan_wigner(integrals: Integrals) -> Paulis:
     hopping = functools.cache(functools.partial(_hopping, n_qubits=n_qubits))
     one_body = defaultdict(float, integrals.one_body)
     total = algebra.zero()
-    for (first, second), value in integrals.two_body.items():
-        factor = value / 2 if first == second else value
-        algebra.add_symmetric_product(total, hopping(first), hopping(second), factor)
-        for p, r, s, q in _equal_integrals(first, second):
-            if r == s and p <= q:
-                one_body[p, q] -= value / 2
+    with progress_bar(len(integrals.two_body), "mapping to qubits") as bar:
+        for (first, second), value in integrals.two_body.items():
+            factor = value / 2 if first == second else value
+            algebra.add_symmetric_product(total, hopping(first), hopping(second), factor)
+            for p, r, s, q in _equal_integrals(first, second):
+                if r == s and p <= q:
+                    one_body[p, q] -= value / 2
+            bar.update()
     for pair, value in one_body.items():
         algebra.add_symmetric_product(total, hopping(pair), {_IDENTITY: 1.0}, value)
     noise = _CANCELLATION_ERROR * max(map(abs, total.values()), default=0.0)

@@ -32,6 +32,7 @@ from ctmc_aqc.interop.formats import (
 from ctmc_aqc.interop.formats.common import json_objects, skipped
 from ctmc_aqc.interop.formats.common.listings import Listing, quadratic_problem
 from ctmc_aqc.interop.formats.common.pauli_sums import Hamiltonian
+from ctmc_aqc.interop.formats.common.remarks import explaining_last_column
 from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.problems.definition import Definition
 from ctmc_aqc.problems.inputs import InitialStateLike
@@ -54,11 +55,13 @@ def _read_stored(source: Source) -> Problem:
 
 
 def _read_list(source: Source, *, meaning: str, bare: bool) -> Problem:
-    if meaning == "qubo":
-        return entry_lists.read_qubo(source)
-    if meaning == "ising":
-        return entry_lists.read_ising(source)
-    return _GRAPH_PROBLEMS[meaning](source, graphs.from_list(source, meaning, bare=bare))
+    with explaining_last_column(source):
+        if meaning == "qubo":
+            return entry_lists.read_qubo(source)
+        if meaning == "ising":
+            return entry_lists.read_ising(source)
+        graph = graphs.from_list(source, meaning, bare=bare)
+    return _GRAPH_PROBLEMS[meaning](source, graph)
 
 
 def _read_matrix(source: Source, *, meaning: str) -> Problem:
@@ -81,7 +84,8 @@ def _matrix_entries(source: Source) -> Listing:
     banner = matrix_market.find_banner(source)
     if banner is not None:
         return matrix_market.read_matrix_market(source, banner)
-    return dense_matrix.read_dense_matrix(source)
+    with explaining_last_column(source):
+        return dense_matrix.read_dense_matrix(source)
 
 
 def _read_qiskit(source: Source) -> Hamiltonian:

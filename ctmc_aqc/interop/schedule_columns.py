@@ -45,6 +45,7 @@ _IN_NS = {
 }
 # Each column's least and greatest value, and that rule in words. Staying below the largest float
 # leaves room to multiply by π and to take differences.
+_BYTES_PER_ROW = 800  # Its numbers as floats, in arrays, and in the schedule's splines.
 _RANGES = {
     "s": (0, 1, "lie in [0, 1]"),
     "t": (0, 1e300, "be at least 0"),
@@ -62,6 +63,7 @@ class _Column(NamedTuple):
 def read_columns(source: Source) -> tuple[list[int], dict[str, Array]]:
     """Return the line of each row, and the columns by name: t and s, or s, A and B."""
     rows = source.body()
+    source.memory.reserve(len(rows) * _BYTES_PER_ROW, f"a table of {len(rows):,} rows")
     if len(rows) < 2:
         raise source.error(None, "a schedule needs at least two rows of numbers")
     first = rows[0]
@@ -80,7 +82,7 @@ def read_columns(source: Source) -> tuple[list[int], dict[str, Array]]:
             if not least <= value <= greatest:
                 raise source.error(row.line, f"{name} must {rule}, got {field}")
             values[name].append(value)
-    return [row.line for row in rows], {name: np.array(values[name]) for name in columns}
+    return list(rows.lines), {name: np.array(values[name]) for name in columns}
 
 
 def _unnamed_columns(source: Source, first: Row) -> dict[str, _Column]:
@@ -100,7 +102,7 @@ def _unnamed_columns(source: Source, first: Row) -> dict[str, _Column]:
 def _named_columns(source: Source, first: Row) -> dict[str, _Column] | None:
     """Return the columns by the nearest header above the row `first`, or None if there is none."""
     width = len(first.fields)
-    above = [row for row in source.rows if row.line < first.line]
+    above = source.rows.above(first.line)
     for header in [*reversed(above), *_commented_header(source, first)]:
         headings = [heading.lower() for heading in _as_headings(header.fields, width)]
         positions = _positions_by_name(headings)

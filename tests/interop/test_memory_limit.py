@@ -106,6 +106,29 @@ def test_a_reader_reserves_at_least_what_it_takes(write, monkeypatch, name):
     assert_refused_under_its_peak(lambda: aqc.read_problem(path, format=format), monkeypatch)
 
 
+def large_file(name):
+    """Return a file so large that the fixed part of the estimate hardly counts."""
+    rng = np.random.default_rng(0)
+    if name == "qubo":
+        return "".join(",".join(map(str, row)) + "\n" for row in rng.random((120, 120)).round(6))
+    rows = rng.integers(1, 900, (6000, 3)).tolist()
+    if name == "coo":
+        return "# vartype=BINARY\n" + "".join(f"{a} {b} {c}.{a}{b}\n" for a, b, c in rows)
+    return "".join(f"{a} -{b} {c} 0\n" for a, b, c in rows[:3000])
+
+
+@pytest.mark.parametrize("name", ["qubo", "coo", "cnf"])
+def test_the_estimate_lies_between_the_peak_and_three_times_it(write, monkeypatch, name):
+    path = write(large_file(name))
+    expected = aqc.read_problem(path, format=name)
+    peak = peak_bytes(lambda: aqc.read_problem(path, format=name))
+    monkeypatch.setenv("CTMC_AQC_MAX_MEMORY_GIB", str(3 * peak / 2**30))
+    assert aqc.read_problem(path, format=name) == expected
+    monkeypatch.setenv("CTMC_AQC_MAX_MEMORY_GIB", str(peak / 2**30))
+    with pytest.raises(aqc.LimitError):
+        aqc.read_problem(path, format=name)
+
+
 def workbook():
     book, stream = openpyxl.Workbook(), io.BytesIO()
     for s in np.linspace(0, 1, 200):
@@ -141,7 +164,7 @@ def test_a_workbook_is_judged_by_its_unpacked_size(write, monkeypatch):
 )
 def test_an_oversized_file_is_refused_before_it_is_split(write, monkeypatch, content, message):
     path = write(gzip.compress(content))
-    monkeypatch.setenv("CTMC_AQC_MAX_MEMORY_GIB", "0.1")
+    monkeypatch.setenv("CTMC_AQC_MAX_MEMORY_GIB", "0.02")
 
     def read():
         with pytest.raises(aqc.LimitError, match=message):

@@ -31,8 +31,8 @@ _JSON_KEYS = (
     *("num_variables", "num_interactions", "variable_labels", "variable_type", "offset"),
     *("linear_biases", "quadratic_biases", "quadratic_head", "quadratic_tail"),
 )
-# A variable or a coupler takes at least this much of a binary file: an index and a bias.
-_LEAST_BYTES_PER_TERM = 8
+# Eight bytes of a binary file may be a neighbour, which takes a few Python objects to check.
+_BYTES_PER_STORED_BYTE = 36
 
 
 def is_binary_model(source: Source) -> bool:
@@ -53,7 +53,7 @@ def _read_binary(source: Source) -> Problem:
             "into penalties with dimod.cqm_to_bqm(model), and save that model",
         )
     dimod = _extras.require("dimod", "dimod", "reading a .bqm file")
-    source.memory.reserve_terms(len(source.data) // _LEAST_BYTES_PER_TERM)
+    source.memory.check(len(source.data) * _BYTES_PER_STORED_BYTE, "loading the model")
     stream = io.BytesIO(source.data)
     try:
         _check_indices(dimod, source.data)
@@ -63,6 +63,7 @@ def _read_binary(source: Source) -> Problem:
         raise source.error(None, cause) from None
     if stream.read().strip():
         raise source.error(None, "there is more after the model, but a file may hold only one")
+    source.memory.reserve_terms(model.num_variables + model.num_interactions)
     return problems.from_bqm(model)
 
 

@@ -7,12 +7,15 @@ are numbers.
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Hashable
 
+from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric, shorten
-from ctmc_aqc.interop.formats.common.listings import Entry, Listing
+from ctmc_aqc.interop.formats.common.listings import Entries, Listing
+from ctmc_aqc.interop.formats.common.rows import Rows
 from ctmc_aqc.interop.formats.common.source import Source
 
 _INTEGER_LABEL = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -42,48 +45,53 @@ def read_dense_matrix(source: Source) -> Listing:
             f"{shorten(row_labels)} and {shorten(column_labels)}",
         )
     source.check_labels(row_labels)
-    entries = []
-    for a, row in zip(row_labels, body, strict=True):
-        for b, field in zip(column_labels, row.fields[first_column:], strict=True):
-            # Most cells of a large matrix are "0", and this shortcut saves parsing them.
-            value = 0.0 if field == "0" else source.number(row.line, field, "an entry")
-            if value != 0:
-                entries.append(Entry(row.line, a, b, value))
-        source.memory.check_matrix(len(entries))
+    entries = Entries()
+    with progress_bar(size, "reading") as bar:
+        for a, row in zip(row_labels, body, strict=True):
+            fields = row.fields[first_column:]
+            values = source.plain_numbers(fields)
+            if values is None:
+                values = [source.number(row.line, field, "an entry") for field in fields]
+            columns = list(itertools.compress(column_labels, values))  # Those that are not zero.
+            nonzero = filter(None, values)
+            entries.extend([row.line] * len(columns), [a] * len(columns), columns, nonzero)
+            source.memory.check_matrix(len(entries))
+            bar.update()
     return Listing(entries, row_labels)
 
 
-def _matrix_rows(source: Source) -> list[Row]:
+def _matrix_rows(source: Source) -> Rows:
     """Return the file's rows, without Python's brackets and without DIMACS comments."""
-    rows = [row for row in map(_without_brackets, source.rows) if row.fields]
-    first_numbers = next((row.line for row in rows if not row.is_title), math.inf)
+    written = source.rows
+    rows = Rows(written.lines, lambda line: _without_brackets(written.fields_of(line)))
+    first_numbers = next((row.line for row in rows if row.fields and not row.is_title), math.inf)
 
     def is_comment(row: Row) -> bool:
         # Above the first numbers, c may be the label of a column.
         starts_with_c = row.line > first_numbers and row.fields[0].lower() == "c"
         return starts_with_c and not _has_number(row.fields)
 
-    rows = [row for row in rows if not is_comment(row)]
+    rows = rows.where(lambda row: row.fields and not is_comment(row))
     if not rows:
         raise source.error(None, "there are no lines of numbers")
     return rows
 
 
-def _without_brackets(row: Row) -> Row:
+def _without_brackets(fields: list[str]) -> list[str]:
     """Strip the brackets with which Python and NumPy print a matrix."""
-    last = row.fields[-1]
-    if not row.fields[0].startswith("[") and last.count("]") <= last.count("["):
-        return row  # Any brackets belong to labels, such as x[0].
-    fields = [row.fields[0].lstrip("[ "), *row.fields[1:]]
+    last = fields[-1]
+    if not fields[0].startswith("[") and last.count("]") <= last.count("["):
+        return fields  # Any brackets belong to labels, such as x[0].
+    fields = [fields[0].lstrip("[ "), *fields[1:]]
     fields[-1] = fields[-1].rstrip("], ")
-    return Row(row.line, [field for field in fields if field])
+    return [field for field in fields if field]
 
 
 def _has_number(fields: list[str]) -> bool:
     return any(map(looks_numeric, fields))
 
 
-def _has_row_labels(rows: list[Row]) -> bool:
+def _has_row_labels(rows: Rows) -> bool:
     """Return whether the first column holds labels.
 
     They are words, or numbers below a corner that is empty. The corner may also be a word, if the
@@ -94,7 +102,7 @@ def _has_row_labels(rows: list[Row]) -> bool:
     width = len(rows[-1].fields)
     if len(rows) < width:
         return False
-    header, *body = rows[-width:]
+    header, body = rows[-width], rows[len(rows) - width + 1 :]
     corner, *column_labels = header.fields
     same_labels = sorted(column_labels) == sorted(row.fields[0] for row in body)
     return corner == "" or (same_labels and not looks_numeric(corner))
@@ -108,23 +116,30 @@ def _in_case_of_rows(column_labels: list[Hashable], row_labels: list[Hashable]) 
     return [by_lower_case.get(str(label).casefold(), label) for label in column_labels]
 
 
-def _checked_body(source: Source, rows: list[Row], size: int, first_column: int) -> list[Row]:
+def _checked_body(source: Source, rows: Rows, size: int, first_column: int) -> Rows:
     """Return the last `size` rows, which must be as wide as the last one and hold numbers."""
     last = rows[-1]
     width = len(last.fields)
-    body = rows[-size:] if size > 0 else []
+    body = rows[-size:] if size > 0 else rows[:0]
     for row in body:
         source.check_width(row, [width], f"{width} columns, as on line {last.line}")
     is_complete = len(body) == size > 0
     if not is_complete or (width > 1 and not _has_number(body[0].fields[first_column:])):
         found = len([row for row in body if _has_number(row.fields)])
         cause = f"a matrix of {size} columns needs {size} rows, got {found}; is the file cut short?"
+        if found == size - 1 > 1 and _counts_up([row.fields[-1] for row in body[-found:]]):
+            cause += " If the last column numbers the rows, delete it"
         raise source.error(last.line, cause)
     return body
 
 
+def _counts_up(fields: list[str]) -> bool:
+    """Return whether the fields are 0, 1, 2, … or 1, 2, 3, …"""
+    return any(fields == [str(k + first) for k in range(len(fields))] for first in (0, 1))
+
+
 def _column_labels(
-    source: Source, above: list[Row], size: int, has_row_labels: bool
+    source: Source, above: Rows, size: int, has_row_labels: bool
 ) -> list[Hashable] | None:
     """Return the labels in the row above the matrix, if any. The other rows must be titles."""
     labels = None
@@ -144,7 +159,7 @@ def _column_labels(
 def _are_column_labels(fields: list[str], size: int, has_row_labels: bool) -> bool:
     if has_row_labels and len(fields) in (size, size + 1):
         return True
-    counts_columns = any(fields == [str(k + first) for k in range(size)] for first in (0, 1))
+    counts_columns = len(fields) == size and _counts_up(fields)
     return counts_columns or (len(fields) == size and not _has_number(fields))
 
 

@@ -12,6 +12,7 @@ import re
 from ctmc_aqc.interop.formats import qbsolv
 from ctmc_aqc.interop.formats.common.listings import (
     MOST_LINES_ABOVE_HEADER,
+    Entries,
     Listing,
     data_rows,
     declared_vartype,
@@ -59,9 +60,9 @@ def read_biqmac(source: Source) -> Problem:
         if a != b and (b, a) in pairs:
             cause = f"both ({a}, {b}) and ({b}, {a}) are listed, but this format has one triangle"
             raise source.ambiguity(line, cause, {"qubo": "entries that each count once"})
-    doubled = [
+    doubled = Entries(
         entry if entry.a == entry.b else entry._replace(value=2 * entry.value) for entry in entries
-    ]
+    )
     return quadratic_problem(
         source, "binary", Listing(doubled, variables), qoblib_offset(source) or 0.0
     )
@@ -84,9 +85,11 @@ def _read_list(source: Source, vartype: str) -> Listing:
     named = named_entries(source, weighted=True)
     if named is not None:
         return Listing(named)
-    header, *rows = data_rows(source, None)
+    rows = data_rows(source, None)
+    header = rows[0]
     if len(header.fields) != 2 or declared:
-        return Listing(numbered_entries(source, [header, *rows]))
+        return Listing(numbered_entries(source, rows))
+    rows = rows[1:]
     variables_field, entries_field = header.fields
     n_variables = source.variable_count(header.line, variables_field)
     promised = source.integer(header.line, entries_field, "the number of entries")

@@ -24,6 +24,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.interop import molecules
 from ctmc_aqc.interop.formats.common.fields import Row, looks_numeric, shorten
 from ctmc_aqc.interop.formats.common.pauli_sums import Hamiltonian
+from ctmc_aqc.interop.formats.common.rows import Rows
 from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.interop.formats.common.unsupported import HEAD_LENGTH
 from ctmc_aqc.interop.molecules import Integrals, OrbitalPair
@@ -73,7 +74,7 @@ def read_fcidump(source: Source) -> Hamiltonian:
     _check_keys(source, header)
     n_orbitals = source.integer(header.last_line, header.first("NORB"), "NORB", 1, _MOST_ORBITALS)
     n_up, n_down = _electron_counts(source, header, n_orbitals)
-    rows = [row for row in source.rows if row.line > header.last_line]
+    rows = source.rows.below(header.last_line)
     integrals = _read_integrals(source, rows, n_orbitals)
     n_strings = _STRINGS_PER_INTEGRAL * len(integrals.two_body)
     what = f"{source.name}: the Hamiltonian"
@@ -95,8 +96,8 @@ def _read_header(source: Source) -> _Header:
         raise source.error(None, "expected a header from '&FCI' to '&END' or '/'")
     first_line = text.count("\n", 0, start.end()) + 1
     last_line = text.count("\n", 0, end.end()) + 1
-    for row in source.rows:
-        if row.line < first_line and not row.is_title:
+    for row in source.rows.above(first_line):
+        if not row.is_title:
             raise source.error(row.line, f"data comes before the header on line {first_line}")
     rest_of_line = text[end.end() :].partition("\n")[0]
     if re.search(r"\d", rest_of_line):
@@ -204,7 +205,7 @@ def _electron_counts(source: Source, header: _Header, n_orbitals: int) -> tuple[
     return (n_electrons + excess_up) // 2, (n_electrons - excess_up) // 2
 
 
-def _read_integrals(source: Source, rows: list[Row], n_orbitals: int) -> Integrals:
+def _read_integrals(source: Source, rows: Rows, n_orbitals: int) -> Integrals:
     values: dict[tuple[OrbitalPair, OrbitalPair], float] = {}
     for row in rows:
         _refuse_other_orbitals(source, row, n_orbitals)

@@ -6,6 +6,7 @@ DIMACS file with the header `p edge nodes edges`, or an adjacency matrix.
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -14,6 +15,7 @@ from typing import NamedTuple
 from ctmc_aqc import problems
 from ctmc_aqc.interop.formats.common.fields import Row
 from ctmc_aqc.interop.formats.common.listings import (
+    Entries,
     Entry,
     Listing,
     data_rows,
@@ -22,26 +24,26 @@ from ctmc_aqc.interop.formats.common.listings import (
     reserve_problem,
 )
 from ctmc_aqc.interop.formats.common.source import Source
+from ctmc_aqc.problems.objectives import cut_objective
 from ctmc_aqc.problems.problem import Problem
 
 # NetworkX's write_edgelist ends each line with the edge's attributes: {} or {'weight': 2}.
 _ATTRIBUTES = re.compile(r"""(?m)[ \t]\{(?:['"]weight['"]: *(?P<weight>[^\s,{}]+))?\}[ \t]*$""")
 _BYTES_PER_REPLACEMENT = 200  # Two pieces of a line, while its attributes are replaced.
+_BYTES_PER_MATRIX_ENTRY = 200  # The entry, and its place in a dict while symmetry is checked.
 _MOST_DIGITS = 19  # Of a node's number: those of a 64-bit integer.
 
 
 class Graph(NamedTuple):
     """Weighted edges, the nodes that a header declares, and any weights of nodes."""
 
-    edges: list[Entry]
+    edges: Entries | list[Entry]
     nodes: Sequence[Hashable] = ()
     node_weights: dict[int, float] | None = None
 
 
 def maxcut(source: Source, graph: Graph) -> Problem:
     """Return the problem whose energy is minus the weight of the cut."""
-    import networkx as nx
-
     if graph.node_weights:
         cause = "a cut has no use for the nodes' weights"
         raise source.ambiguity(None, cause, {"independent-set": "that"})
@@ -50,10 +52,9 @@ def maxcut(source: Source, graph: Graph) -> Problem:
         read_as = f"MaxCut, where the loop on node {loop.a} is never cut"
         source.warn_of_other_reading(loop.line, read_as, "qubo", "a QUBO")
     reserve_problem(source, Listing(graph.edges, graph.nodes))
-    network = nx.MultiGraph()
-    network.add_weighted_edges_from((edge.a, edge.b, edge.value) for edge in graph.edges)
-    network.add_nodes_from(graph.nodes)
-    return problems.maxcut(network)
+    ends = (node for edge in graph.edges for node in (edge.a, edge.b))
+    edges = ((edge.a, edge.b, edge.value) for edge in graph.edges)
+    return cut_objective(edges, itertools.chain(ends, graph.nodes)).to_problem()
 
 
 def independent_set(source: Source, graph: Graph) -> Problem:
@@ -73,6 +74,7 @@ def independent_set(source: Source, graph: Graph) -> Problem:
 
 def from_matrix(source: Source, matrix: Listing) -> Graph:
     """Return the graph of a symmetric or triangular adjacency matrix. Each edge counts once."""
+    source.memory.reserve(len(matrix.entries) * _BYTES_PER_MATRIX_ENTRY, "the graph's matrix")
     position = {label: index for index, label in enumerate(matrix.variables)}
     upper: dict[tuple[Hashable, Hashable], float] = defaultdict(float)
     lower: dict[tuple[Hashable, Hashable], float] = defaultdict(float)  # Transposed.
@@ -121,7 +123,7 @@ def from_list(source: Source, meaning: str, *, bare: bool = False) -> Graph:
     rows = data_rows(source, None)
     if not _has_header(source, rows, meaning, bare):
         return Graph(_read_edges(source, rows, None))
-    header, *rows = rows
+    header, rows = rows[0], rows[1:]
     nodes_field, edges_field = header.fields
     n_nodes = source.variable_count(header.line, nodes_field)
     promised = source.integer(header.line, edges_field, "the number of edges")
@@ -130,7 +132,7 @@ def from_list(source: Source, meaning: str, *, bare: bool = False) -> Graph:
     return Graph(edges, range(1, n_nodes + 1))
 
 
-def could_be_header(rows: list[Row]) -> bool:
+def could_be_header(rows: Sequence[Row]) -> bool:
     """Return whether the first of these pairs could be `nodes edges`, as no node exceeds it."""
     fields = (field for row in rows for field in row.fields)
     if not all(field.isdecimal() and len(field) <= _MOST_DIGITS for field in fields):
@@ -139,7 +141,7 @@ def could_be_header(rows: list[Row]) -> bool:
     return all(1 <= int(field) <= n_nodes for row in rows[1:] for field in row.fields)
 
 
-def _has_header(source: Source, rows: list[Row], meaning: str, bare: bool) -> bool:
+def _has_header(source: Source, rows: Sequence[Row], meaning: str, bare: bool) -> bool:
     """Return whether the first row is `nodes edges`. Only among other pairs is that in doubt."""
     first = rows[0]
     if any(len(row.fields) != 2 for row in rows):
@@ -160,7 +162,7 @@ def _has_header(source: Source, rows: list[Row], meaning: str, bare: bool) -> bo
     return True
 
 
-def _read_edges(source: Source, rows: list[Row], n_nodes: int | None) -> list[Entry]:
+def _read_edges(source: Source, rows: Sequence[Row], n_nodes: int | None) -> list[Entry]:
     """Read rows `i j` or `i j weight`. Under a header, the nodes run from 1 to `n_nodes`."""
     weighted = any(len(row.fields) > 2 for row in rows)
     lowest = 0 if n_nodes is None else 1

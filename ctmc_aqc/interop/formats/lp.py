@@ -31,6 +31,7 @@ from ctmc_aqc.problems.problem import Problem
 
 # dimod leaves out an objective that is zero, so that its file begins with the constraints.
 _FIRST_KEYWORD = re.compile(r"(?i)\s*(?:(min|max)(imi[sz]e|imum)?|subject\s+to)(\s|$)")
+_COMMENT = re.compile(r"\\.*")
 _OBJECTIVE_LINE = re.compile(r"(?im)^[ \t]*(min|max)(imi[sz]e|imum)?(\s*$|\s+\w+:)")
 _CLOSING_END = re.compile(r"(?i)\bend\s*\Z")
 _SECTION_KEYWORDS = {
@@ -60,7 +61,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _DECIMAL_COMMA = re.compile(r",[0-9]")
-_BYTES_PER_TOKEN = 250  # A record, its text and its numbers, with a margin.
+_BYTES_PER_TOKEN = 230  # A record and its text, and its share of the objective.
 
 # The coefficient of each product of variables. The empty product is the constant.
 _Polynomial: TypeAlias = dict[tuple[str, ...], float]
@@ -138,7 +139,7 @@ def is_whole_lp(source: Source) -> bool:
 
 def _split_titles(source: Source) -> tuple[str, str]:
     """Return the text above the objective and the text from it on, both without comments."""
-    text = "\n".join(line.partition("\\")[0] for line in source.lines)
+    text = _COMMENT.sub("", "\n".join(source.lines))
     first_word = len(text) - len(text.lstrip())
     head_start = text.rfind("\n", 0, first_word) + 1
     objective = _OBJECTIVE_LINE.search(text, head_start, first_word + HEAD_LENGTH)
@@ -162,6 +163,7 @@ def read_lp(source: Source) -> Problem:
     objective = _parse_objective(_Section(source, sections["objective"]))
     bounds = _parse_bounds(_Section(source, sections["bounds"]))
     bits = _bits(source, sections, bounds)
+    del sections  # The tokens take more memory than the problem will.
     constants = {name: low for name, (low, high) in bounds.items() if low == high}
     for name in [*bounds, *(name for product in objective for name in product)]:
         if name not in bits and name not in constants:
@@ -188,10 +190,8 @@ def _tokens(source: Source) -> Iterator[_Token]:
 
 def _read_sections(source: Source) -> dict[str, list[_Token]]:
     """Return the tokens of each kind of section in `_SECTION_KEYWORDS`, without the keywords."""
-    # Every token is a field, or is next to one of these symbols.
-    n_symbols = sum(source.text.count(symbol) for symbol in "+-*/^:<>=[].")
-    n_tokens = source.census.fields + 2 * n_symbols
-    source.memory.reserve(n_tokens * _BYTES_PER_TOKEN, "the LP model")
+    n_tokens = sum(1 for _ in _TOKEN.finditer(_split_titles(source)[1]))
+    source.memory.check(n_tokens * _BYTES_PER_TOKEN, "the LP model")
     *tokens, _ = _tokens(source)  # The last is the closing End.
     sections: dict[str, list[_Token]] = {section: [] for section in _SECTION_KEYWORDS}
     variables: set[str] = set()

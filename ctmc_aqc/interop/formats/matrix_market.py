@@ -14,12 +14,13 @@ from collections.abc import Iterator
 
 from ctmc_aqc.interop.formats.common.fields import Row, shorten
 from ctmc_aqc.interop.formats.common.listings import Entry, Listing
+from ctmc_aqc.interop.formats.common.rows import Rows
 from ctmc_aqc.interop.formats.common.source import Source
 
 _BANNER = re.compile(r"\W*%+\s*MatrixMarket\b(.*)", re.IGNORECASE)
 _BANNER_LINES = 20  # It should be the first line, but people put titles above it.
 _REAL_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
-_BYTES_PER_CELL = 200  # Of an array, whose zeros too are entries at first.
+_BYTES_PER_CELL = 200  # Of an array: an entry and its numbers, if it is not zero.
 _SYMMETRIES = ("general", "symmetric", "hermitian", "skew-symmetric")
 
 
@@ -44,7 +45,8 @@ def read_matrix_market(source: Source, banner: Row) -> Listing:
     source.handled_lines.add(banner.line)
     if not source.body():
         raise source.error(None, "the line with the matrix's size is missing")
-    header, *rows = source.body()
+    body = source.body()
+    header, rows = body[0], body[1:]
     source.check_width(header, [2 if layout == "array" else 3], "the matrix's size")
     rows_field, columns_field = header.fields[:2]
     size = source.variable_count(header.line, rows_field)
@@ -65,7 +67,7 @@ def read_matrix_market(source: Source, banner: Row) -> Listing:
 
 
 def _array_entries(
-    source: Source, header: Row, rows: list[Row], size: int, symmetry: str
+    source: Source, header: Row, rows: Rows, size: int, symmetry: str
 ) -> list[Entry]:
     if symmetry == "general":
         promised = size * size
@@ -73,13 +75,14 @@ def _array_entries(
         promised = size * (size - 1) // 2
     else:
         promised = size * (size + 1) // 2
-    source.memory.reserve(source.census.fields * _BYTES_PER_CELL, "the array")
-    cells = [(row.line, field) for row in rows for field in row.fields]
-    source.check_total(header, promised, len(cells), "entries")
-    return [
+    source.check_total(header, promised, sum(len(row.fields) for row in rows), "entries")
+    source.memory.check(source.census.nonzero_numbers * _BYTES_PER_CELL, "the array")
+    cells = ((row.line, field) for row in rows for field in row.fields)
+    entries = (
         Entry(line, a, b, source.number(line, field, "an entry"))
         for (a, b), (line, field) in zip(_array_positions(size, symmetry), cells, strict=True)
-    ]
+    )
+    return [entry for entry in entries if entry.value != 0]
 
 
 def _array_positions(size: int, symmetry: str) -> Iterator[tuple[int, int]]:

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ctmc_aqc.interop.formats.common.fields import shorten
-from ctmc_aqc.interop.formats.common.listings import Entry, Listing
+from ctmc_aqc.interop.formats.common.listings import NO_LINE, Entries, Listing
 from ctmc_aqc.interop.formats.common.source import Source
 
 _REAL_KINDS = "biuf"  # NumPy's codes for booleans, signed and unsigned integers, and floats.
@@ -48,5 +48,9 @@ def read_npy(source: Source) -> Listing:
     if not np.isfinite(matrix).all():
         raise source.error(None, "the entries must be finite")
     source.memory.check_matrix(int(np.count_nonzero(matrix)))
-    entries = [Entry(None, a, b, float(matrix[a, b])) for a, b in np.argwhere(matrix).tolist()]
+    entries = Entries()
+    for a, row in enumerate(matrix):
+        columns = np.flatnonzero(row).tolist()
+        values = row[columns].astype(float).tolist()
+        entries.extend([NO_LINE] * len(columns), [a] * len(columns), columns, values)
     return Listing(entries, range(len(matrix)))

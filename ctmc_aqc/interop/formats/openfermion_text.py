@@ -30,7 +30,7 @@ def is_openfermion(source: Source) -> bool:
 
 def read_openfermion(source: Source) -> Hamiltonian:
     """Return the file's qubit operator. A fermion operator is refused."""
-    reserve_pauli_sum(source)
+    reserve_pauli_sum(source, term_mark=re.compile(r"\["))
     terms: list[Term] = []
     dangling_plus = None  # The line of a plus sign that no term has followed yet.
     for row in source.rows:

@@ -89,7 +89,7 @@ def read_pauli_labels(source: Source, *, reverse: bool = False) -> Hamiltonian:
     texts = list(itertools.dropwhile(_is_title, _term_texts(source, _ANY_CASE_LABEL)))
     if not any(text.label for text in texts):
         raise source.error(None, "there are no terms such as '0.5 ZIXY' or '0.5 X0 Z3'")
-    titles = [row for row in source.rows if row.line < texts[0].line]
+    titles = source.rows.above(texts[0].line)
     for row in filter(_resembles_term, titles):
         warn_of_title(source, row.line, _without_comment(source, row))
     if texts[-1].ends_with_plus or _has_open_bracket(source, texts[0].line):

@@ -24,7 +24,7 @@ def read_qbsolv(source: Source, header: Row) -> Listing:
     *_, size_field, diagonals_field, couplers_field = header.fields
     size = source.variable_count(header.line, size_field)
     entries = numbered_entries(source, data_rows(source, header), size - 1)
-    diagonals = [entry.a for entry in entries if entry.a == entry.b]
+    diagonals = [a for a, b in zip(entries.first, entries.second, strict=True) if a == b]
     for field, found, what in (
         (diagonals_field, len(diagonals), "diagonal entries"),
         (couplers_field, len(entries) - len(diagonals), "couplers"),
@@ -34,7 +34,7 @@ def read_qbsolv(source: Source, header: Row) -> Listing:
     _warn_of_settings(source)
     # The size is the topology's, of which a problem may use few nodes. But a file that leaves out
     # zero diagonals cannot list a variable with no terms, so there a nearly full range is kept.
-    used = {variable for entry in entries for variable in (entry.a, entry.b)}
+    used = {*entries.first, *entries.second}
     if not used or (used != set(diagonals) and 2 * len(used) > size):
         return Listing(entries, range(size))
     return Listing(entries)

@@ -51,7 +51,7 @@ def looks_numeric(field: str) -> bool:
 
 def to_plain_characters(text: str) -> str:
     """Return `text` with the look-alikes of ASCII characters replaced by those."""
-    return text.translate(_TO_ASCII)
+    return text if text.isascii() else text.translate(_TO_ASCII)
 
 
 def shorten(value: object) -> str:
@@ -95,7 +95,7 @@ def _split_unquoted(line: str) -> list[str]:
         fields = re.split(r"\t+", line)
     else:
         return line.split()
-    return without_trailing_blanks([field.strip() for field in fields])
+    return without_trailing_blanks(list(map(str.strip, fields)))
 
 
 def _has_only_decimal_commas(line: str) -> bool:

@@ -13,9 +13,9 @@ from ctmc_aqc.interop.formats.common.source import Source
 
 _Kind = TypeVar("_Kind")
 _LARGEST_FLOAT = 1e308  # JSON's integers have no bound, and a larger one would overflow.
-# What parsing makes for each mark: a dict or a list, or a value and its place in one. A stored
-# value is parsed twice and then built, so these are about three times the size of one object.
-_BYTES_PER_MARK = {"{": 700, "[": 400, ":": 150, ",": 150}
+# What parsing makes for each mark: a dict or a list, or a value and its place in one. These are
+# about twice the size of one object, which leaves room for the problem that is built from them.
+_BYTES_PER_MARK = {"{": 350, "[": 230, ":": 60, ",": 150}
 
 
 def json_bytes(source: Source) -> int:

@@ -1,6 +1,6 @@
 """Keep the reading of a file within the memory limit, and refuse at once one that would not be.
 
-As Python objects, a file's content takes hundreds of times its size. So each stage of reading
+As Python objects, a file's content takes tens of times its size. So each stage of reading
 *reserves* an estimate from the file's `MemoryBudget` before it allocates. The estimates for text
 come from a `Census`, which counts lines and fields without making an object for any.
 
@@ -13,15 +13,21 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ctmc_aqc import _limits
+from ctmc_aqc.interop.formats.common.rows import FIELDS_PER_BATCH
 
-# A quadratic term becomes four Pauli strings, each held several times while they are summed.
-BYTES_PER_TERM = 2000
+# A term on its way through a dict, a NetworkX graph or a dimod model to a Pauli string.
+BYTES_PER_TERM = 850
+# An entry of a list or matrix: in the columns of `Entries`, and while repeats are summed.
+_BYTES_PER_ENTRY = 110
+# The least that the problem of a file takes for each distinct entry.
+_LEAST_BYTES_PER_ENTRY = 300
 # The bytes, the text, its lines and fields, and the copies that readers join or clean.
-_COPIES_OF_TEXT = 8
+_COPIES_OF_TEXT = 6
 _BYTES_PER_WIDE_CHARACTER = 4  # One character beyond ASCII can widen a whole string to this.
-_BYTES_PER_LINE = 400  # A string, a row with its list and line number, and an entry.
+_BYTES_PER_LINE = 110  # A string, and its number in a few selections of rows.
 _BYTES_PER_LONG_FIELD = 80  # A string. Python shares those of one character.
 _BYTES_PER_SEPARATOR = 32  # A place in a few lists, which even an empty field takes.
+_BYTES_PER_CHARACTER_OF_ROW = 100  # The fields of a few rows at a time, and their numbers.
 _CHUNK_CHARACTERS = 2**20  # Counted at a time. The exact size matters little.
 _SEPARATORS = b" \t\n\v\f\x1c\x1d\x1e\x1f,;|"
 _NOT_ASCII = b"?"  # What encoding puts for such a character, which may be a separator too.
@@ -91,30 +97,37 @@ class MemoryBudget:
         """Reserve for building a problem from this many terms, edges or variables."""
         self.reserve(n_terms * BYTES_PER_TERM, f"a problem of {n_terms:,} terms")
 
+    def reserve_entries(self, n_entries: int) -> None:
+        """Reserve for holding this many entries of a list or matrix, and for summing repeats."""
+        self.reserve(n_entries * _BYTES_PER_ENTRY, f"a problem of {n_entries:,} terms")
+
     def check_matrix(self, n_entries: int) -> None:
         """Check that the problem of a matrix with this many non-zero entries would fit."""
-        self.check(n_entries * BYTES_PER_TERM, f"a matrix of {n_entries:,} entries")
+        self.check(n_entries * _LEAST_BYTES_PER_ENTRY, f"a matrix of {n_entries:,} entries")
 
     def reserve_text(self, data: bytes) -> None:
         """Reserve for decoding `data`, and for the copies of its text."""
         width = 1 if data.isascii() else _BYTES_PER_WIDE_CHARACTER
         self.reserve(len(data) * width * _COPIES_OF_TEXT, f"a text of {len(data):,} bytes")
 
-    def reserve_rows(self, census: Census) -> None:
-        """Reserve for splitting a text into rows, and check that its problem is likely to fit.
+    def reserve_fields(self, census: Census, longest_line: int) -> None:
+        """Reserve for the fields that are held at once: a batch of rows, or a few long ones."""
+        every_field = (
+            census.long_fields * _BYTES_PER_LONG_FIELD + census.separators * _BYTES_PER_SEPARATOR
+        )
+        batch = (2 * FIELDS_PER_BATCH + longest_line) * _BYTES_PER_CHARACTER_OF_ROW
+        self.reserve(min(2 * every_field, batch), f"lines of up to {longest_line:,} characters")
 
-        Splitting a large file takes a minute, so one that would be refused afterwards is refused
+    def reserve_lines(self, census: Census) -> None:
+        """Reserve for splitting a text into lines, and check that its problem is likely to fit.
+
+        Parsing a large file takes a minute, so one that would be refused afterwards is refused
         now. A text with about as many fields to a line as it has lines is a matrix, with a term
         for each number that is not zero. Any other has about one term to a line.
         """
-        n_bytes = (
-            census.lines * _BYTES_PER_LINE
-            + census.long_fields * _BYTES_PER_LONG_FIELD
-            + census.separators * _BYTES_PER_SEPARATOR
-        )
-        self.reserve(n_bytes, f"{census.lines:,} lines with {census.fields:,} fields")
+        self.reserve(census.lines * _BYTES_PER_LINE, f"{census.lines:,} lines")
         if census.lines**2 / 5 <= census.fields <= 3 * census.lines**2:
             self.check_matrix(census.nonzero_numbers)
         else:
             n_terms = min(census.lines, census.nonzero_numbers)
-            self.check(n_terms * BYTES_PER_TERM, f"a problem of about {n_terms:,} terms")
+            self.check(n_terms * _LEAST_BYTES_PER_ENTRY, f"a problem of about {n_terms:,} terms")

@@ -18,8 +18,9 @@ ELLIPSIS_REFUSAL = (
     "this print-out leaves out terms, where it has '...'; write all of them, as by "
     "print(operator.to_list())"
 )
-_BYTES_PER_FACTOR = 250  # A pair (qubit, letter), and what parsing and sorting make of it.
-_BYTES_PER_TERM_MARK = 700  # A term as text and as a record, and its place in the sum.
+_BETWEEN_TERMS = re.compile(r"[\n+\-\[,](?<![0-9][eE].)[\s+\-\[,]*")  # An exponent's sign is not.
+_BYTES_PER_FACTOR = 120  # A pair (qubit, letter), and what parsing and sorting make of it.
+_BYTES_PER_TERM = 650  # A term as text and as a record, and its place in the sum.
 _FACTOR = re.compile(r"(?P<letter>[IXYZ])(?P<qubit>[0-9]{1,9})")
 # The place before the sign of the imaginary part, in a complex number without its j.
 _BEFORE_IMAGINARY_PART = re.compile(r"(?<=[0-9.])\s*(?=[+-][^+-]*(?:[eE][+-][0-9]+)?$)")
@@ -54,12 +55,14 @@ class Term(NamedTuple):
     coefficient: complex
 
 
-def reserve_pauli_sum(source: Source) -> None:
-    """Reserve the memory for the terms of the file's operator, before any is parsed."""
+def reserve_pauli_sum(source: Source, term_mark: re.Pattern[str] = _BETWEEN_TERMS) -> None:
+    """Reserve the memory for the terms of the file's operator, before any is parsed.
+
+    Each term but one must have a match of `term_mark` to itself.
+    """
     n_factors = sum(source.text.count(letter) for letter in "XYZxyz")
-    # Each term has at least one of these marks to itself, and usually two or three.
-    n_marks = sum(source.text.count(mark) for mark in "\n+-[,")
-    n_bytes = n_factors * _BYTES_PER_FACTOR + n_marks * _BYTES_PER_TERM_MARK
+    n_terms = 1 + sum(1 for _ in term_mark.finditer(source.text))
+    n_bytes = n_factors * _BYTES_PER_FACTOR + n_terms * _BYTES_PER_TERM
     source.memory.reserve(n_bytes, f"an operator of {n_factors:,} Pauli factors")
 
 

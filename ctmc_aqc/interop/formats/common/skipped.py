@@ -36,19 +36,20 @@ def warn_of_settings(source: Source, kind: str, is_maximised: bool) -> None:
         kind: What the problem's variables are, such as "spin" or "binary".
         is_maximised: Whether the file's objective is being maximised.
     """
-    for setting in _SETTING.finditer(source.text):
+    text = source.text_to_last_word
+    for setting in _SETTING.finditer(text):
         neutral = 1 if setting["name"].lower() == "scale" else 0
         value = float(setting["value"].replace(",", ".").lower().replace("d", "e"))
         if value != neutral and _warn_once(source, setting, "is ignored"):
             break
-    for vartype in _VARTYPE.finditer(source.text):
+    for vartype in _VARTYPE.finditer(text):
         if vartype["value"].lower() != kind:
             _warn_once(source, vartype, f"is ignored: the variables were read as {kind}")
             break
-    for banner in _BANNER.finditer(source.text):
+    for banner in _BANNER.finditer(text):
         if _warn_once(source, banner, "is ignored; it counts only at the start of the file"):
             break
-    sense = _MAXIMIZE.search(source.text)
+    sense = _MAXIMIZE.search(text)
     if sense and not is_maximised:
         _warn_once(
             source, sense, f"is ignored; to maximise, give {_messages.option('maximize', True)}"

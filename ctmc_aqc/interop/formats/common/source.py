@@ -9,6 +9,7 @@ from __future__ import annotations
 import codecs
 import math
 import re
+from array import array
 from collections.abc import Collection, Iterable
 from functools import cached_property
 
@@ -22,7 +23,9 @@ from ctmc_aqc.interop.formats.common.fields import (
     split_fields,
     to_plain_characters,
 )
-from ctmc_aqc.interop.formats.common.memory import BYTES_PER_TERM, Census, MemoryBudget, take_census
+from ctmc_aqc.interop.formats.common.memory import Census, MemoryBudget, take_census
+from ctmc_aqc.interop.formats.common.rows import Rows
+from ctmc_aqc.problems.objectives import BYTES_PER_VARIABLE
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -41,6 +44,15 @@ _HASH = r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)"
 _COMMENT_LINE = re.compile(rf"""\s*["']?({_HASH}|%|//)""")
 _TRAILING_COMMENT = re.compile(rf"\s{_HASH}")
 _DIMACS_COMMENT_LINE = re.compile(r"""\s*["']?c($|[\W_])""", re.IGNORECASE)
+_NUMBER_START = frozenset("0123456789+-.")
+_NUMBERS_AND_SEPARATORS = "0123456789+-.eE \t\n,;"
+# A line without any of these has no comment, and only white space between its fields.
+_SPECIAL_CHARACTER = re.compile(r'[#",;|\t]')
+_PLAIN_NUMBERS = re.compile(r"[0-9eE+.,-]*")
+_PLAIN_INTEGERS = re.compile(r"[0-9+-]*")
+_MOST_PLAIN_DIGITS = 18  # A 64-bit integer holds any number of this many.
+_WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,40}")
+_NONZERO_MANTISSA = re.compile(r"[^eEdD]*[1-9]")
 
 
 class Source:
@@ -72,8 +84,10 @@ class Source:
         self.handled_lines: set[int] = set()
         self._guessed_encoding = False
         self._dimacs = dimacs
+        self._proven_marks: dict[str, bool] = {}
         if rows is not None:
-            self.rows = rows
+            fields_by_line = {row.line: row.fields for row in rows}
+            self.rows = Rows(list(fields_by_line), fields_by_line.__getitem__)
 
     @cached_property
     def text(self) -> str:
@@ -104,6 +118,15 @@ class Source:
         return self.data.decode("cp1252", errors="replace")
 
     @cached_property
+    def text_to_last_word(self) -> str:
+        """The text without the lines of bare numbers that end it, which are most of a large file.
+
+        A search for a comment or a keyword need go no further.
+        """
+        end = self.text.find("\n", len(self.text.rstrip(_NUMBERS_AND_SEPARATORS)))
+        return self.text if end < 0 else self.text[:end]
+
+    @cached_property
     def census(self) -> Census:
         """How many lines, fields and numbers the text has."""
         return take_census(self.text)
@@ -111,20 +134,39 @@ class Source:
     @cached_property
     def lines(self) -> list[str]:
         """Every line, with look-alikes of ASCII characters replaced by those."""
-        self.memory.reserve_rows(self.census)
-        return to_plain_characters(self.text).split("\n")
+        self.memory.reserve_lines(self.census)
+        lines = to_plain_characters(self.text).split("\n")
+        self.memory.reserve_fields(self.census, max(map(len, lines)))
+        return lines
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> Rows:
         """The fields of each line that is not blank or a comment."""
-        rows = []
-        for number, line in enumerate(self.lines, 1):
-            if _COMMENT_LINE.match(line) or (self._dimacs and _DIMACS_COMMENT_LINE.match(line)):
-                continue
-            fields = split_fields(_TRAILING_COMMENT.split(line, maxsplit=1)[0])
-            if fields:
-                rows.append(Row(number, fields))
-        return rows
+        lines = self.lines
+
+        def fields_of(number: int) -> list[str]:
+            line = lines[number - 1]
+            if not _SPECIAL_CHARACTER.search(line):
+                return line.split()
+            if "#" in line:
+                line = _TRAILING_COMMENT.split(line, maxsplit=1)[0]
+            return split_fields(line)
+
+        numbers = array("q")
+        for number, line in enumerate(lines, 1):
+            starts_with_number = line.lstrip()[:1] in _NUMBER_START
+            if starts_with_number or (not self._is_comment(line) and fields_of(number)):
+                numbers.append(number)
+        return Rows(numbers, fields_of)
+
+    def _is_comment(self, line: str) -> bool:
+        is_dimacs_comment = self._dimacs and _DIMACS_COMMENT_LINE.match(line)
+        return bool(is_dimacs_comment or _COMMENT_LINE.match(line))
+
+    def forget_lines(self) -> None:
+        """Free the lines and rows once they are parsed, to make room for building the problem."""
+        for view in ("lines", "rows", "_second_view"):
+            vars(self).pop(view, None)
 
     @property
     def with_c_as_label(self) -> Source:
@@ -134,16 +176,14 @@ class Source:
     @cached_property
     def _second_view(self) -> Source | None:
         """The file without DIMACS comments, or None if that would make no difference."""
-        if self._dimacs and any(map(_DIMACS_COMMENT_LINE.match, self.lines)):
+        lines = self.lines[: self.text_to_last_word.count("\n") + 1]
+        if self._dimacs and any(map(_DIMACS_COMMENT_LINE.match, lines)):
             return Source(self.name, self.data, memory=self.memory)
         return None
 
-    def body(self) -> list[Row]:
+    def body(self) -> Rows:
         """Return the rows below any titles and column names."""
-        for index, row in enumerate(self.rows):
-            if not row.is_title:
-                return self.rows[index:]
-        return []
+        return self.rows.starting_at(lambda row: not row.is_title)
 
     def line_of(self, row: Row) -> str:
         """Return the line that `row` was split from."""
@@ -190,28 +230,54 @@ class Source:
                 "separator",
             )
         value = float(field.replace(",", ".").lower().replace("d", "e"))
-        if value == 0 and re.match(r"[^eEdD]*[1-9]", field):
+        if value == 0 and _NONZERO_MANTISSA.match(field):
             raise self.error(line, f"{what} is too small for a float, got {shorten(field)}")
         if not math.isfinite(value):
             raise self.error(line, f"{what} must be finite, got {shorten(field)}")
         return value
 
-    def _is_decimal_mark(self, mark: str, line: int) -> bool:
+    def plain_numbers(self, fields: list[str]) -> list[float] | None:
+        """Return what `number` would for each of many fields, in a tenth of the time.
+
+        The result is None if any field is unusual or wrong. `number` must then read them one by
+        one, and name the fault.
+        """
+        joined = "".join(fields)
+        if not _PLAIN_NUMBERS.fullmatch(joined):
+            return None
+        if any(mark in joined and not self._is_decimal_mark(mark) for mark in ".,"):
+            return None
+        if "," in joined:
+            fields = [field.replace(",", ".") for field in fields]
+        try:
+            values = list(map(float, fields))
+        except ValueError:
+            return None
+        zeros = {field for field, value in zip(fields, values, strict=True) if value == 0}
+        if any(map(_NONZERO_MANTISSA.match, zeros)) or not all(map(math.isfinite, values)):
+            return None
+        return values
+
+    def _is_decimal_mark(self, mark: str, line: int | None = None) -> bool:
         """Decide by the file's other numbers. Without any, a comma needs semicolons around it."""
-        if self._decimal_marks:
-            return mark in self._decimal_marks
-        has_semicolons = line <= len(self.lines) and ";" in self.lines[line - 1]
+        if self._is_proven_mark(mark):
+            return True
+        if self._is_proven_mark("," if mark == "." else "."):
+            return False
+        has_semicolons = (
+            line is not None and line <= len(self.lines) and ";" in self.lines[line - 1]
+        )
         return mark == "." or has_semicolons
 
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The marks that some number in the file can only be using as a decimal mark."""
-        marks: set[str] = set()
-        for row in self.rows:
-            for field in row.fields:
-                if NUMBER.fullmatch(field) and not _MAYBE_THOUSANDS.fullmatch(field):
-                    marks.update(mark for mark in ".," if mark in field)
-        return marks
+    def _is_proven_mark(self, mark: str) -> bool:
+        """Return whether some number in the file can only be using `mark` as a decimal mark."""
+        if mark not in self._proven_marks:
+            self._proven_marks[mark] = any(
+                mark in field and NUMBER.fullmatch(field) and not _MAYBE_THOUSANDS.fullmatch(field)
+                for row in self.rows
+                for field in row.fields
+            )
+        return self._proven_marks[mark]
 
     def integer(
         self, line: int, field: str, what: str, low: int = 0, high: int | None = None
@@ -225,7 +291,7 @@ class Source:
 
     def exact_number(self, line: int, field: str, what: str) -> int | float:
         """Like `number`, but return a whole number of up to 40 digits without rounding it."""
-        if re.fullmatch(r"[+-]?[0-9]{1,40}", field):
+        if _WHOLE_NUMBER.fullmatch(field):
             return int(field)
         return self.number(line, field, what)
 
@@ -234,7 +300,7 @@ class Source:
         count = self.integer(line, field, "the number of variables", 1)
         what = f"{self.name}, line {line}: the problem"
         _limits.check_count("VARIABLES", count, what, "Check the header")
-        self.memory.check(count * BYTES_PER_TERM, f"a problem of {count:,} variables")
+        self.memory.check(count * BYTES_PER_VARIABLE, f"a problem of {count:,} variables")
         return count
 
     def check_width(self, row: Row, widths: Collection[int], form: str) -> None:
@@ -248,6 +314,19 @@ class Source:
             hint = "; is it cut short?" if found < promised else ""
             cause = f"the header promises {promised} {what}, but the file has {found}{hint}"
             raise self.error(header.line, cause)
+
+
+def plain_integers(fields: list[str], low: int, high: int | None) -> list[int] | None:
+    """Return the fields as integers from `low` to `high`, or None if any is unusual or wrong."""
+    if not _PLAIN_INTEGERS.fullmatch("".join(fields)) or max(map(len, fields)) > _MOST_PLAIN_DIGITS:
+        return None
+    try:
+        values = list(map(int, fields))
+    except ValueError:
+        return None
+    if min(values) < low or (high is not None and max(values) > high):
+        return None
+    return values
 
 
 def _wide_encoding(data: bytes) -> str | None:
