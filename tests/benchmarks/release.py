@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -50,19 +51,28 @@ WORK = {
 }
 
 
-def seconds(package, call):
-    code = SETUP.format(call=call, h4=str(ROOT / "examples/data/h4.txt"))
+@contextmanager
+def released_package():
+    """A folder that holds the last release's package, taken from git."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "ctmc_aqc"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
+
+
+def output_of(package, code):
+    """What `code` prints in a fresh process that imports the package from this folder."""
     environment = os.environ | {"PYTHONPATH": str(package), "OPENBLAS_NUM_THREADS": "1"}
-    return float(
-        subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=package)
-    )
+    return subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=package)
+
+
+def seconds(package, call):
+    return float(output_of(package, SETUP.format(call=call, h4=str(ROOT / "examples/data/h4.txt"))))
 
 
 def main(wanted):
     print("| Work | Now | Version 0.2.0 | Ratio |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "ctmc_aqc"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+    with released_package() as old:
         for name, call in WORK.items():
             if not wanted or any(part in name for part in wanted):
                 rounds = [(seconds(ROOT, call), seconds(old, call))]
