@@ -29,6 +29,11 @@ def command_line() -> Iterator[None]:
         _in_command = False
 
 
+def in_command_line() -> bool:
+    """Return whether the command line is running."""
+    return _in_command
+
+
 def either(python: str, command: str) -> str:
     """Return the text `command` while the command line is running, and otherwise `python`."""
     return command if _in_command else python

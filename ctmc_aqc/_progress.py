@@ -1,5 +1,8 @@
 """Progress bars for long work, and a way to stop the threads that do it.
 
+A bar appears on standard error once its work proves slow, on a terminal or in Jupyter only. A
+background thread redraws it, so that its clock runs even during one long call to a library.
+
 Ctrl-C reaches only the main thread. So a worker thread registers an event with `stop_on`, and long
 loops call `checkpoint`, which raises once the main thread has set that event.
 """
@@ -13,35 +16,69 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import Self
 
 from tqdm import tqdm
 
 Advance = Callable[[float], object]  # It is told how much more of the work is done.
-
-ProgressBar: TypeAlias = tqdm
 
 # A bar appears after this many seconds, so that quick calls print nothing. A notebook keeps what
 # was printed in its saved output, so waits longer.
 _TERMINAL_DELAY = 1.0
 _NOTEBOOK_DELAY = 10.0
 
+_REDRAW_SECONDS = 0.5  # Often enough for a clock that shows whole seconds.
+
 _thread = threading.local()
 
 
-def progress_bar(total: float, label: str) -> ProgressBar:
-    """Return a bar for `total` units of work, as a context manager. Its `update` is an `Advance`.
+class ProgressBar(tqdm):
+    """A bar that is redrawn throughout its `with` block, whether or not the work reports."""
 
-    It appears on standard error once the work proves slow, on a terminal or in Jupyter only.
-    """
-    notebook = "ipykernel" in sys.modules
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    return tqdm(
+    def __enter__(self) -> Self:
+        if not self.disable:
+            self._finished = threading.Event()
+            self._redrawer = threading.Thread(target=self._redraw, daemon=True)
+            self._redrawer.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if not self.disable:
+            self._finished.set()
+            self._redrawer.join()
+        self.close()
+
+    def _redraw(self) -> None:
+        while not self._finished.wait(_REDRAW_SECONDS):
+            self.update(0)
+
+
+def _in_notebook() -> bool:
+    return "ipykernel" in sys.modules
+
+
+def is_watched() -> bool:
+    """Return whether a person may be watching standard error, on a terminal or in Jupyter."""
+    if getattr(_thread, "hides_bars", False):
+        return False
+    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def advise(message: str) -> None:
+    """Tell a person who is about to wait what would be quicker. This is no Python warning."""
+    if is_watched():
+        tqdm.write(f"ctmc-aqc: {message}", file=sys.stderr)
+
+
+def progress_bar(total: float, label: str) -> ProgressBar:
+    """Return a bar for `total` units of work, for a `with` block. Its `update` is an `Advance`."""
+    return ProgressBar(
         total=total * (1 + 1e-9),  # Shares may sum to a hair more, which tqdm warns about.
         desc=label,
-        delay=_NOTEBOOK_DELAY if notebook else _TERMINAL_DELAY,
+        delay=_NOTEBOOK_DELAY if _in_notebook() else _TERMINAL_DELAY,
         leave=False,
-        disable=getattr(_thread, "hides_bars", False) or not (notebook or terminal),
+        miniters=0,  # So that an update of nothing redraws it too.
+        disable=not is_watched(),
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
     )
 
@@ -59,7 +96,10 @@ def hide_bars() -> Iterator[None]:
 
 @contextmanager
 def status_line(label: str) -> Iterator[Callable[[str], None]]:
-    """Yield a function that shows its text after `label`, for work of unknown length."""
+    """Show `label` and a clock, for work of unknown length. It can also decorate a function.
+
+    It yields a function that shows its text after the label.
+    """
     with progress_bar(math.inf, label) as bar:
         bar.bar_format = "{desc} | {elapsed}"
 

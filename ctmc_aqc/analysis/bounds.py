@@ -23,6 +23,7 @@ from scipy.interpolate import PPoly
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.rates import find_windows
@@ -77,6 +78,7 @@ class Plan:
     segment_error: float = 0.0
 
 
+@status_line("finding the norms")
 def norms(problem: Problem, *, centred: bool = True) -> Array:
     """‖H_node‖ for each node: exact up to 20 independent Pauli strings, else an upper bound.
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.circuits.preparation import preparation_gates
 from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.circuits.terms import is_lowered, recipes
@@ -71,6 +72,7 @@ class SampledCost(Cost):
         return f"Sampled{super().__repr__()}"
 
 
+@status_line("counting gates")
 def cost(
     problem: Problem | Trajectory,
     schedule: Schedule | None = None,

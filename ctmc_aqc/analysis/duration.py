@@ -17,6 +17,7 @@ import numpy as np
 from scipy import optimize
 
 from ctmc_aqc import _checks, _messages
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
@@ -36,6 +37,7 @@ _PEAK_SHRINKAGE = 3  # A smooth peak shrinks fourfold when its interval is halve
 _NARROWEST = 1e-4  # An interval of this share of its duration is taken to hide no oscillation.
 
 
+@status_line("scanning durations")
 def shortest_duration(
     problem: Problem, schedule: Schedule, success: float, *, longest: float | None = None
 ) -> float:

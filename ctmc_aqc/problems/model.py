@@ -13,6 +13,7 @@ from typing import overload
 import numpy as np
 
 from ctmc_aqc._checks import Array, frozen
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.linalg.eigensolvers import DIAGONAL_TOLERANCE, GroundSpace, ground_space
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 from ctmc_aqc.linalg.reachable import ReachableSubspace
@@ -94,6 +95,7 @@ class Model:
         return self.actions[-1] if objective is None else self.space.action(objective)
 
     @cached_property
+    @status_line("finding the ground state")
     def ground(self) -> GroundSpace:
         """The target's ground space within `space`."""
         ground = ground_space(self.target)

@@ -18,7 +18,7 @@ import networkx as nx
 import numpy as np
 
 from ctmc_aqc import _limits
-from ctmc_aqc._progress import checkpoint
+from ctmc_aqc._progress import checkpoint, status_line
 from ctmc_aqc.circuits.gates import Gate, Subcircuit, fuse_one_qubit_gates, make_subcircuit
 from ctmc_aqc.circuits.plan import CircuitPlan
 from ctmc_aqc.circuits.preparation import preparation
@@ -72,6 +72,7 @@ def routing(problem: Problem, device: DeviceLike) -> Routing:
     return _remembered_routing(problem, as_device(device, problem.n_qubits))
 
 
+@status_line("routing")
 def _route(problem: Problem, device: Device) -> Routing:
     n = problem.n_qubits
     node_gates = []
