@@ -15,6 +15,7 @@ import numpy as np
 
 from ctmc_aqc import _messages
 from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.operators import algebra
@@ -30,8 +31,12 @@ from ctmc_aqc.schedules.shape import Shape
 _RAMP_HALF_WIDTH = 1e-7
 # Two unit columns are proportional if they differ by no more than this, which allows for rounding.
 _PROPORTIONAL = 1e-10
+# Couplings of very unlike sizes make the least squares noisy, and the fit would then halve its
+# pieces for seconds in vain. Smooth coefficients need far fewer pieces than this for each break.
+_MOST_PIECES_PER_BREAK = 200
 
 
+@status_line("counterdiabatic terms")
 def counterdiabatic(
     problem: Problem, schedule: Schedule, *, order: int | str = 1
 ) -> tuple[Problem, Schedule]:
@@ -95,7 +100,10 @@ def counterdiabatic(
     added = [term.scaled(float(scale)) for term, scale in zip(added, scales, strict=True)]
     leaders = [group.leader for group in groups]
     weights = fitting.fit(
-        lambda x: coefficients(x)[:, leaders] / scales, slopes.breaks, least_jump=np.inf
+        lambda x: coefficients(x)[:, leaders] / scales,
+        slopes.breaks,
+        least_jump=np.inf,
+        most_finest_pieces=_MOST_PIECES_PER_BREAK * slopes.breaks.size,
     )
     *others, last = definition.operators
     driven = dataclasses.replace(definition, operators=(*others, *added, last), default_start=False)

@@ -62,7 +62,11 @@ class JumpError(ValueError):
 
 
 def fit(
-    function: Function, seeds: ArrayLike = (), probes: int = 256, least_jump: float = 1e-9
+    function: Function,
+    seeds: ArrayLike = (),
+    probes: int = 256,
+    least_jump: float = 1e-9,
+    most_finest_pieces: int = _MOST_PIECES,
 ) -> PPoly:
     """Fit a continuous function on [0, 1] by piecewise polynomials.
 
@@ -71,6 +75,8 @@ def fit(
         seeds: Points that must be breaks, such as known kinks and narrow features.
         probes: The number of even steps at which the fit is checked.
         least_jump: The smallest discontinuity to refuse, relative to the function's largest value.
+        most_finest_pieces: How many pieces may be in hand before the finest tolerance is given up
+            for the next. A small number saves time on a costly function that may be noisy.
 
     Returns:
         The curve.
@@ -84,15 +90,16 @@ def fit(
     scale = max(np.abs(expected).max(), np.abs(function(edges)).max())
     if scale == 0:
         scale = 1.0
-    for tolerance in scale * _TOLERANCES:
-        curve = _fit_to_probes(function, edges, tolerance, grid, expected)
+    for attempt, tolerance in enumerate(scale * _TOLERANCES):
+        most_pieces = min(most_finest_pieces, _MOST_PIECES) if attempt == 0 else _MOST_PIECES
+        curve = _fit_to_probes(function, edges, tolerance, grid, expected, most_pieces)
         if curve is None:
             continue
         found = _locate_kinks(function, curve.x, max(least_jump * scale, 100 * tolerance))
         if found.size:
             # Halving leaves dozens of pieces around a kink. A break right on it needs only two.
             edges = merge_points(np.concatenate([edges, found, kinks(curve)]))
-            refit = _fit_to_probes(function, edges, 4 * tolerance, grid, expected)
+            refit = _fit_to_probes(function, edges, 4 * tolerance, grid, expected, most_pieces)
             if refit is not None and refit.x.size < curve.x.size and _agree(refit, curve, scale):
                 return refit
         return curve
@@ -188,7 +195,12 @@ def _agree(curve: PPoly, reference: PPoly, scale: float) -> bool:
 
 
 def _fit_to_probes(
-    function: Function, edges: Array, tolerance: float, grid: Array, expected: Array
+    function: Function,
+    edges: Array,
+    tolerance: float,
+    grid: Array,
+    expected: Array,
+    most_pieces: int,
 ) -> PPoly | None:
     """Fit, and add breaks where the fit misses the `expected` values on `grid`, until it does not.
 
@@ -196,7 +208,7 @@ def _fit_to_probes(
         The curve, or None if the function is too rough for this tolerance.
     """
     for _ in range(_MOST_REFITS):
-        curve = _fit_pieces(function, edges, tolerance)
+        curve = _fit_pieces(function, edges, tolerance, most_pieces)
         if curve is None:
             return None
         # Only a missed feature should count, so allow amply for the fit's error and for rounding x.
@@ -210,7 +222,9 @@ def _fit_to_probes(
     return None
 
 
-def _fit_pieces(function: Function, edges: Array, tolerance: float) -> PPoly | None:
+def _fit_pieces(
+    function: Function, edges: Array, tolerance: float, most_pieces: int
+) -> PPoly | None:
     """Halve the intervals between `edges` until each one's Chebyshev series has converged.
 
     Returns:
@@ -219,7 +233,7 @@ def _fit_pieces(function: Function, edges: Array, tolerance: float) -> PPoly | N
     left, right = edges[:-1], edges[1:]
     starts, blocks = [], []
     while left.size:
-        if left.size > _MOST_PIECES + edges.size:
+        if left.size > most_pieces + edges.size:
             return None
         width = right - left
         x = left[:, None] + width[:, None] * _POINTS
