@@ -27,6 +27,7 @@ from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel, statistics
+from ctmc_aqc.simulation.advice import advise_if_slow
 from ctmc_aqc.simulation.backends.interface import (
     Backend,
     Measurer,
@@ -111,6 +112,8 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
     observables = ObservableSet(problem, sampler.weights, *recording)
     simulator = _make_simulator(request, workload, observables)
     observables.check_functions_fit(workload.threads)
+    if request.executor is None:
+        advise_if_slow(backend, workload, sampler, request.ideal)
     # Fixed segments without noise are their own reference, and a slow backend runs them only once.
     is_own_reference = not (backend.exact or sampler.follows_schedule or workload.noisy)
     ideal = None

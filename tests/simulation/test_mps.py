@@ -9,6 +9,8 @@ from hypothesis import assume, given
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
+from ctmc_aqc.compilers.weights import node_weights
+from ctmc_aqc.simulation.backends.splitting import choose_steps
 from tests.fermions import Chain
 from tests.helpers import LINEAR, random_ising, trajectories
 
@@ -129,3 +131,16 @@ def test_the_command(write, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert printed["ground_energy"] == -39
     assert printed["fidelity"]["value"] > 0.99
+
+
+@pytest.mark.parametrize("dip", [0, 0.5], ids=["rounded rows", "a dip of one row"])
+def test_a_long_table_takes_few_steps_and_keeps_its_tolerance(dip):
+    x = np.linspace(0, 1, 1001)
+    rows = np.column_stack([8 * np.exp(-5 * x), 0.2 + 5 * x**2]).round(3)
+    rows[617, 1] *= 1 - dip
+    table = aqc.schedules.from_table(2 * x, rows)
+    chain = aqc.problems.ising([0.3, -0.2, 0.1], {(0, 1): -1.0, (1, 2): 0.7})
+    assert choose_steps(chain, node_weights(chain, table)).angles.size < 20
+    result = aqc.evolve(chain, table, max_bond=2)
+    error = np.linalg.norm(result.state - aqc.evolve(chain, table, tolerance=1e-10).state)
+    assert error < result.tolerance < 1e-6

@@ -2,14 +2,19 @@
 
 The formula is Blanes and Moan's splitting S₁₀ (2002). One step is 20 sweeps over the nodes,
 forwards and backwards in turn, and each exponential integrates its weight over its sweep.
+
+Steps normally end at every break between the schedule's polynomial pieces. A long table has far
+more breaks than its shape needs steps, so `LongTableSteps` passes over those that are no feature.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from ctmc_aqc import _limits, _messages
@@ -19,6 +24,7 @@ from ctmc_aqc.compilers.trotter import sweep_areas, sweep_segments
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
+from ctmc_aqc.simulation.backends.features import feature_edges
 from ctmc_aqc.simulation.observables import Snapshot
 from ctmc_aqc.simulation.stretches import Stretch
 
@@ -36,6 +42,13 @@ _LEAST_ERROR = 1e-7
 _CHANGE_PER_ERROR = 2**5 - 1
 # The steps are never all held at once, so they may pass the limit on segments by this factor.
 _STREAMED_FACTOR = 20
+
+_MOST_BREAKS_ALWAYS_FOLLOWED = 32  # Passing over so few would save little.
+# Steps end around a feature that changes H by more than this fraction of its size. A fainter one
+# still acts, through the moments.
+_FEATURE_HEIGHT = 1e-3
+_MOMENTS = 6  # The first one left out then matters only at the formula's own order.
+_QUADRATURE_ORDER = 9  # It is exact for a piece of degree 12 times a polynomial of degree 5.
 
 
 def _blanes_moan() -> Array:
@@ -81,10 +94,15 @@ class Steps:
     def __init__(self, problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> None:
         self.weights = weights
         self.stops = np.asarray(stops, dtype=float)
-        self._edges = np.union1d(weights.raw_curve.x, self.stops)
         # The error comes from commutators, which go by the terms that meet on a qubit.
-        local_norms = model_of(problem).node_local_norms
-        turned = weights.sizes.areas(self._edges) @ (weights.size_mixing @ local_norms)
+        self._local_norms = model_of(problem).node_local_norms
+        self._divide_at(weights.raw_curve.x)
+
+    def _divide_at(self, points: Array) -> None:
+        """Set the intervals to those between `points` and the stops."""
+        self._edges = np.union1d(points, self.stops)
+        weights = self.weights
+        turned = weights.sizes.areas(self._edges) @ (weights.size_mixing @ self._local_norms)
         self.angles = weights.duration * np.diff(turned)
 
     def first_counts(self, tolerance: float) -> Array:
@@ -108,13 +126,66 @@ class Steps:
         grid = self.grid(counts)
         done = 0
         for k, stop in enumerate([*np.searchsorted(grid, self.stops), grid.size - 1]):
-            while done < stop:
-                until = min(stop, done + batch)
-                areas = sweep_areas(self.weights, grid[done : until + 1], SWEEPS)
-                yield Stretch(*sweep_segments(areas))
-                done = until
+            yield from self.stretches_over(grid[done : stop + 1], batch)
+            done = stop
             if k < self.stops.size:
                 yield Stretch(np.empty(0, dtype=np.int64), np.empty(0), snapshot=True)
+
+    def stretches_over(self, grid: Array, batch: int) -> Iterator[Stretch]:
+        """Yield the steps between the points of `grid`, at most `batch` at a time."""
+        for first in range(0, grid.size - 1, batch):
+            yield Stretch(*sweep_segments(self._areas(grid[first : first + batch + 1])))
+
+    def _areas(self, grid: Array) -> Array:
+        """Return the integral of each node's weight over each sweep, as [step, sweep, node]."""
+        return sweep_areas(self.weights, grid, SWEEPS)
+
+
+class LongTableSteps(Steps):
+    """Steps that span many of the schedule's breaks, and end only around its narrow features.
+
+    Kinks inside a step would spoil the formula's order, and so its error estimate. So in each step
+    the weights are replaced by the polynomials that have the same first six Legendre moments. To
+    sixth order, the Magnus expansion of the step depends on nothing else.
+    """
+
+    def __init__(self, problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> None:
+        super().__init__(problem, weights, stops)
+        # The cells are the coarsest steps, and each turns the qubits through the same angle.
+        turned = np.append(0.0, self.angles.cumsum())
+        cells = int(turned[-1] * steps_per_angle(_FIRST_TOLERANCE)) + 1
+        if cells >= self.angles.size:  # Steps are shorter than the pieces anyway.
+            return
+        inner = np.interp(np.linspace(0, turned[-1], cells + 1)[1:-1], turned, self._edges)
+        cell_ends = np.union1d(inner, [0.0, 1.0])
+        norms = np.abs(weights.mixing) @ self._local_norms
+        features = feature_edges(weights.shape, norms, cell_ends, _FEATURE_HEIGHT)
+        self._divide_at(np.union1d(cell_ends, features))
+
+    def _areas(self, grid: Array) -> Array:
+        return np.array([self._step_areas(*ends) for ends in itertools.pairwise(grid.tolist())])
+
+    def _step_areas(self, start: float, end: float) -> Array:
+        """Return one step's areas as [sweep, node], working in a time u that runs from −1 to 1."""
+        breaks = self.weights.raw_curve.x
+        inner = (breaks[(breaks > start) & (breaks < end)] - start) / (end - start)
+        shares, widths = fitting.quadrature(np.union1d(inner, [0.0, 1.0]), 1, _QUADRATURE_ORDER)
+        values = self.weights.values(start + (end - start) * shares)
+        moments = (legendre.legvander(2 * shares - 1, _MOMENTS - 1).T * widths) @ values
+        series = (2 * np.arange(_MOMENTS) + 1)[:, None] * moments
+        sweep_ends = 2 * np.append(0.0, SWEEPS.cumsum()) - 1
+        integrals = legendre.legval(sweep_ends, legendre.legint(series)).T
+        return np.diff(integrals, axis=0) * ((end - start) * self.weights.duration / 2)
+
+
+def choose_steps(problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> Steps:
+    """Return `LongTableSteps` if they halve the work, or else steps that follow each break."""
+    plain = Steps(problem, weights, stops)
+    if weights.raw_curve.x.size <= _MOST_BREAKS_ALWAYS_FOLLOWED:
+        return plain
+    merged = LongTableSteps(problem, weights, stops)
+    plain_count, merged_count = (s.first_counts(_FIRST_TOLERANCE).sum() for s in (plain, merged))
+    return merged if 2 * merged_count <= plain_count else plain
 
 
 def evolve_by_halving(
@@ -125,7 +196,7 @@ def evolve_by_halving(
     Returns:
         The final state, a snapshot at each of `stops`, and the estimated error of the steps.
     """
-    steps = Steps(simulator.problem, weights, stops)
+    steps = choose_steps(simulator.problem, weights, stops)
     counts = steps.first_counts(_FIRST_TOLERANCE)
     with progress_bar(6 * steps.count_segments(counts), "ideal evolution") as bar:
 

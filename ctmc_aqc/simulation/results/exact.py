@@ -106,10 +106,19 @@ class AverageResult(MixedResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OpenResult(MixedResult):
-    """The `Result` of an anneal in a `bath`. Its fidelity is to the anneal without one."""
+    """The `Result` of an anneal in a `bath`. Its fidelity is to the anneal without one.
+
+    Attributes:
+        tolerance: The estimated error of the density matrix, in Frobenius norm.
+        method: "master" for the whole master equation, or "rates" for the adiabatic rate equation.
+        success_error: The estimated error of the success probability. None for a result that was
+            stored before version 0.3.
+    """
 
     bath: Dephasing | Ohmic
     tolerance: float
+    method: str = "master"
+    success_error: float | None = None
 
     @property
     def _in_full_space(self) -> bool:
@@ -117,7 +126,11 @@ class OpenResult(MixedResult):
 
     def _summary(self) -> tuple[str, Rows]:
         title = f"Evolution on {self.schedule}, with {self.bath}, to {self.tolerance:g}"
-        return title, self._rows()
+        if self.method == "master":
+            return title, self._rows()
+        errors = f"{self.success_error:.1g} in success, {self.tolerance:.1g} in ρ"
+        row = "method", f"adiabatic rate equation; estimated error {errors}"
+        return f"Evolution on {self.schedule}, with {self.bath}", [row, *self._rows()]
 
 
 def bath_leaves_space(problem: Problem) -> bool:

@@ -15,12 +15,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import expm
+from scipy.sparse.csgraph import connected_components
 
+from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import checkpoint
 
 # Frequencies this close, relative to the spectrum's width, share one jump operator. That is far
 # above the rounding of eigenvalues, so levels that a symmetry makes degenerate are seen to be so.
@@ -36,6 +41,9 @@ _SPARSE_COST = 8
 # exponent has a norm of about 1, so that comes long before the last order.
 _LEAST_TERM_SQUARED = 1e-22
 _MOST_ORDERS = 40
+# For fewer lifetimes than this, the Taylor series is quicker than writing D out as a matrix.
+_FEWEST_LIFETIMES_FOR_BLOCKS = 10
+_BYTES_PER_ELEMENT = 200  # Of that matrix, with its indices and the copies that `expm` makes.
 
 
 class _DenseJumps(NamedTuple):
@@ -53,15 +61,20 @@ class DaviesGenerator:
         hamiltonian: A dense Hermitian matrix.
         z_diagonals: The diagonal of each qubit's Z in the same basis, as [qubit, basis state].
         rates: The function γ, which takes an array of frequencies.
+
+    Attributes:
+        energies: The Hamiltonian's eigenvalues.
+        basis: Its eigenvectors, as columns.
     """
 
     def __init__(
         self, hamiltonian: Array, z_diagonals: Array, rates: Callable[[Array], Array]
     ) -> None:
-        energies, self._basis = np.linalg.eigh(hamiltonian)
+        energies, self.basis = np.linalg.eigh(hamiltonian)
+        self.energies = energies
         self._dim = energies.size
         # Z is indexed [qubit, destination, source], and the next three [destination, source].
-        z = (self._basis.conj().T * z_diagonals[:, None]) @ self._basis
+        z = (self.basis.conj().T * z_diagonals[:, None]) @ self.basis
         strengths = np.einsum("iab,iab->ab", z, z.conj()).real
         frequencies = energies - energies[:, None]
         gammas = rates(frequencies)
@@ -142,16 +155,62 @@ class DaviesGenerator:
 
         It sums the Taylor series, in steps no longer than the shortest lifetime of a level.
         """
-        rho = _change_basis(self._basis.conj().T, rho)
+        rho = _change_basis(self.basis.conj().T, rho)
         steps = max(1, math.ceil(time * self._fastest_rate))
         for _ in range(steps):
+            checkpoint()
             term = rho
             for order in range(1, _MOST_ORDERS):
                 term = self._apply(term) * (time / (steps * order))
                 rho = rho + term
                 if np.vdot(term, term).real < _LEAST_TERM_SQUARED:
                     break
-        return _change_basis(self._basis, rho)
+        return _change_basis(self.basis, rho)
+
+    def evolve_long(self, rho: Array, time: float) -> Array:
+        """Return what `evolve` does, at a cost that hardly depends on the time.
+
+        D mixes only those elements of ρ that have one Bohr frequency. So as a matrix it falls into
+        small blocks, and each is exponentiated whole.
+        """
+        # Terms that are kept as dense operators give about this many elements.
+        elements = sum(
+            np.count_nonzero(each.operators.any(axis=0)) ** 2 for each in self._dense_jumps
+        )
+        is_short = time * self._fastest_rate < _FEWEST_LIFETIMES_FOR_BLOCKS
+        if is_short or _BYTES_PER_ELEMENT * elements > _limits.memory_bytes():
+            return self.evolve(rho, time)
+        matrix, blocks = self._matrix_and_blocks
+        before = _change_basis(self.basis.conj().T, rho).ravel()
+        after = before * np.exp(time * matrix.diagonal())  # Right for the blocks of one element.
+        for block in blocks:
+            checkpoint()
+            after[block] = expm(time * matrix[block][:, block].toarray()) @ before[block]
+        return _change_basis(self.basis, after.reshape(rho.shape))
+
+    @cached_property
+    def _matrix_and_blocks(self) -> tuple[sparse.csr_array, list[Array]]:
+        """D as it acts on ρ row after row, and the indices of each block of several elements."""
+        dim = self._dim
+        shape = dim**2, dim**2
+        diagonal = np.arange(dim) * (dim + 1)
+        positions = np.repeat(diagonal, dim), np.tile(diagonal, dim)
+        decay, identity = sparse.csr_array(self._other_decay), sparse.eye_array(dim)
+        matrix = sparse.csr_array((self._population_rates.ravel(), positions), shape)
+        matrix += sparse.diags_array(self._damping.ravel())
+        matrix -= (sparse.kron(decay, identity) + sparse.kron(identity, decay.T)) / 2
+        if self._sparse_jumps is not None:
+            matrix += self._sparse_jumps
+        for rows, columns, jumps in self._dense_jumps:
+            row, column = np.nonzero(jumps.any(axis=0))
+            amplitudes, a, b = jumps[:, row, column], rows[row], columns[column]
+            positions = np.add.outer(a * dim, a).ravel(), np.add.outer(b * dim, b).ravel()
+            matrix += sparse.csr_array(
+                ((amplitudes.T @ amplitudes.conj()).ravel(), positions), shape
+            )
+        _, labels = connected_components(matrix != 0, directed=False)
+        sizes = np.bincount(labels)
+        return matrix, [np.flatnonzero(labels == label) for label in np.flatnonzero(sizes > 1)]
 
     def _apply(self, rho: Array) -> Array:
         """Return Dρ, for a Hermitian ρ in the eigenbasis."""

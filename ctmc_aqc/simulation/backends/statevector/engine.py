@@ -198,7 +198,7 @@ class Engine:
 
         `ket` is the complex vector ψ that the segments end in, and `bra` is Oψ. Neither is changed.
         """
-        bra, ket = self._pack(bra), self._pack(ket)
+        bra, ket = self.pack(bra), self.pack(ket)
         gradient = np.empty(nodes.size)
         batch = max(1, int(_WORK_PER_CALL / self.work))
         for first in reversed(range(0, nodes.size, batch)):
@@ -211,24 +211,32 @@ class Engine:
 
     def conjugate(self, matrix: Array, nodes: Array, durations: Array) -> Array:
         """Return U · matrix · U†, for a Hermitian matrix and the segments' product U."""
-        batch = max(1, int(_WORK_PER_CALL / (self.work * self.dim)))
         for _ in range(2):  # Each pass takes M to U M†.
-            rows = np.zeros((self.dim, self._padded_dim), dtype=complex)
-            rows[:, : self.dim] = matrix.conj()
-            for first in range(0, nodes.size, batch):
-                checkpoint()
-                part = slice(first, first + batch)
-                segments.run_rows(
-                    rows.view(float),
-                    self._in_s_gate_frame,
-                    nodes[part],
-                    durations[part],
-                    tuple(self._code),
-                )
-            matrix = rows[:, : self.dim].T
+            matrix = self._run_on_rows(matrix.conj(), nodes, durations).T
         return np.ascontiguousarray(matrix)
 
-    def _pack(self, vector: Array) -> Array:
+    def unitary(self, nodes: Array, durations: Array) -> Array:
+        """Return the segments' product as a matrix, up to a global phase."""
+        return np.ascontiguousarray(self._run_on_rows(np.eye(self.dim), nodes, durations).T)
+
+    def _run_on_rows(self, matrix: Array, nodes: Array, durations: Array) -> Array:
+        """Return a copy of the matrix in which the segments have acted on each row."""
+        batch = max(1, int(_WORK_PER_CALL / (self.work * self.dim)))
+        rows = np.zeros((self.dim, self._padded_dim), dtype=complex)
+        rows[:, : self.dim] = matrix
+        for first in range(0, nodes.size, batch):
+            checkpoint()
+            part = slice(first, first + batch)
+            segments.run_rows(
+                rows.view(float),
+                self._in_s_gate_frame,
+                nodes[part],
+                durations[part],
+                tuple(self._code),
+            )
+        return rows[:, : self.dim]
+
+    def pack(self, vector: Array) -> Array:
         """Return a packed copy of a complex vector, in double precision."""
         state = self._allocate()
         state[2 * self.dim :] = 0

@@ -8,11 +8,14 @@ is found by comparing whole *runs* with different numbers of steps, in one of tw
   only even powers of the step h, and three runs cancel the terms in h⁶ and h⁸. That takes fewer
   steps on a large state, but more memory.
 
+On a small state, a long *pause* of constant weights is crossed exactly, by diagonalising H.
+
 `counts` is always the number of steps in each of the intervals that `Steps` defines.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -26,8 +29,9 @@ from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.linalg.matrix_free import abs_squared
 from ctmc_aqc.problems.caching import cache_latest
-from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.backends.features import find_pauses, in_pause
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE, SWEEPS, Steps
 from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
 
@@ -54,6 +58,13 @@ _MOST_ROUNDING_UP = 1.5
 # and at finer tolerances it would magnify rounding.
 _FINEST_EXTRAPOLATED, _COARSEST_EXTRAPOLATED = 1e-11, 1e-6
 
+# A pause is diagonalised if a qubit turns through this many radians in it, as steps through fewer
+# take milliseconds. It must also turn through the second figure for each element of H, which is
+# about where the arithmetic of the two ways is equal.
+_FEWEST_PAUSE_RADIANS = 1000
+_PAUSE_RADIANS_PER_ELEMENT = 0.02
+_PAUSE_BYTES_PER_ELEMENT = 80  # Five complex matrices, with LAPACK's workspace.
+
 _Run = Callable[[Array], list[Array]]  # From `counts` to the states at the stops and at the end.
 
 
@@ -65,6 +76,11 @@ class Integrator(Steps):
         weights: The nodes' weights over the anneal.
         stops: Ascending points x = t/duration at which the state is also wanted.
         threads: How many may share a large state. By default, one for each core.
+        skip_pauses: Whether long pauses may be crossed without steps.
+
+    Attributes:
+        pauses: The start and the end of each pause that is crossed so, as rows.
+        pause_radians: About how far a qubit turns in all of them.
     """
 
     def __init__(
@@ -73,10 +89,40 @@ class Integrator(Steps):
         weights: NodeWeights,
         stops: ArrayLike = (),
         threads: int | None = None,
+        skip_pauses: bool = True,
     ) -> None:
         super().__init__(problem, weights, stops)
         self._engine = engine_for(problem).on_threads(threads or _limits.available_threads())
         self._n_qubits = problem.n_qubits
+        self._model = model_of(problem)
+        self.pauses = self._long_pauses() if skip_pauses else np.empty((0, 2))
+        self._spectra: dict[int, tuple[Array, Array]] = {}  # Of H, in each pause.
+        paused = in_pause(self.pauses, self._edges)
+        self.pause_radians = float(self.angles[paused].sum())
+        self.angles[paused] = 0
+
+    def _long_pauses(self) -> Array:
+        """Return the pauses that are quicker to diagonalise than to step through."""
+        pauses = find_pauses(self.weights.shape)
+        pauses = pauses[np.isin(pauses, self._edges).all(axis=1)]
+        turned = np.append(0.0, self.angles.cumsum())
+        radians = np.diff(turned[np.searchsorted(self._edges, pauses)]).ravel()
+        elements = self._engine.dim**2
+        pauses = pauses[radians > max(_FEWEST_PAUSE_RADIANS, _PAUSE_RADIANS_PER_ELEMENT * elements)]
+        fits = _PAUSE_BYTES_PER_ELEMENT * elements * len(pauses) <= _limits.memory_bytes()
+        return pauses if fits else pauses[:0]
+
+    def _cross_pause(self, vector: Array, start: float, end: float) -> Array:
+        """Return the state `vector` after the part of a pause from x = `start` to `end`."""
+        index = int(np.searchsorted(self.pauses[:, 1], end))
+        if index not in self._spectra:
+            (weights,) = self.weights.values(self.pauses[index].mean(keepdims=True))
+            terms = list(zip(weights, self._model.node_actions, strict=True))
+            energies, basis = np.linalg.eigh(sum(w * node.matrix() for w, node in terms))
+            self._spectra[index] = energies + sum(w * node.constant for w, node in terms), basis
+        energies, basis = self._spectra[index]
+        phases = np.exp(-1j * (end - start) * self.weights.duration * energies)
+        return basis @ (phases * (basis.conj().T @ vector))
 
     def states(self, counts: Array, advance: Advance | None = None) -> Iterator[Array]:
         """Make one run, and yield the state at each stop and then at the end.
@@ -87,10 +133,20 @@ class Integrator(Steps):
         all_segments = self.count_segments(counts)
         state = self._engine.start()
         angle = 0.0
-        for stretch in self.stretches(counts, steps_per_batch):
-            share = stretch.nodes.size / all_segments
-            angle += self._engine.run(state, stretch.nodes, stretch.durations, advance, share)
-            if stretch.snapshot:
+        grid = self.grid(counts)
+        stops_at = Counter(self.stops.tolist())  # A stop may be asked for more than once.
+        halts = np.union1d(np.append(self.stops, 1.0), self.pauses)
+        legs = np.append(0.0, halts)
+        for start, end, paused in zip(legs, halts, in_pause(self.pauses, legs), strict=False):
+            if paused and end > start:
+                vector = self._cross_pause(self._engine.finish(state, angle), start, end)
+                state, angle = self._engine.pack(vector), 0.0
+            else:
+                leg = grid[np.searchsorted(grid, start) : np.searchsorted(grid, end) + 1]
+                for nodes, durations, *_ in self.stretches_over(leg, steps_per_batch):
+                    share = nodes.size / all_segments
+                    angle += self._engine.run(state, nodes, durations, advance, share)
+            for _ in range(stops_at[end]):
                 yield self._engine.finish(state.copy(), angle)
         yield self._engine.finish(state, angle)
 

@@ -1,4 +1,4 @@
-"""Find a schedule's narrow features, which a solver with even steps could pass by unseen.
+"""Find a schedule's narrow features, which even steps could pass by unseen, and its pauses.
 
 Times are points x = t/duration in [0, 1]. The schedule is known as piecewise polynomials, and every
 feature has *breaks* of its own between them. But so does every row of a table, and a step for each
@@ -58,6 +58,20 @@ def feature_edges(shape: Shape, norms: Array, cell_ends: Array, least_height: fl
             edges.update((left, split, right))
             cells += [(left, split), (split, right)]
     return np.array(sorted(edges))
+
+
+def find_pauses(shape: Shape) -> Array:
+    """Return the start and the end of each stretch of constant weights, as rows."""
+    curve = shape.curve
+    is_constant = ~curve.c[:-1].any(axis=(0, 2))
+    changes = np.flatnonzero(np.diff(is_constant, prepend=False, append=False))
+    return curve.x[changes].reshape(-1, 2)
+
+
+def in_pause(pauses: Array, edges: Array) -> Array:
+    """Return whether each interval between `edges`, which include the pauses' ends, is in one."""
+    ends_passed = np.searchsorted(pauses.ravel(), edges[:-1], side="right")
+    return ends_passed % 2 == 1
 
 
 def _strictly_between(points: Array, left: float, right: float) -> slice:
