@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import ctmc_aqc as aqc
+from ctmc_aqc.analysis.tuning.energy_shift import energy_shift
+from ctmc_aqc.compilers.binding import make_sampler
 from tests.helpers import (
     LINEAR,
     PAUSED,
@@ -155,3 +157,25 @@ def test_a_problem_too_large_to_simulate():
     assert aqc.bounds.error_bound(problem, LINEAR, compiler.rate) <= 0.2
     with pytest.raises(aqc.LimitError, match="no bound is proved for Ring"):
         aqc.tune(problem, LINEAR, aqc.Ring, infidelity=0.1, method="proof")
+
+
+@pytest.mark.parametrize(
+    ("problem", "schedule", "compiler"),
+    [(four_spins(), LINEAR, aqc.QDrift(2000)), (three_nodes(), THREE, aqc.Ctmc(200))],
+)
+def test_the_energy_shift_is_that_of_the_exact_mean(problem, schedule, compiler):
+    mean, ideal = aqc.average(problem, schedule, compiler), aqc.evolve(problem, schedule)
+    shift = energy_shift(problem, make_sampler(problem, schedule, compiler))
+    # What first order leaves out is smaller by about the infidelity.
+    infidelity = 1 - mean.fidelity.value
+    assert infidelity < 0.1
+    assert shift.value == pytest.approx(mean.energy.value - ideal.energy.value, rel=infidelity)
+
+
+def test_tuning_to_a_small_energy_error():
+    # By exact averages the least rate is 28,500. qDRIFT needs half as many steps as it has ticks.
+    ctmc, qdrift = (
+        aqc.tune(four_spins(), LINEAR, kind, energy_error=1e-3) for kind in (aqc.Ctmc, aqc.QDrift)
+    )
+    assert 28_550 < ctmc.rate < 31_000
+    assert 28_550 < 2 * qdrift.steps / LINEAR.duration < 31_000

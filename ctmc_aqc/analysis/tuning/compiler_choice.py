@@ -13,6 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ctmc_aqc import _checks, _limits, _messages
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.analysis.tuning import clusters
 from ctmc_aqc.analysis.tuning.error_estimator import ErrorEstimator, WeightedAnneal
 from ctmc_aqc.analysis.tuning.parameter_search import ParameterSearch, price
@@ -33,6 +34,7 @@ _MOST_PROVED_INFIDELITY = 0.5  # A loose energy target could ask for more than 1
 _METHODS = ("simulation", "pieces", "proof")
 
 
+@status_line("tuning")
 def tune(
     problem: Problem,
     schedule: Schedule,
@@ -59,9 +61,10 @@ def tune(
             the cheaper.
         shuffle: Whether `Trotter` takes the nodes in a random order.
         method: "simulation" accepts a setting once it is 2.5 standard errors inside the target,
-            and is the default up to 2²⁰ states. Past that, "pieces" estimates from small pieces
-            of the problem, and warns so. "proof" uses a proved bound, which asks for far more
-            gates; none is known for `Ring`.
+            and is the default up to 2²⁰ states. A small `energy_error` of `Ctmc` or `QDrift` is
+            worked out to first order instead. Past 2²⁰ states, "pieces" estimates from small
+            pieces of the problem, and warns so. "proof" uses a proved bound, which asks for far
+            more gates; none is known for `Ring`.
 
     Returns:
         The compiler, with its parameters set.

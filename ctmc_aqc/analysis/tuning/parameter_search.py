@@ -6,7 +6,8 @@ family's sampler knows of its own error:
 
 - If it knows nothing, as for `Trotter`, by doubling and then bisection.
 - If its error is all fluctuation, and so inverse to the size, as for `Ctmc` and `QDrift`, by
-  rescaling a first-order estimate.
+  rescaling a first-order estimate. A small error in the energy would take too long to sample, and
+  its first-order formula is then accurate, so that alone decides.
 - If a second parameter lowers the fluctuation and costs no gates, as the stages of a `Ring` do,
   the size is set by the bias, and that parameter by the error that is still allowed.
 """
@@ -22,11 +23,14 @@ import numpy as np
 
 from ctmc_aqc.analysis import estimates
 from ctmc_aqc.analysis.cost import cost
+from ctmc_aqc.analysis.tuning.energy_shift import energy_shift
 from ctmc_aqc.analysis.tuning.error_estimator import ErrorEstimator
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.families import Family, rounded
-from ctmc_aqc.problems.problem import Problem, model_of
+from ctmc_aqc.compilers.qdrift import QDrift
+from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
 # We aim at this share of the target, far enough inside for a few hundred trajectories to confirm.
@@ -40,6 +44,14 @@ _MOST_SHRINKAGE = 0.5
 _WORTHWHILE_SHRINKAGE = 0.85
 _MOST_SHRINKINGS = 4
 _LEAST_JUMPS = 1e-3  # A floor on size × duration, since a size of 0 could not be scaled up.
+
+# The energy's first-order formula. What it leaves out is smaller by about the infidelity, and by
+# the angle that a draw turns the state through. These limits keep both within the aim's margin.
+# With few draws sampling is quick, and needs no such conditions.
+_FORMULA_AIM = 0.96
+_MOST_FORMULA_INFIDELITY = 0.01
+_MOST_RADIANS_PER_DRAW = 0.02
+_FEWEST_FORMULA_DRAWS = 1000
 
 # Bisection. It ends within 1/200 of a whole size or 1/50 of a real one: finer would save few gates.
 _WHOLE_DIVISIONS = 200
@@ -126,9 +138,35 @@ class ParameterSearch:
         if self._is_beaten(family.at(size * _MOST_SHRINKAGE)):
             return None
         if self.estimator.confirms:
-            return self._search_by_rescaling(family, size)
+            by_formula = self._search_by_energy_formula(family, size)
+            return by_formula or self._search_by_rescaling(family, size)
         # The formula errs far less than clusters do, and sampling would take long.
         return family.at(size * self.margin)
+
+    def _search_by_energy_formula(self, family: Family, rough_size: float) -> Compiler | None:
+        """Set the size by the first-order shift in energy, or return None if that may not hold."""
+        if not self.estimator.by_energy or family.kind not in (Ctmc, QDrift):
+            return None
+        rough = family.at(rough_size)
+        sampler = make_sampler(self.problem, self.schedule, rough)
+        if sampler.count_draws() < _FEWEST_FORMULA_DRAWS:
+            return None
+        shift = energy_shift(self.problem, sampler)
+        infidelity = estimates.fluctuation_infidelity(self.problem, sampler)
+        # At `factor` times the size, the error is first/factor + second/factor². The second term is
+        # the most that two errors in one run could do. It matters where the first nearly cancels.
+        first = abs(shift.value) + shift.stderr
+        second = infidelity**2 * definition_of(self.problem).energy_range
+        aim = _FORMULA_AIM * self.estimator.target
+        factor = (first + math.sqrt(first**2 + 4 * second * aim)) / (2 * aim)
+        draws = factor * sampler.count_draws()
+        radians = model_of(self.problem).node_local_norms.max() * sampler.weights.clock(np.ones(1))
+        holds = (
+            infidelity <= _MOST_FORMULA_INFIDELITY * factor
+            and radians.item() <= _MOST_RADIANS_PER_DRAW * draws
+            and draws >= _FEWEST_FORMULA_DRAWS
+        )
+        return family.at(factor * getattr(rough, str(rough.tunable))) if holds else None
 
     def _search_by_rescaling(self, family: Family, size: float) -> Compiler:
         """Correct an estimated size by simulation, for an error that is inverse to the size."""
