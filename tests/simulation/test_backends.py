@@ -217,4 +217,4 @@ def test_single_precision_states_its_error():
         aqc.simulate(problem, LINEAR, aqc.Trotter(200), backend=aqc.backends.StateVector(precision))
         for precision in ("single", "double")
     )
-    assert 0 < abs(single.energy.value - double.energy.value) < single.approximation_error < 1e-4
+    assert 0 < abs(single.energy.value - double.energy.value) < single.approximation_error < 5e-4

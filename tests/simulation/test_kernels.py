@@ -111,6 +111,23 @@ def test_single_precision_gives_way_to_large_phases(scale, precision):
         assert result.probabilities == pytest.approx(expected, abs=2e-6)
 
 
+@pytest.mark.parametrize(
+    ("scale", "duration", "steps"), [(1, 10, 20), (100, 10, 1), (1, 500, 20), (1, 10, 20_000)]
+)
+def test_the_estimate_of_rounding_covers_large_angles_and_equal_steps(scale, duration, steps):
+    fields = scale * np.random.default_rng(0).uniform(-1, 1, 7)
+    problem = aqc.problems.ising(fields, {(k, k + 1): 0.7 * scale for k in range(6)})
+    nodes, durations = np.tile([1, 0], steps), np.full(2 * steps, duration / (2 * steps))
+    engine = engine_for(problem)
+    error = np.linalg.norm(engine.final(nodes, durations) - engine.single.final(nodes, durations))
+    estimate = engine.single.rounding_error(nodes.size, duration, repeats=True)
+    assert estimate / 100 < error < estimate
+    trajectory = aqc.Trajectory(problem, nodes, durations)
+    single, double = (aqc.simulate(trajectory, precision=p) for p in ("single", "double"))
+    assert abs(single.energy.value - double.energy.value) < single.approximation_error
+    assert single.approximation_error > error * scale
+
+
 def expm_diagonalised(trajectory):
     """The final state, from dense eigenvectors, which stay exact at any angle."""
     spectra = [np.linalg.eigh(node) for node in matrices(trajectory.problem, nodes=True)]

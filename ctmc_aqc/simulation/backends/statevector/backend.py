@@ -13,6 +13,8 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import Advance
+from ctmc_aqc.compilers.ctmc import Ctmc
+from ctmc_aqc.compilers.ring import Ring
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.linalg.matrix_free import abs_squared
@@ -41,9 +43,6 @@ _TIMED_WORK = 2e6  # Amplitudes updated to time the kernels: a few milliseconds.
 _NEGLIGIBLE_WORK = 1e9  # Amplitudes updated in about a second, which needs no forecast.
 _SEGMENT_OVERHEAD = 200  # What starting a segment costs, in amplitudes updated.
 _DRAWING_SECONDS = 1e-7  # To draw one segment.
-# In single precision, rounding moves the state like a random walk with steps of this size, one
-# for each segment. docs/simulation.md has the measured errors.
-_SINGLE_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -181,9 +180,13 @@ class VectorSimulator(ExactMeasurer, Simulator[Array]):
         return self._engine.work
 
     def rounding_error(self, means: Measurements, run: Run[Array]) -> float:
-        if run.compiler is None or self._engine.precision == "double":
+        if run.compiler is None:
             return 0.0
-        state_error = _SINGLE_ROUNDING * math.sqrt(means.segments + 1)
+        state_error = self._engine.rounding_error(
+            means.segments,
+            self.observables.final_clock,
+            repeats=not isinstance(run.compiler, Ctmc | Ring),  # A chain's durations are random.
+        )
         return state_error * definition_of(self.problem).energy_range
 
     def evolve(self, weights: NodeWeights, tolerance: float, points: Array) -> Evolution[Array]:

@@ -43,6 +43,13 @@ _FEWEST_AMPLITUDES_FOR_THREADS = 2**19
 # circuit whose phases add up to this many radians can therefore be off by 6e-4, and no more is
 # allowed. An anneal of duration 100, with energies up to 100, stays within it.
 _MOST_SINGLE_RADIANS = 1e4
+# The step of the random walk that rounding gives the state, for each segment in single precision.
+# docs/simulation.md has the measured errors.
+_RANDOM_ROUNDING = 1e-7
+_COHERENT_ROUNDING = 2.0**-24  # The most that an energy or an angle is rounded by, relatively.
+# A cosine near 1 is rounded by 1.7e-8 in the root mean square, which rescales its amplitude. About
+# every other segment applies such cosines.
+_REPEATED_ROUNDING = 1e-8
 _MOST_THREADS = 8  # The kernels' first stage divides the state no finer than in eighths.
 # An initial state of up to 1 MiB is kept and copied. A larger one is rebuilt, to spare the memory.
 _MOST_AMPLITUDES_KEPT = 2**16
@@ -93,9 +100,30 @@ class Engine:
 
     def single_resolves(self, clock: float) -> bool:
         """Whether single precision can hold the phases of segments whose |τ| sum to `clock`."""
+        return clock * self._largest_energy <= _MOST_SINGLE_RADIANS
+
+    def rounding_error(self, n_segments: float, clock: float, *, repeats: bool) -> float:
+        """Estimate how far single precision moves a state, in norm. It is 0 in double precision.
+
+        The circuit has `n_segments`, whose |τ| sum to `clock`. Amplitudes are rounded at random, so
+        those errors add up like a random walk. Energies and angles can be rounded the same way in
+        every segment, so theirs add up in proportion to the radians turned. If the circuit
+        `repeats` its durations, the rounding of their cosines adds up in step too.
+        """
+        if self.precision == "double":
+            return 0.0
+        at_random = _RANDOM_ROUNDING * math.sqrt(n_segments + 1)
+        largest_field = float(np.abs(self._code.numbers).sum())
+        coherent = _COHERENT_ROUNDING * clock * max(self._largest_energy, largest_field)
+        if repeats:
+            coherent += _REPEATED_ROUNDING * n_segments
+        return at_random + coherent
+
+    @property
+    def _largest_energy(self) -> float:
+        """The largest magnitude in the tables of energies."""
         is_phases = self._code.instructions[:, 0] == segments.PHASES
-        largest_energy = self._code.values[is_phases].max(initial=0)
-        return bool(clock * largest_energy <= _MOST_SINGLE_RADIANS)
+        return float(self._code.values[is_phases].max(initial=0))
 
     def on_threads(self, threads: int) -> Engine:
         """Return an engine that divides each segment among up to `threads`, if that pays."""
