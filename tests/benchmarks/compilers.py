@@ -1,8 +1,8 @@
 """The figures and tables of docs/compilers.md: python tests/benchmarks/compilers.py"""
 
+import functools
 import itertools
 import math
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -24,6 +24,7 @@ KINDS = {
 }
 
 
+@functools.cache
 def ising(n):
     rng = np.random.default_rng(n)
     fields = rng.uniform(-1, 1, n)
@@ -31,6 +32,7 @@ def ising(n):
     return aqc.problems.ising(fields, couplings), LINEAR
 
 
+@functools.cache
 def grover(n):
     """Roland–Cerf with ṡ = 0.2 gap²."""
     root = math.sqrt(2**n - 1)
@@ -39,20 +41,21 @@ def grover(n):
     )
 
 
+@functools.cache
 def h4():
     problem = aqc.read_problem(ROOT / "examples/data/h4.txt", initial_state="11110000")
     return problem, aqc.schedules.linear(20)
 
 
+@functools.cache
 def tuned(case, name, target):
     kind, options, _ = KINDS[name]
-    compiler = aqc.tune(*case, kind, infidelity=target, seed=0, **options)
-    cost = aqc.cost(*case, compiler)
-    infidelity = 1 - aqc.simulate(*case, compiler, seed=1).fidelity.value
-    print(f"{case[0]} {compiler}: infidelity {infidelity:.3g} for {target}", file=sys.stderr)
-    return pd.Series(
-        {"infidelity": infidelity, "gates": cost.two_qubit_gates, "segments": cost.segments}
-    )
+    return aqc.tune(*case, kind, infidelity=target, seed=0, **options)
+
+
+def size(case, name, target):
+    cost = aqc.cost(*case, tuned(case, name, target))
+    return pd.Series({"gates": cost.two_qubit_gates, "segments": cost.segments})
 
 
 def save(figure, name):
@@ -68,19 +71,23 @@ def gates_against_infidelity():
     figure, axes = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
     for ax, (title, case) in zip(axes, cases.items(), strict=True):
         for name, (_, _, style) in KINDS.items():
-            targets = [0.1, 0.03, 0.01, 0.003] + [1e-3, 1e-4] * (name not in ("Ctmc", "qDRIFT"))
-            points = pd.DataFrame([tuned(case, name, target) for target in targets])
-            ax.loglog(points["infidelity"], points["gates"], style, label=name, markersize=5)
+            targets = [0.1, 0.03, 0.01]
+            if name not in ("Ctmc", "qDRIFT"):  # Their circuits would take minutes to tune.
+                targets += [0.003, 1e-3, 1e-4]
+            compilers = [tuned(case, name, target) for target in targets]
+            infidelities = [1 - aqc.simulate(*case, c, seed=1).fidelity.value for c in compilers]
+            gates = [aqc.cost(*case, compiler).two_qubit_gates for compiler in compilers]
+            ax.loglog(infidelities, gates, style, label=name, markersize=5)
         ax.set(title=title, xlabel="measured infidelity", ylabel="two-qubit gates")
     save(figure, "gates_against_infidelity.png")
 
 
 def cost_at_one_percent():
-    sizes = [4, 6, 8, 10, 12]
-    cases = {f"Ising, {n} spins": ising(n) for n in (6, 8, 10)}
+    sizes = [4, 6, 8, 10]
+    cases = {f"Ising, {n} spins": ising(n) for n in (6, 8)}
     cases |= {f"Grover, {n} qubits": grover(n) for n in sizes} | {"H₄": h4()}
     found = {
-        (title, name): tuned(case, name, 0.01) for title, case in cases.items() for name in KINDS
+        (title, name): size(case, name, 0.01) for title, case in cases.items() for name in KINDS
     }
     print("| Two-qubit gates (segments) |", " | ".join(KINDS), "|\n|---|" + "--:|" * len(KINDS))
     for title in cases:

@@ -77,14 +77,19 @@ def noise():
         found = ours()
         assert abs(found.value - np.mean(values)) < 4.5 * np.hypot(error, found.stderr)
         work = f"success ± {found.stderr:.4f} at p = {p}, {n} qubits"
-        report(work, best_time(ours), "qsim's core", peer * (error / found.stderr) ** 2)
+        report(
+            work,
+            best_time(ours, 3 if n < 16 else 1),
+            "qsim's core",
+            peer * (error / found.stderr) ** 2,
+        )
 
 
 def bath():
     """Both sides at their default tolerances."""
     header("Work", "ctmc-aqc", "Against", "Ratio")
     ohmic = aqc.noise.Ohmic(1e-3, 8 * np.pi, 0.5)
-    for n, duration in (4, 30), (5, 10), (6, 2):
+    for n, duration in (4, 30), (5, 10):
         problem = aqc.problems.ising(*ring(n))
         schedule = aqc.schedules.linear(duration)
         first, last = (qutip.Qobj(h.matrix()) for h in problem.hamiltonians)

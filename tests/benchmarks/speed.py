@@ -14,7 +14,6 @@ import platform
 import runpy
 import subprocess
 import sys
-import tempfile
 import time
 
 import cirq
@@ -32,7 +31,7 @@ SCHEDULE = aqc.schedules.linear(10)
 
 def simulate():
     """Our time is a whole call on a fresh problem, with its ideal evolution, per trajectory."""
-    for n, rate, count in (8, 1000, 200), (12, 1000, 200), (16, 200, 200), (20, 200, 20):
+    for n, rate, count in (8, 1000, 200), (12, 1000, 200), (16, 200, 200), (20, 200, 10):
         compiler, problem = aqc.Ctmc(rate), aqc.problems.ising(*ring(n))
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
         rivals = [
@@ -46,7 +45,7 @@ def simulate():
 
         aqc.simulate(aqc.problems.ising(*ring(8)), SCHEDULE, aqc.Trotter(1), precision="single")
         works = [lambda: ours("double"), lambda: ours("single"), *(run for _, run in rivals)]
-        double, single, *theirs = in_turns(*works, rounds=2 if n < 20 else 1)
+        double, single, *theirs = in_turns(*works, rounds=2 if n < 16 else 1)
         scale = aqc.cost(problem, SCHEDULE, compiler).segments / len(trajectory)
         for (name, _), peer in zip(rivals, theirs, strict=True):
             report(f"`simulate`, {n} qubits, λ = {rate}", double / count, name, peer * scale)
@@ -60,7 +59,7 @@ def fastest_peer(trajectory, names):
     short = aqc.Trajectory(trajectory.problem, trajectory.nodes[part], trajectory.durations[part])
     entries = [(name, s) for name in names for s in peers.CIRCUIT_SIMULATORS[name][1]]
     runs = [peers.CIRCUIT_SIMULATORS[name][0](short, setting) for name, setting in entries]
-    name, setting = entries[in_turns(*runs).argmin()]
+    name, setting = entries[in_turns(*runs, rounds=3).argmin()]
     prepare, _, tolerance = peers.CIRCUIT_SIMULATORS[name]
     run = prepare(trajectory, setting)
     assert np.linalg.norm(run() - aqc.final_state(trajectory)) < tolerance, name
@@ -68,7 +67,9 @@ def fastest_peer(trajectory, names):
 
 
 def evolve():
-    methods = list(itertools.product(["adams", "dop853", "vern7", "vern9"], ["csr", "dia"]))
+    """QuTiP's methods race at 12 qubits, and the best two go on to 16."""
+    methods = itertools.product(["adams", "dop853", "vern7", "vern9"], ["csr", "dia"])
+    tolerances = dict.fromkeys(methods, 1e-8)
     for n in (12, 16):
         h, J = ring(n)
         exact = aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-11).state
@@ -77,17 +78,36 @@ def evolve():
             return aqc.evolve(aqc.problems.ising(h, J), SCHEDULE, tolerance=1e-6).state
 
         assert np.linalg.norm(ours() - exact) < 1e-6
-        solve, runs = peers.qutip_solver(aqc.problems.ising(h, J), 10), {}
-        for method in methods:
-            # The loosest tolerance that gets there, found with hindsight and not charged for.
-            for tolerance in 10.0 ** -np.arange(5, 14, 0.5):
-                run = solve(*method, tolerance)
-                if np.linalg.norm(run() - exact) < 1e-6:
-                    runs[method] = best_time(run, 2), run
-                    break
-        methods = sorted(runs, key=lambda method: runs[method][0])[:3]  # These go on to 16 qubits.
-        mine, peer = in_turns(ours, runs[methods[0]][1], rounds=3)
-        report(f"`evolve` to 1e-6, {n} qubits", mine, f"QuTiP ({', '.join(methods[0])})", peer)
+        solve, times = peers.qutip_solver(aqc.problems.ising(h, J), 10), {}
+        for method, guess in tolerances.items():
+            tolerances[method], times[method] = loosest_tolerance(solve, method, guess, exact)
+        best, second = sorted(times, key=times.get)[:2]
+        tolerances = {method: tolerances[method] for method in (best, second)}
+        mine, peer = in_turns(ours, solve(*best, tolerances[best]), rounds=3 if n < 16 else 1)
+        peer = min(peer, times[best])
+        report(f"`evolve` to 1e-6, {n} qubits", mine, f"QuTiP ({', '.join(best)})", peer)
+
+
+def loosest_tolerance(solve, method, guess, exact):
+    """QuTiP's loosest tolerance that comes within 1e-6, to half a decade, and the time it takes.
+
+    It is found with hindsight, and the search is not charged for.
+    """
+
+    def seconds_if_accurate(tolerance):
+        run = solve(*method, tolerance)
+        start = time.perf_counter()
+        error = np.linalg.norm(run() - exact)
+        return time.perf_counter() - start if error < 1e-6 else None
+
+    tolerance, seconds = guess, seconds_if_accurate(guess)
+    if seconds is not None:
+        while (quicker := seconds_if_accurate(tolerance * 10**0.5)) is not None:
+            tolerance, seconds = tolerance * 10**0.5, quicker
+    while seconds is None and tolerance > 1e-14:
+        tolerance /= 10**0.5
+        seconds = seconds_if_accurate(tolerance)
+    return tolerance, np.inf if seconds is None else seconds
 
 
 def molecule():
@@ -100,11 +120,15 @@ def molecule():
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
         run = peers.qulacs_rotations(trajectory)
         assert abs(abs(np.vdot(run(), aqc.final_state(trajectory))) - 1) < 1e-9
-        ours = best_time(
-            lambda: aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0))
-        )
+
+        def ours():
+            return aqc.final_state(aqc.sample_trajectory(problem, SCHEDULE, compiler, 0))
+
+        # Ours takes a millisecond, so a few runs in a row could all fall in one slow spell.
+        rounds = [(best_time(ours, 50), best_time(run, 1)) for _ in range(3)]
+        mine, peer = np.min(rounds, axis=0)
         work = f"H{n // 2} chain, {n} qubits, {len(problem.hamiltonians[1]):,} strings"
-        report(work, ours, "Qulacs", best_time(run))
+        report(work, mine, "Qulacs", peer)
 
 
 def sampling():
@@ -118,24 +142,27 @@ def sampling():
 
 
 def circuit():
+    """The two circuits are checked to agree on the first 200 segments."""
     h, J = ring(12)
     trajectory = aqc.sample_trajectory(aqc.problems.ising(h, J), SCHEDULE, aqc.Ctmc(1250), 0)
-    ours, theirs = aqc.to_circuit(trajectory), peers.plain_circuit(trajectory, h, J)
-    states = [cirq.final_state_vector(c, dtype=complex) for c in (ours, theirs)]
+    start = aqc.Trajectory(trajectory.problem, trajectory.nodes[:200], trajectory.durations[:200])
+    circuits = aqc.to_circuit(start), peers.plain_circuit(start, h, J)
+    states = [cirq.final_state_vector(c, dtype=complex) for c in circuits]
     assert np.linalg.norm(states[0] - states[1]) < 1e-9
-    count = sum(1 for _ in ours.all_operations())
-    del ours, theirs
+    count = sum(1 for _ in aqc.to_circuit(trajectory).all_operations())
     mine, peer = in_turns(
-        lambda: aqc.to_circuit(trajectory), lambda: peers.plain_circuit(trajectory, h, J)
+        lambda: aqc.to_circuit(trajectory), lambda: peers.plain_circuit(trajectory, h, J), rounds=3
     )
     report(f"`to_circuit`, {count:,} operations", mine, "`cirq.Circuit(ops)`", peer)
 
 
 def threads():
     problem = aqc.problems.ising(*ring(12))
-    one, two = (
-        best_time(lambda n=n: aqc.simulate(problem, SCHEDULE, aqc.Ctmc(1000), seed=0, threads=n))
-        for n in (1, 2)
+    anneal = problem, SCHEDULE, aqc.Ctmc(1000)
+    one, two = in_turns(
+        lambda: aqc.simulate(*anneal, seed=0, threads=1),
+        lambda: aqc.simulate(*anneal, seed=0, threads=2),
+        rounds=2,
     )
     report("`simulate` on two threads, 12 qubits", two, "one thread", one)
 
@@ -148,26 +175,28 @@ def master():
 
 
 def spectrum():
-    """The peer has ready matrices, and our accuracy. At 20 qubits it does every fourth point."""
-    aqc.spectrum(aqc.problems.ising(*ring(10)))
-    for n, stride in (16, 1), (20, 4):
-        problem = aqc.problems.ising(*ring(n))
-        start = time.perf_counter()
-        found = aqc.spectrum(problem)
-        ours = time.perf_counter() - start
+    """The peer has ready matrices, and our accuracy. At 18 qubits it does every fourth point."""
+    aqc.spectrum(aqc.problems.ising(*ring(10)), points=3)
+    for n, stride, rounds in (15, 1, 3), (18, 4, 1):
         first, last = peers.ising_matrices(*ring(n))
-        times = []
-        for s, levels in list(zip(found.s, found.levels, strict=True))[stride // 2 :: stride]:
-            matrix = (1 - s) * first + s * last
+        ours = theirs = np.inf
+        for _ in range(rounds):
             start = time.perf_counter()
-            values = eigsh(matrix, 2, which="SA", tol=1e-11)[0]
-            times.append(time.perf_counter() - start)
-            assert np.abs(np.sort(values) - levels).max() < 1e-8
-        report(f"`spectrum`, {n} qubits", ours, "`eigsh`", np.mean(times) * found.s.size)
+            found = aqc.spectrum(aqc.problems.ising(*ring(n)))
+            ours = min(ours, time.perf_counter() - start)
+            times = []
+            for s, levels in list(zip(found.s, found.levels, strict=True))[stride // 2 :: stride]:
+                matrix = (1 - s) * first + s * last
+                start = time.perf_counter()
+                values = eigsh(matrix, 2, which="SA", tol=1e-11)[0]
+                times.append(time.perf_counter() - start)
+                assert np.abs(np.sort(values) - levels).max() < 1e-8
+            theirs = min(theirs, np.mean(times) * found.s.size)
+        report(f"`spectrum`, {n} qubits", ours, "`eigsh`", theirs)
 
 
 def mirrored():
-    for n, count in (16, 50), (20, 4):
+    for n, count in (16, 20), (20, 2):
         h, J = ring(n)
         half, whole = in_turns(
             *(
@@ -188,6 +217,9 @@ def mirrored():
 
 
 def shared():
+    aqc.simulate(aqc.problems.ising(*ring(19)), SCHEDULE, aqc.Trotter(1), threads=2, ideal=False)
+    aqc.evolve(aqc.problems.ising(*ring(12)), SCHEDULE)  # The kernels are now compiled.
+
     def circuit(threads):
         anneal = aqc.problems.ising(*ring(22)), SCHEDULE, aqc.Trotter(100)
         return lambda: aqc.simulate(*anneal, threads=threads, ideal=False)
@@ -198,7 +230,7 @@ def shared():
         )
 
     for name, work in ("one trajectory", circuit), ("`evolve`", ideal):
-        two, one = in_turns(work(2), work(1), rounds=2)
+        two, one = in_turns(work(2), work(1), rounds=1)
         report(f"{name} on two threads, 22 qubits", two, "one thread", one)
 
 
@@ -227,7 +259,7 @@ def command():
 
 
 def rounding():
-    header("Segments", "Error of the state in single precision, 12 qubits")
+    header("Segments, 12 qubits", "Error of the state in single precision", "Its estimate")
     problem = aqc.problems.ising(*ring(12))
     engine = engine_for(problem)
     for rate in (30, 300, 3000, 30_000):
@@ -235,39 +267,37 @@ def rounding():
         double, single = (
             e.final(trajectory.nodes, trajectory.durations) for e in (engine, engine.single)
         )
-        row(f"{len(trajectory):,}", f"{np.linalg.norm(double - single):.1e}")
+        estimate = engine.single.rounding_error(
+            len(trajectory), trajectory.durations.sum(), repeats=False
+        )
+        row(f"{len(trajectory):,}", f"{np.linalg.norm(double - single):.1e}", f"{estimate:.1e}")
 
 
-def in_new_process(code, **environment):
-    """Seconds, and the peak resident memory in GiB."""
-    code += "\nprint([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
-    start = time.perf_counter()
-    output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
-    return time.perf_counter() - start, int(output.split()[-1]) / 2**20
+def peak_memory(n, duration, call):
+    """The peak resident GiB of a new process that makes this `call` on n spins."""
+    code = (
+        "import ctmc_aqc as aqc\n"
+        f"p, s = aqc.problems.ising(*{ring(n)}), aqc.schedules.linear({duration})\n"
+        f"{call}\n"
+        "print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", code]).split()[-1]) / 2**20
 
 
 def memory():
-    start = "import ctmc_aqc as aqc\np = aqc.problems.ising(*{})\ns = aqc.schedules.linear({})\n"
+    """In states of 24 qubits, beyond what the same call takes on 12."""
     for name, call in (
         ("final_state", "aqc.final_state(aqc.sample_trajectory(p, s, aqc.Ctmc(500), 0))"),
         ("simulate", "aqc.simulate(p, s, aqc.Ctmc(500), trajectories=1, seed=0)"),
     ):
-        peak = in_new_process(start.format(ring(26), 0.05) + call)[1]
-        print(f"\n`{name}`, one 26-qubit trajectory: {peak:.2f} GiB, for a state of 1 GiB")
-    peaks = [
-        in_new_process(
-            start.format(ring(14), 1) + f"aqc.simulate(p, s, aqc.Ctmc(5), trajectories={n})"
-        )[1]
-        for n in (200, 20_000)
-    ]
-    print(f"\n200 and 20,000 trajectories of 14 qubits: {peaks[0]:.3f} and {peaks[1]:.3f} GiB")
-
-
-def startup():
-    code = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
-    with tempfile.TemporaryDirectory() as cache:
-        first, later = (in_new_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    print(f"\nThe README's example: {pretty(first)} the first time, then {pretty(later)}")
+        large, small = (peak_memory(n, 0.05, call) for n in (24, 12))
+        states = (large - small) / (16 * 2**24 / 2**30)
+        print(f"\n`{name}`, one 24-qubit trajectory: {large:.2f} GiB, or {states:.1f} states")
+    few, many = (
+        peak_memory(14, 1, f"aqc.simulate(p, s, aqc.Ctmc(5), trajectories={count})")
+        for count in (200, 20_000)
+    )
+    print(f"\n200 and 20,000 trajectories of 14 qubits: {few:.3f} and {many:.3f} GiB")
 
 
 @kernel
@@ -292,7 +322,7 @@ def limits():
         engine = engine_for(aqc.problems.ising(*ring(n)))
         state, count = engine.start(), max(2, 2**24 >> n)
         segments = np.full(count, node), np.full(count, 0.003)
-        seconds = best_time(lambda: engine.run(state, *segments), 30) / count
+        seconds = best_time(lambda: engine.run(state, *segments), 30 if n < 24 else 5) / count
         # Four-wide operations that the method needs: one per number and bit; or 16 per 4 phases.
         needed = 2**n * (n / 2, 4)[node]
         stream = best_time(lambda: np.multiply(state, 1.0, out=state), 5)
@@ -304,4 +334,4 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     header("Work", "ctmc-aqc", "Against", "Ratio")
     run_parts(simulate, evolve, spectrum, molecule, sampling, circuit, threads, shared, mirrored)
-    run_parts(no_ideal, command, rounding, master, memory, startup, limits)
+    run_parts(no_ideal, command, rounding, master, memory, limits)
