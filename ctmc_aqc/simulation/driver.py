@@ -37,7 +37,11 @@ from ctmc_aqc.simulation.backends.interface import (
     Workload,
 )
 from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
-from ctmc_aqc.simulation.gate_errors.sampling import Faults, check_twirling
+from ctmc_aqc.simulation.gate_errors.sampling import (
+    Faults,
+    check_gates_suit_network,
+    check_twirling,
+)
 from ctmc_aqc.simulation.jobs import Job, Totals
 from ctmc_aqc.simulation.noise import Depolarizing
 from ctmc_aqc.simulation.observables import Measurements, ObservableLike, ObservableSet, Snapshot
@@ -270,6 +274,8 @@ def _checked_workload(request: Ensemble, sampler: Sampler) -> Workload:
     threads = request.threads or request.backend.default_threads(workload)
     workload = workload._replace(threads=min(threads, count))
     request.backend.check(workload)
+    if not request.backend.exact:
+        check_gates_suit_network(request.noise, request.device)
     sampler.check_size()
     return workload
 
@@ -300,7 +306,8 @@ def _add_up(
     if request.noise is not None:
         faults = Faults(request.problem, request.noise, request.device)
     shots = math.ceil(_SAMPLED_OUTCOMES / count)
-    job = Job(simulator, request.schedule, request.compiler, request.seed, ideal, faults, shots)
+    anneal = request.schedule, request.compiler
+    job = Job(simulator, *anneal, request.seed, ideal, faults, shots, request.backend.exact)
     work = float(sampler.visits.sum() or 1) * simulator.work_per_segment() + _WORK_PER_TRAJECTORY
     size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
     chunks = (range(first, min(first + size, count)) for first in range(0, count, size))

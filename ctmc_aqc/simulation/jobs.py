@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ from ctmc_aqc._progress import Advance
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import Sampler, Segments, generator
+from ctmc_aqc.problems.problem import definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import statistics
 from ctmc_aqc.simulation.backends.interface import Simulator, State, Tally
@@ -22,9 +24,14 @@ from ctmc_aqc.simulation.observables import Measurements
 from ctmc_aqc.simulation.statistics import RunningMoments
 from ctmc_aqc.simulation.stretches import Stretch, with_snapshots
 
-# Trajectory i draws its segments from the random stream (seed, i). Its gate errors and its sampled
-# outcomes come from (seed, i, 1), so that asking for them does not change the circuit.
+# Trajectory i draws its segments from the random stream (seed, i). Its gate errors, or else
+# its sampled outcomes, come from (seed, i, 1), so that asking for them does not change the circuit.
+# Outcomes under noise come from (seed, i, 2), so that they are independent of the errors.
 _SECOND_STREAM = 1
+_THIRD_STREAM = 2
+# A run without errors that is less likely than this moves a local mean by far less than any
+# affordable error bar. Hundreds of noisy spins are usually far below it.
+_NEGLIGIBLE_CHANCE = 1e-6
 
 
 class _Reading(NamedTuple):
@@ -33,6 +40,13 @@ class _Reading(NamedTuple):
     figures: Measurements
     tally: Tally
     error_chance: float = 0.0
+
+
+class _Finished(NamedTuple, Generic[State]):
+    """A run that has been measured, and whose outcomes are not yet tallied."""
+
+    figures: Measurements
+    state: State
 
 
 @dataclass
@@ -67,6 +81,7 @@ class Job(Generic[State]):
         ideal: The state that fidelity refers to, if there is one.
         faults: Where the gates can go wrong, if there is noise.
         shots: The outcomes to sample from each trajectory, on a backend that samples them.
+        exact: Whether the backend holds every amplitude.
     """
 
     simulator: Simulator[State]
@@ -76,6 +91,7 @@ class Job(Generic[State]):
     ideal: State | None
     faults: Faults | None
     shots: int
+    exact: bool
 
     def run(self, chunk: range, advance: Advance | None = None) -> Totals:
         """Run the trajectories with these indices. `advance` is told each share that is done."""
@@ -87,9 +103,9 @@ class Job(Generic[State]):
         for index in chunk:
             nodes, durations = sampler.trajectory(self.seed, index)
             if self.faults is None:
-                reading = self._run_clean(sampler, (nodes, durations), index, advance)
+                reading = self._read_clean(sampler, (nodes, durations), index, advance)
             else:
-                reading = self._run_noisy(sampler, (nodes, durations), index, advance)
+                reading = self._read_noisy(sampler, (nodes, durations), index, advance)
             samples.append(reading.figures._replace(segments=nodes.size))
             visit_counts += np.bincount(nodes, minlength=visit_counts.size) > 0
             error_chance += reading.error_chance
@@ -104,50 +120,107 @@ class Job(Generic[State]):
     def _make_sampler(self) -> Sampler:
         return make_sampler(self.simulator.problem, self.schedule, self.compiler)
 
-    def _run_clean(
+    def _read_clean(
         self, sampler: Sampler, segments: Segments, index: int, advance: Advance | None
     ) -> _Reading:
-        """Run a trajectory without gate errors."""
-        clocks = self.simulator.observables.clocks
-        stretches = [Stretch(*segments)]
-        if clocks.size:  # The same circuit again, with the time that each segment stands for.
-            stretches = with_snapshots(sampler.timed(generator(self.seed, index)), clocks)
-        return self._read(stretches, index, advance)
+        """Run a trajectory without gate errors, and tally it."""
+        figures, state = self._run_clean(sampler, segments, index, advance)
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(index, _SECOND_STREAM))
+        return _Reading(figures, self.simulator.tally(state, self.shots, seeds, keep=False))
 
-    @cached_property
-    def _only_clean_run(self) -> _Reading:
-        """The run without errors, for a compiler that always gives the same circuit."""
-        sampler = self._make_sampler()
-        return self._run_clean(sampler, sampler.trajectory(self.seed, 0), 0, None)
-
-    def _run_noisy(
+    def _read_noisy(
         self, sampler: Sampler, segments: Segments, index: int, advance: Advance | None
     ) -> _Reading:
         """Run a trajectory under gate noise, by stratified sampling.
 
         The chance of no error at all is known, and that run needs no sampling. So one run is drawn
-        among those with an error, and the two are mixed by their chances.
+        among those with an error, and the two are mixed by their chances. Each sampled outcome
+        comes from one run or the other by the same chances.
         """
         assert self.faults is not None
         circuit = FaultyCircuit(self.faults, *segments)
         chance = circuit.error_chance
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(index, _THIRD_STREAM))
+        faulty_seeds, clean_seeds = seeds.spawn(2)
+        faulty_shots = int(np.random.default_rng(seeds).binomial(self.shots, chance))
         strata = []
         if chance > 0:
-            stretches = circuit.draw(generator(self.seed, index, _SECOND_STREAM))
-            if self.simulator.observables.points.size:  # Under noise, only the end can be read.
-                stretches[-1] = stretches[-1]._replace(snapshot=True)
-            strata.append((chance, self._read(stretches, index, advance)))
-        if chance < 1 and sampler.random:
-            strata.append((1 - chance, self._run_clean(sampler, segments, index, None)))
-        elif chance < 1:
-            strata.append((1 - chance, self._only_clean_run))
+            faulty = self._read_faulty(circuit, index, faulty_shots, faulty_seeds, advance)
+            # Success and fidelity may come mostly from the clean run, however unlikely that is.
+            only_means = math.isnan(faulty.figures.success) and self.ideal is None
+            if only_means and not self.exact and 1 - chance < _NEGLIGIBLE_CHANCE:
+                energy_range = definition_of(self.simulator.problem).energy_range
+                faulty.tally.energy_error += (1 - chance) * energy_range
+                return faulty._replace(error_chance=chance)
+            strata.append((chance, faulty))
+        if chance < 1:
+            clean_shots = self.shots - faulty_shots
+            clean = self._read_clean_stratum(sampler, segments, index, clean_shots, clean_seeds)
+            strata.append((1 - chance, clean))
         figures = statistics.weighted_sum([(share, run.figures) for share, run in strata])
         tally, *others = (run.tally.scaled(share) for share, run in strata)
         for other in others:
             tally.add(other)
         return _Reading(figures, tally, chance)
 
-    def _read(self, stretches: Sequence[Stretch], index: int, advance: Advance | None) -> _Reading:
+    def _read_faulty(
+        self,
+        circuit: FaultyCircuit,
+        index: int,
+        shots: int,
+        seeds: np.random.SeedSequence,
+        advance: Advance | None,
+    ) -> _Reading:
+        """Draw a run with at least one error, and tally it."""
+        rng = generator(self.seed, index, _SECOND_STREAM)
+        stretches = circuit.draw(rng) if self.exact else circuit.draw_as_changed_angles(rng)
+        if self.simulator.observables.points.size:  # Under noise, only the end can be read.
+            stretches[-1] = stretches[-1]._replace(snapshot=True)
+        figures, state = self._run_stretches(stretches, advance)
+        return _Reading(figures, self.simulator.tally(state, shots, seeds, keep=False))
+
+    def _read_clean_stratum(
+        self,
+        sampler: Sampler,
+        segments: Segments,
+        index: int,
+        shots: int,
+        seeds: np.random.SeedSequence,
+    ) -> _Reading:
+        """Tally the run without errors. If the compiler is not random, it is run only once."""
+        if sampler.random:
+            figures, state = self._run_clean(sampler, segments, index, None)
+            return _Reading(figures, self.simulator.tally(state, shots, seeds, keep=False))
+        if self.exact:
+            return self._only_clean_reading
+        figures, state = self._only_clean_run
+        return _Reading(figures, self.simulator.tally(state, shots, seeds, keep=True))
+
+    @cached_property
+    def _only_clean_reading(self) -> _Reading:
+        """The one run without errors, on a backend that lists the outcomes' probabilities."""
+        sampler = self._make_sampler()
+        return self._read_clean(sampler, sampler.trajectory(self.seed, 0), 0, None)
+
+    @cached_property
+    def _only_clean_run(self) -> _Finished[State]:
+        """The same on another backend, where each trajectory samples the state afresh."""
+        sampler = self._make_sampler()
+        return self._run_clean(sampler, sampler.trajectory(self.seed, 0), 0, None)
+
+    def _run_clean(
+        self, sampler: Sampler, segments: Segments, index: int, advance: Advance | None
+    ) -> _Finished[State]:
+        """Run a trajectory without gate errors."""
+        clocks = self.simulator.observables.clocks
+        stretches = [Stretch(*segments)]
+        if clocks.size:  # The same circuit again, with the time that each segment stands for.
+            stretches = with_snapshots(sampler.timed(generator(self.seed, index)), clocks)
+        return self._run_stretches(stretches, advance)
+
+    def _run_stretches(
+        self, stretches: Sequence[Stretch], advance: Advance | None
+    ) -> _Finished[State]:
         """Run the stretches, and measure at each snapshot and at the end."""
         simulator = self.simulator
         n_segments = sum(stretch.nodes.size for stretch in stretches)
@@ -160,6 +233,4 @@ class Job(Generic[State]):
         snapshots = range(simulator.observables.points.size)
         history = tuple(simulator.snapshot(next(states), k) for k in snapshots)
         final = next(states)
-        figures = simulator.measure(final, self.ideal)._replace(history=history)
-        seeds = np.random.SeedSequence(self.seed, spawn_key=(index, _SECOND_STREAM))
-        return _Reading(figures, simulator.tally(final, self.shots, seeds, keep=False))
+        return _Finished(simulator.measure(final, self.ideal)._replace(history=history), final)

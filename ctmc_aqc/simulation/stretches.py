@@ -2,23 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.compilers.sampler import TimedSegments, split_at_clocks
+from ctmc_aqc.operators.strings import String
 
 # Pauli rotations exp(−iθP), in the order that they act: the bit masks of each P's X and Z parts,
 # first qubit most significant, and each θ.
 Rotations = tuple[Array, Array, Array]
 
 
+class LocalUnitary(NamedTuple):
+    """A matrix on one qubit, or on two in ascending order."""
+
+    qubits: tuple[int, ...]
+    matrix: Array
+
+
+class PauliRotation(NamedTuple):
+    """exp(−i · angle · P), for a Pauli string P."""
+
+    string: String
+    angle: float
+
+
 class Stretch(NamedTuple):
-    """Consecutive segments exp(−i · duration · H_node), and what happens after the last of them."""
+    """Consecutive segments exp(−i · duration · H_node), and what happens after the last of them.
+
+    Gate noise reaches an exact backend as `errors`, and any other as `factors` and `gates`.
+
+    Attributes:
+        errors: Rotations that follow the segments.
+        snapshot: Whether the state is measured at the end, and then goes on.
+        factors: What multiplies the coefficients of some of the nodes' terms: −1, or 0.
+        gates: Gates that follow the segments. Only a faulty preparation has any on more than two
+            qubits, and those are the `PauliRotation`s.
+    """
 
     nodes: Array
     durations: Array
-    errors: Rotations | None = None  # What gate noise does to the state here.
-    snapshot: bool = False  # Whether the state is measured here, and then goes on.
+    errors: Rotations | None = None
+    snapshot: bool = False
+    factors: Mapping[String, float] | None = None
+    gates: Sequence[LocalUnitary | PauliRotation] = ()
 
 
 def with_snapshots(segments: TimedSegments, clocks: Array) -> list[Stretch]:

@@ -91,6 +91,18 @@ def test_one_trajectory_is_its_own_reference_and_keeps_its_device(backend):
     assert len(result.device.qubits) == 3
 
 
+@pytest.mark.parametrize("backend", BACKENDS[1:], ids=str)
+def test_gate_noise_on_a_device_is_the_seeds_own_on_any_worker(backend):
+    anneal = CHAIN, SHORT, aqc.Ctmc(6)
+    options = {"noise": aqc.noise.Depolarizing(0.03, 0.01, 0.02), "device": "line", "seed": 3}
+    options |= {"trajectories": 5, "ideal": False}
+    result = aqc.simulate(*anneal, backend=backend, **options)
+    assert result.energy == pytest.approx(aqc.simulate(*anneal, **options).energy)
+    with ThreadPoolExecutor(2) as pool:
+        again = aqc.simulate(*anneal, backend=backend, executor=pool, **options)
+    assert figures(aqc.from_json(aqc.to_json(again))) == figures(result)
+
+
 def figures(result):
     return result.energy, result.segments, result.observables, repr(result)
 

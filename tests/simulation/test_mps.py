@@ -115,7 +115,7 @@ def test_discarded_weight_tracks_the_true_loss():
     [
         (Chain([1.0] * 99).problem, {"max_bond": 10**6}, "GiB"),
         (random_ising(3, 0), {"max_bond": 0}, "at least 1"),
-        (random_ising(3, 0), {"max_bond": 4, "noise": aqc.noise.Depolarizing(0.1)}, "neither gate"),
+        (random_ising(3, 0), {"max_bond": 4, "precision": "single"}, "single precision"),
         (aqc.problems.grover(30, 0), {"max_bond": 4}, "runs exactly"),
         (Chain([1.0] * 99).problem, {}, "max_bond="),
     ],

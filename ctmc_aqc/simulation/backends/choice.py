@@ -27,7 +27,7 @@ def choose_backend(
     if max_bond is None:
         return state_vector
     if precision == "single":
-        raise ValueError("matrix product states take neither gate noise nor single precision")
+        raise ValueError("matrix product states do not take single precision")
     return MatrixProduct(max_bond)
 
 

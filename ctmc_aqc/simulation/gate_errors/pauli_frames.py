@@ -5,23 +5,34 @@ into Pauli strings, so each rotation and each possible error can be written as i
 circuit's end. An error that is moved there negates the later rotations that it anticommutes with.
 
 A Pauli string is a pair of bit masks (x, z), with Y where both bits are set. The problem's first
-qubit is the most significant of n bits, and spare sites have bits above those.
+qubit is the most significant of n bits, and spare sites have bits above those. A set of the
+circuit's rotations is a bit mask too, in which bit k is the k-th rotation. All are Python integers,
+so have no limit on their size.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.gates import Gate, Subcircuit
-from ctmc_aqc.operators.algebra import power_of_i
+from ctmc_aqc.operators.algebra import bits, power_of_i
+from ctmc_aqc.operators.strings import String
 from ctmc_aqc.simulation.gate_errors.errors import GateError
 from ctmc_aqc.simulation.stretches import Rotations
 
 _AXES = {"rx": "X", "ry": "Y", "rz": "Z"}
+_LETTERS = {(1, 0): "X", (1, 1): "Y", (0, 1): "Z"}  # By a qubit's bits in x and z.
+
+
+def string_of(x: int, z: int, n_qubits: int) -> String:
+    """Return the Pauli string that has these masks, as qubits and letters."""
+    return tuple((n_qubits - 1 - bit, _LETTERS[x >> bit & 1, z >> bit & 1]) for bit in bits(x | z))
 
 
 class _PauliString(NamedTuple):
@@ -43,26 +54,38 @@ class _PauliString(NamedTuple):
 class _Location(NamedTuple):
     """The place after a gate, where an error can happen."""
 
-    generators: list[tuple[int, int]]  # The (x, z) at the end, for each bit of `GateError.paulis`.
+    generators: list[_PauliString]  # What each bit of `GateError.paulis` becomes at the end.
     later_rotations: int  # How many rotations come after it.
 
 
+class MovedErrors(NamedTuple):
+    """All the errors of a subcircuit, as one Pauli string (x, z) and a set of negated rotations."""
+
+    x: int = 0
+    z: int = 0
+    negated: int = 0
+
+
 class PauliFrame:
-    """The `ErrorModel` of a subcircuit that is lowered to CZ, and ends in `layout`."""
+    """The `ErrorModel` of a subcircuit that is lowered to CZ, and ends in `layout`.
+
+    Attributes:
+        n_qubits: The number of the problem's qubits.
+        fixed: Rotation k is exp(−i(fixed[k] + τ · slopes[k])P), for the string P = `strings[k]`.
+        slopes: The other part of those angles.
+    """
 
     has_fixed_gates = True
 
     def __init__(self, subcircuit: Subcircuit, layout: Sequence[int]) -> None:
-        n_states = 2 ** len(layout)
+        self.n_qubits = len(layout)
         tableau = _Tableau(layout)
         # Both are gathered from the last gate to the first.
         locations: dict[int, list[_Location]] = {1: [], 2: []}
         rotations: list[tuple[_PauliString, Gate]] = []
         for gate in reversed(subcircuit.gates):
             images = [tableau.image(axis, site) for site in gate.qubits for axis in "XZ"]
-            # What ends on a spare site is never seen.
-            generators = [(image.x % n_states, image.z % n_states) for image in images]
-            locations[len(gate.qubits)].append(_Location(generators, len(rotations)))
+            locations[len(gate.qubits)].append(_Location(images, len(rotations)))
             for part in reversed(gate.unfused):
                 if part.name in _AXES:
                     rotations.append((tableau.image(_AXES[part.name], part.qubits[0]), part))
@@ -70,13 +93,32 @@ class PauliFrame:
                     tableau.prepend(part)
         rotations.reverse()
         self._locations = {width: found[::-1] for width, found in locations.items()}
-        # Rotation k is exp(−i(fixed[k] + τ · slopes[k])P), for the string P = (x[k], z[k]).
-        self._x = np.array([axis.x for axis, _ in rotations], dtype=np.int64)
-        self._z = np.array([axis.z for axis, _ in rotations], dtype=np.int64)
-        signs = np.array([1.0 if axis.power == 0 else -1.0 for axis, _ in rotations])
-        self._slopes = signs * [gate.slope for _, gate in rotations]
-        self._fixed = signs * [gate.fixed for _, gate in rotations]
-        self._all_commute = not any(self._anticommutes(a.x, a.z).any() for a, _ in rotations)
+        self._axes = [axis for axis, _ in rotations]
+        signs = np.array([1.0 if axis.power == 0 else -1.0 for axis in self._axes])
+        self.slopes = signs * [gate.slope for _, gate in rotations]
+        self.fixed = signs * [gate.fixed for _, gate in rotations]
+        # For each bit of a string's masks, the set of rotations whose x or z has that bit.
+        self._with_x: dict[int, int] = defaultdict(int)
+        self._with_z: dict[int, int] = defaultdict(int)
+        for k, axis in enumerate(self._axes):
+            for bit in bits(axis.x):
+                self._with_x[bit] |= 1 << k
+            for bit in bits(axis.z):
+                self._with_z[bit] |= 1 << k
+        self._all_commute = not any(self.anticommuting(axis.x, axis.z) for axis in self._axes)
+
+    @cached_property
+    def strings(self) -> list[String]:
+        """The axis of each rotation, on the problem's qubits."""
+        return [string_of(axis.x, axis.z, self.n_qubits) for axis in self._axes]
+
+    @cached_property
+    def _axis_masks(self) -> tuple[Array, Array]:
+        """The x and z of each rotation, for the kernels of a state vector."""
+        return (
+            np.array([axis.x for axis in self._axes], dtype=np.int64),
+            np.array([axis.z for axis in self._axes], dtype=np.int64),
+        )
 
     def count_gates(self, tau: float) -> tuple[int, int]:
         """Return the number of two-qubit gates, and of one-qubit gates."""
@@ -86,43 +128,53 @@ class PauliFrame:
         self, tau: float, errors: Sequence[GateError], rng: np.random.Generator
     ) -> Rotations:
         """Return the rotations that, after the clean segment, give the one with these errors."""
-        n_rotations = self._x.size
-        is_negated = np.zeros(n_rotations, dtype=bool)
-        total_x = total_z = 0  # The product of all the errors, at the end.
-        for error in errors:
-            x, z, later_rotations = self._moved_to_end(error)
-            first_later = n_rotations - later_rotations
-            is_negated[first_later:] ^= self._anticommutes(x, z, first_later)
-            total_x, total_z = total_x ^ x, total_z ^ z
-        angles = self._fixed + tau * self._slopes
-        order = np.flatnonzero(is_negated)
-        if order.size == 0 or self._all_commute:
-            changes = -2 * angles[order]
-        else:  # Undo the rotations from the first negated one on, and do them again.
-            redone = np.arange(order[0], n_rotations)
-            undone = redone[::-1]
-            order = np.append(undone, redone)
-            changes = np.append(-angles[undone], np.where(is_negated, -angles, angles)[redone])
+        moved = self.move_to_end(errors)
+        order, changes = self.correct_angles(tau, moved.negated)
+        x, z = self._axis_masks
         # A rotation by π/2 is the Pauli string itself, up to a phase.
         return (
-            np.append(self._x[order], total_x),
-            np.append(self._z[order], total_z),
+            np.append(x[order], moved.x),
+            np.append(z[order], moved.z),
             np.append(changes, np.pi / 2),
         )
 
-    def _moved_to_end(self, error: GateError) -> tuple[int, int, int]:
-        """Return the error's masks x and z at the end, and how many rotations it passes."""
-        location = self._locations[error.width][error.position]
-        x = z = 0
-        for bit, (generator_x, generator_z) in enumerate(location.generators):
-            if (error.paulis >> bit) & 1:
-                x, z = x ^ generator_x, z ^ generator_z
-        return x, z, location.later_rotations
+    def correct_angles(self, tau: float, negated: int) -> tuple[Array, Array]:
+        """Return the rotations' numbers and the angles that, after the segment, negate this set."""
+        angles = self.fixed + tau * self.slopes
+        is_negated = np.zeros(angles.size, dtype=bool)
+        is_negated[list(bits(negated))] = True
+        order = np.flatnonzero(is_negated)
+        if order.size == 0 or self._all_commute:
+            return order, -2 * angles[order]
+        # Undo the rotations from the first negated one on, and do them again.
+        redone = np.arange(order[0], angles.size)
+        undone = redone[::-1]
+        changes = np.append(-angles[undone], np.where(is_negated, -angles, angles)[redone])
+        return np.append(undone, redone), changes
 
-    def _anticommutes(self, x: int, z: int, first: int = 0) -> Array:
-        """Return whether each rotation from the `first` on anticommutes with the string (x, z)."""
-        clashes = (self._x[first:] & z) ^ (self._z[first:] & x)
-        return np.bitwise_count(clashes) % 2 == 1
+    def move_to_end(self, errors: Sequence[GateError]) -> MovedErrors:
+        """Return the product of the errors at the end, and the rotations that they negate."""
+        on_problem = (1 << self.n_qubits) - 1  # What ends on a spare site is never seen.
+        total_x = total_z = negated = 0
+        for error in errors:
+            location = self._locations[error.width][error.position]
+            x = z = 0
+            for bit in bits(error.paulis):
+                x ^= location.generators[bit].x & on_problem
+                z ^= location.generators[bit].z & on_problem
+            first_later = len(self._axes) - location.later_rotations
+            negated ^= self.anticommuting(x, z) >> first_later << first_later
+            total_x, total_z = total_x ^ x, total_z ^ z
+        return MovedErrors(total_x, total_z, negated)
+
+    def anticommuting(self, x: int, z: int) -> int:
+        """Return the set of the rotations that anticommute with the string (x, z)."""
+        found = 0
+        for bit in bits(x):
+            found ^= self._with_z.get(bit, 0)
+        for bit in bits(z):
+            found ^= self._with_x.get(bit, 0)
+        return found
 
 
 class _Tableau:

@@ -17,7 +17,9 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.plan import CircuitPlan, unrouted
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
 from ctmc_aqc.circuits.routing.device import Device
+from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem
+from ctmc_aqc.simulation.gate_errors import changed_angles
 from ctmc_aqc.simulation.gate_errors.errors import ErrorModel, GateError
 from ctmc_aqc.simulation.gate_errors.pauli_frames import PauliFrame
 from ctmc_aqc.simulation.noise import Depolarizing
@@ -52,6 +54,7 @@ class Faults:
         return np.array([self.models[index].count_gates(tau) for index, tau in pieces])
 
 
+@cache_latest
 def _error_models(problem: Problem, device: Device | None) -> tuple[CircuitPlan, list[ErrorModel]]:
     """Return the plan of the problem's circuits, and the `models` of `Faults`."""
     if device is None:
@@ -69,6 +72,16 @@ def _error_models(problem: Problem, device: Device | None) -> tuple[CircuitPlan,
     preparation, templates = device_templates(problem, device)
     final_qubits = [[sites[site] for site in layout] for layout in layouts]
     return plan, list(map(NativeBlocks, [*templates, preparation], final_qubits))
+
+
+def check_gates_suit_network(noise: Depolarizing | None, device: Device | None) -> None:
+    """Raise `ValueError` for noise on gates whose errors are not a change of angles."""
+    if noise is not None and device is not None and device.native is not None:
+        raise ValueError(
+            "on a tensor network, gate noise needs a device that takes CZ: this one's own gates "
+            "are not Clifford, so an error among them is no Pauli string at the segment's end. Use "
+            "the state vector, or a graph or grid of the same couplers"
+        )
 
 
 def check_twirling(
@@ -125,6 +138,27 @@ class FaultyCircuit:
             done = piece
         last = Stretch(self._nodes[done:], self._durations[done:], _bit_flips(misread_bits))
         return [*stretches, last]
+
+    def draw_as_changed_angles(self, rng: np.random.Generator) -> list[Stretch]:
+        """Draw the same run as `draw` does, as clean segments and segments with other angles."""
+        *gate_locations, misread_bits = self._draw_locations(rng)
+        errors = self._draw_gate_errors(gate_locations, rng)
+        last_piece = self._nodes.size
+        stretches = []
+        done = 0
+        for piece in sorted({*errors, last_piece}):
+            frame = self._faults.models[self._piece_models[piece]]
+            assert isinstance(frame, PauliFrame)
+            flips = sum(1 << bit for bit in misread_bits.tolist()) if piece == last_piece else 0
+            if piece == 0:
+                stretches.append(changed_angles.faulty_preparation(frame, errors[piece], flips))
+            else:
+                clean, faulty = slice(done, piece - 1), slice(piece - 1, piece)
+                segment = Stretch(self._nodes[faulty], self._durations[faulty])
+                stretches.append(Stretch(self._nodes[clean], self._durations[clean]))
+                stretches += changed_angles.faulty_segment(segment, frame, errors[piece], flips)
+            done = piece
+        return stretches
 
     def _draw_gate_errors(
         self, locations: list[Array], rng: np.random.Generator

@@ -63,15 +63,16 @@ class BeliefPropagation(Backend):
     def check(self, workload: Workload) -> None:
         from ctmc_aqc.simulation.backends.belief_propagation.clusters import bond_setting
         from ctmc_aqc.simulation.backends.belief_propagation.graph import graph_of
+        from ctmc_aqc.simulation.backends.belief_propagation.noise import check_noisy_preparation
 
-        if workload.noisy:
-            raise ValueError("belief propagation takes no gate noise")
         problem = workload.problem
         entries = sum(2 * self.max_bond**degree for degree in graph_of(problem).degrees.tolist())
         pair_entries = (4 * self.max_bond) ** 2
         size = workload.threads * _COPIES * _BYTES_PER_ENTRY * (entries + pair_entries)
         what = f"a network with bonds of {self.max_bond:,} on {problem.n_qubits} qubits"
         _limits.check_memory(size, what, f"Lower {bond_setting()}")
+        if workload.noisy:
+            check_noisy_preparation(problem)
         self._target_expansion(problem)  # It refuses clusters that are too many or too large.
 
     def _target_expansion(self, problem: Problem) -> Expansion:

@@ -7,7 +7,8 @@ exponential is exactly a product of one- and two-qubit gates, in any order.
 from __future__ import annotations
 
 from collections import defaultdict
-from functools import reduce
+from collections.abc import Iterable
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.gates import one_qubit_matrix
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.operators.strings import MATRICES
+from ctmc_aqc.operators.strings import MATRICES, String
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.belief_propagation.graph import Graph, graph_of
@@ -38,30 +39,58 @@ class _Terms(NamedTuple):
     def of(cls, places: Array, matrices: dict[int, Array]) -> _Terms:
         return cls(places, *np.linalg.eigh(np.array([matrices[place] for place in places])))
 
+    def plus(self, changes: dict[int, Array]) -> _Terms:
+        """Return a copy in which these matrices are added, at those of their places that it has."""
+        rows = np.flatnonzero(np.isin(self.places, list(changes)))
+        if rows.size == 0:
+            return self
+        levels, vectors = self.levels.copy(), self.vectors.copy()
+        matrices = (vectors[rows] * levels[rows, None, :]) @ vectors[rows].conj().mT
+        matrices += np.array([changes[place] for place in self.places[rows].tolist()])
+        levels[rows], vectors[rows] = np.linalg.eigh(matrices)
+        return _Terms(self.places, levels, vectors)
+
     def exponentials(self, duration: float) -> Array:
         phases = np.exp(-1j * duration * self.levels)
         return (self.vectors * phases[:, None, :]) @ self.vectors.conj().mT
+
+
+@cache
+def _pauli_product(letters: str) -> Array:
+    return reduce(np.kron, [MATRICES[letter] for letter in letters])
+
+
+def matrices_by_place(
+    terms: Iterable[tuple[String, float]], graph: Graph
+) -> tuple[dict[int, Array], dict[int, Array]]:
+    """Return the sum of the terms on each site that has any, and the sum on each such edge."""
+    on_sites: dict[int, Array] = defaultdict(lambda: np.zeros((2, 2), dtype=complex))
+    on_edges: dict[int, Array] = defaultdict(lambda: np.zeros((4, 4), dtype=complex))
+    for string, coefficient in terms:
+        sites = [site for site, _ in string]
+        matrix = coefficient * _pauli_product("".join(letter for _, letter in string))
+        if len(sites) == 1:
+            on_sites[sites[0]] += matrix
+        else:
+            on_edges[graph.edge_numbers[sites[0], sites[1]]] += matrix
+    return on_sites, on_edges
 
 
 class NodeGates:
     """The gates of one node.
 
     Attributes:
+        graph: The graph that they act on.
+        coefficients: Of the node's Pauli strings.
         is_diagonal: Whether the node is diagonal in the computational basis.
         fields: Its terms on single sites, if it has any.
         layers: Its terms on edges, in layers that can each be applied at once.
     """
 
     def __init__(self, node: Paulis, graph: Graph) -> None:
-        on_sites: dict[int, Array] = defaultdict(lambda: np.zeros((2, 2), dtype=complex))
-        on_edges: dict[int, Array] = defaultdict(lambda: np.zeros((4, 4), dtype=complex))
-        for string, coefficient in node.terms:
-            sites = [site for site, _ in string]
-            matrix = coefficient * reduce(np.kron, [MATRICES[letter] for _, letter in string])
-            if len(sites) == 1:
-                on_sites[sites[0]] += matrix
-            else:
-                on_edges[graph.edge_numbers[sites[0], sites[1]]] += matrix
+        on_sites, on_edges = matrices_by_place(node.terms, graph)
+        self.graph = graph
+        self.coefficients = dict(node.terms)
         self.is_diagonal = node.is_diagonal
         self.fields = _Terms.of(np.array(list(on_sites)), on_sites) if on_sites else None
         layers = disjoint_layers(graph, np.array(list(on_edges), dtype=np.int64))

@@ -19,6 +19,7 @@ from ctmc_aqc.simulation.backends.belief_propagation import clusters, error_esti
 from ctmc_aqc.simulation.backends.belief_propagation.expansion import Expansion, expansion_of
 from ctmc_aqc.simulation.backends.belief_propagation.gates import initial_network, node_gates
 from ctmc_aqc.simulation.backends.belief_propagation.graph import graph_of
+from ctmc_aqc.simulation.backends.belief_propagation.noise import apply_errors, with_factors
 from ctmc_aqc.simulation.backends.belief_propagation.state import NetworkState
 from ctmc_aqc.simulation.backends.belief_propagation.time_steps import TimeSteps
 from ctmc_aqc.simulation.backends.interface import Evolution, Run, Simulator, Tally
@@ -80,8 +81,9 @@ class NetworkSimulator(Simulator[NetworkState]):
         for stretch in stretches:
             for node, tau in zip(stretch.nodes.tolist(), stretch.durations.tolist(), strict=True):
                 checkpoint()
-                state.apply_segment(gates[node], tau)
+                state.apply_segment(with_factors(gates[node], stretch.factors), tau)
                 advance(1)
+            apply_errors(state, stretch.gates)
             if stretch.snapshot:
                 yield state
         yield state

@@ -44,8 +44,6 @@ class MatrixProduct(Backend):
         return cls(_DEFAULT_BOND if bond is None else bond)
 
     def check(self, workload: Workload) -> None:
-        if workload.noisy:
-            raise ValueError("matrix product states take neither gate noise nor single precision")
         if definition_of(workload.problem).kind == "item":
             raise ValueError(
                 f"Grover runs exactly at any size, so takes no {_messages.option('max_bond')}"

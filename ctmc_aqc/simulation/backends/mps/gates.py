@@ -7,7 +7,7 @@ group of terms. Three kinds of gate cover them all.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
@@ -19,13 +19,13 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import Advance, checkpoint
 from ctmc_aqc.circuits.gates import one_qubit_matrix
 from ctmc_aqc.circuits.preparation import preparation
-from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.operators.strings import MATRICES
+from ctmc_aqc.operators.strings import MATRICES, String
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.initial_blocks import initial_blocks
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.simulation.backends.mps.ordering import choose_sites
 from ctmc_aqc.simulation.backends.mps.state import Mps
+from ctmc_aqc.simulation.stretches import LocalUnitary, PauliRotation, Stretch
 
 _IDENTITY = np.eye(2, dtype=complex)
 _CZ = np.diag([1, 1, 1, -1 + 0j])
@@ -121,7 +121,8 @@ class ChainGates:
         nodes = [term.to_paulis(n) for term in model_of(problem).nodes.terms]
         self.sites = choose_sites(nodes, n)
         self._constants = np.array([node.constant for node in nodes])
-        self._gates = [self._gates_of(node) for node in nodes]
+        self._terms = [node.terms for node in nodes]
+        self._gates = [self._gates_of(terms) for terms in self._terms]
         self.decompositions = np.array(
             [sum(gate.sites[-1] - gate.sites[0] for gate in gates) for gates in self._gates]
         )
@@ -129,17 +130,17 @@ class ChainGates:
         is_product = isinstance(self._initial, str)
         self._preparation = [] if is_product else preparation(problem, True).gates
 
-    def place(self, operator: Paulis) -> list[PlacedString]:
-        """Return the operator's strings on the chain's sites, without its constant."""
+    def place(self, terms: Iterable[tuple[String, float]]) -> list[PlacedString]:
+        """Return an operator's terms on the chain's sites."""
         return [
             PlacedString({self.sites[qubit]: MATRICES[letter] for qubit, letter in string}, c)
-            for string, c in operator.terms
+            for string, c in terms
         ]
 
-    def _gates_of(self, node: Paulis) -> list[_Gate]:
+    def _gates_of(self, terms: Iterable[tuple[String, float]]) -> list[_Gate]:
         """Group a node's strings into gates, in order along the chain."""
         by_sites = defaultdict(list)
-        for string in self.place(node):
+        for string in self.place(terms):
             by_sites[tuple(sorted(string.matrices))].append(string)
         by_hub: dict[tuple[int, bytes], list[PlacedString]] = defaultdict(list)
         gates: list[_Gate] = []
@@ -186,16 +187,33 @@ class ChainGates:
                 bits[self.sites[qubit]] = int(bit)
         state.apply_phase(np.exp(1j * (angle - np.angle(state.amplitude(bits)))))
 
-    def apply(self, state: Mps, nodes: Array, durations: Array, advance: Advance) -> None:
-        """Apply segments to the state, and tell `advance` of each."""
-        for node, tau in zip(nodes.tolist(), durations.tolist(), strict=True):
+    def apply(self, state: Mps, stretch: Stretch, advance: Advance) -> None:
+        """Apply a stretch to the state, and tell `advance` of each segment."""
+        for node, tau in zip(stretch.nodes.tolist(), stretch.durations.tolist(), strict=True):
+            gates = self._gates[node]
+            if factors := stretch.factors:
+                terms = ((string, c * factors.get(string, 1)) for string, c in self._terms[node])
+                gates = self._gates_of((string, c) for string, c in terms if c != 0)
             # Start from the end that the centre is nearer to, which saves moving it.
             rightwards = 2 * state.centre < len(self.sites)
-            for gate in self._gates[node] if rightwards else reversed(self._gates[node]):
+            for gate in gates if rightwards else reversed(gates):
                 checkpoint()
                 gate.apply(state, tau, rightwards)
             advance(1)
-        state.apply_phase(np.exp(-1j * (self._constants[nodes] @ durations)))
+        state.apply_phase(np.exp(-1j * (self._constants[stretch.nodes] @ stretch.durations)))
+        for error in stretch.gates:
+            checkpoint()
+            self._apply_error(state, error)
+
+    def _apply_error(self, state: Mps, gate: LocalUnitary | PauliRotation) -> None:
+        if isinstance(gate, PauliRotation):
+            (string,) = self.place([(gate.string, gate.angle)])
+            _StringGate(tuple(sorted(string.matrices)), string).apply(state, 1.0, rightwards=True)
+            return
+        sites, matrix = [self.sites[qubit] for qubit in gate.qubits], gate.matrix
+        if sites[0] > sites[-1]:
+            matrix = matrix.reshape(2, 2, 2, 2).transpose(1, 0, 3, 2).reshape(4, 4)
+        _apply_unitary(state, sorted(sites), matrix, rightwards=True)
 
 
 @cache_per_problem

@@ -40,7 +40,7 @@ class MpsSimulator(Simulator[Mps]):
         gates = chain_gates(self.problem)
         state = gates.initial_state(self._max_bond)
         for stretch in stretches:
-            gates.apply(state, stretch.nodes, stretch.durations, advance)
+            gates.apply(state, stretch, advance)
             if stretch.snapshot:
                 yield state
         yield state
@@ -57,7 +57,7 @@ class MpsSimulator(Simulator[Mps]):
 
     def _mean(self, operator: Operator, state: Mps) -> float:
         paulis = operator.to_paulis(self.problem.n_qubits)
-        strings = chain_gates(self.problem).place(paulis)
+        strings = chain_gates(self.problem).place(paulis.terms)
         means = state.expectations([string.matrices for string in strings])
         return paulis.constant + float(means @ [string.coefficient for string in strings])
 

@@ -179,6 +179,8 @@ class Mps:
 
         Each site is drawn given those before it, which is exact (Ferris and Vidal 2012).
         """
+        if shots == 0:
+            return Counter()
         self.move_centre(0)
         conditioned = np.ones((shots, 1))  # For each shot, the state on the next bond.
         bits = np.empty((shots, len(self.tensors)), dtype=np.uint8)
