@@ -121,6 +121,7 @@ class ChainGates:
         nodes = [term.to_paulis(n) for term in model_of(problem).nodes.terms]
         self.sites = choose_sites(nodes, n)
         self._constants = np.array([node.constant for node in nodes])
+        self._local_norms = model_of(problem).node_local_norms
         self._terms = [node.terms for node in nodes]
         self._gates = [self._gates_of(terms) for terms in self._terms]
         self.decompositions = np.array(
@@ -199,6 +200,7 @@ class ChainGates:
             for gate in gates if rightwards else reversed(gates):
                 checkpoint()
                 gate.apply(state, tau, rightwards)
+            state.losses.end_segment(abs(tau) * self._local_norms[node])
             advance(1)
         state.apply_phase(np.exp(-1j * (self._constants[stretch.nodes] @ stretch.durations)))
         for error in stretch.gates:

@@ -15,6 +15,7 @@ from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.simulation.backends.interface import Run, Simulator, Tally
+from ctmc_aqc.simulation.backends.mps.error_estimate import energy_error
 from ctmc_aqc.simulation.backends.mps.gates import chain_gates
 from ctmc_aqc.simulation.backends.mps.ground_space import ChainGroundSpace, find_ground_space
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
@@ -25,6 +26,7 @@ from ctmc_aqc.simulation.stretches import Stretch
 
 _MOST_DENSE_QUBITS = 16  # Up to here all the amplitudes are worked out, in a megabyte.
 _UNSAFE_WEIGHT = 1e-4  # Discarding this much can move a probability by 0.01.
+_LARGE_ERROR = 0.005  # Of the energy's range. Rival schedules differ by a few times this.
 _LEAST_INFIDELITY = 1e-8  # Rounding in an overlap hides a smaller one.
 
 
@@ -103,19 +105,19 @@ class MpsSimulator(Simulator[Mps]):
         return tally
 
     def _energy_error(self, state: Mps) -> float:
-        """Estimate it on the safe side: the state is off by about the root of the lost weight."""
         if holds_any_state(self.problem.n_qubits, self._max_bond):
             return 0.0
-        return min(1.0, self.resolution(state)) * definition_of(self.problem).energy_range
+        return energy_error(self.problem, state.losses)
 
     def doubts(self, means: Measurements, run: Run[Mps]) -> list[str]:
         discarded = self.total_discarded_weight(run)
         remedy = f"raise {_messages.option('max_bond')} until they settle"
-        if discarded > _UNSAFE_WEIGHT:
+        large_error = _LARGE_ERROR * definition_of(self.problem).energy_range
+        if discarded > _UNSAFE_WEIGHT or run.tally.energy_error > large_error:
             error = min(1.0, math.sqrt(discarded))
             return [
                 f"truncation discarded a weight of {discarded:.2g}, so a probability may be off by "
-                f"about {error:.1g}, and the energy by as large a share; {remedy}"
+                f"about {error:.1g}, and the energy by about {run.tally.energy_error:.2g}; {remedy}"
             ]
         compared = run.compiler is not None and run.ideal is not None
         if compared and discarded > max(1 - means.fidelity, _LEAST_INFIDELITY) / 10:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ctmc_aqc import _extras
 from ctmc_aqc._checks import Array
+from ctmc_aqc.simulation.backends.mps.error_estimate import Losses
 
 # A sum of product operators. For each site that they touch, it holds [term, row, column].
 ProductSum = Mapping[int, Array]
@@ -50,15 +51,20 @@ class Mps:
     Attributes:
         tensors: One for each site.
         centre: The site of the orthogonality centre.
-        discarded: The sum of the weights that truncations have dropped.
+        losses: What truncations have dropped.
     """
 
     def __init__(self, vectors: Sequence[Array], max_bond: int) -> None:
         self.tensors = [np.asarray(vector, dtype=complex).reshape(1, 2, 1) for vector in vectors]
         self.centre = 0
-        self.discarded = 0.0
+        self.losses = Losses(len(vectors) - 1)
         self._max_bond = max_bond
         self._cutoff = _EXACT_CUTOFF if holds_any_state(len(vectors), max_bond) else _CUTOFF
+
+    @property
+    def discarded(self) -> float:
+        """The sum of the weights that truncations have dropped."""
+        return self.losses.discarded
 
     def apply_phase(self, factor: complex) -> None:
         """Multiply the state by a number of unit size."""
@@ -77,7 +83,8 @@ class Mps:
         first, second = self.tensors[site : site + 2]
         left, right = len(first), second.shape[2]
         both = first.reshape(2 * left, -1) @ second.reshape(-1, 2 * right)
-        u, s, v = self._truncated_svd((unitary @ both.reshape(left, 4, right)).reshape(both.shape))
+        both = (unitary @ both.reshape(left, 4, right)).reshape(both.shape)
+        u, s, v = self._truncated_svd(both, site)
         if rightwards:
             v = s[:, None] * v
             self.centre = site + 1
@@ -111,7 +118,7 @@ class Mps:
                 carried = r.reshape(len(r), n_terms, -1).transpose(1, 0, 2)
         for site in range(last, first, -1):
             tensor = self.tensors[site]
-            u, s, v = self._truncated_svd(tensor.reshape(len(tensor), -1))
+            u, s, v = self._truncated_svd(tensor.reshape(len(tensor), -1), site - 1)
             self.tensors[site] = v.reshape(-1, *tensor.shape[1:])
             self.tensors[site - 1] = self.tensors[site - 1] @ (u * s)
 
@@ -130,7 +137,7 @@ class Mps:
             self.centre -= 1
             self.tensors[self.centre] = self.tensors[self.centre] @ r.T
 
-    def _truncated_svd(self, matrix: Array) -> tuple[Array, Array, Array]:
+    def _truncated_svd(self, matrix: Array, bond: int) -> tuple[Array, Array, Array]:
         """Return u, s and v, with the smallest singular values dropped and the norm restored."""
         u, s, v = quimb_tensor().decomp.svd_truncated(
             np.ascontiguousarray(matrix),
@@ -141,7 +148,7 @@ class Mps:
         )
         kept = float(s @ s)
         if s.size < min(matrix.shape):
-            self.discarded += max(0.0, 1 - kept / float(np.vdot(matrix, matrix).real))
+            self.losses.add(bond, max(0.0, 1 - kept / float(np.vdot(matrix, matrix).real)))
         return u, s / kept**0.5, v
 
     def amplitude(self, bits: Sequence[int]) -> complex:
