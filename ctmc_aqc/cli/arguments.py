@@ -17,7 +17,10 @@ _SCHEDULES = (
     "linear, smoothstep[:ORDER], roland-cerf, local (from the gap), optimized, an expression in "
     "x = t/T, a table file, or what train wrote"
 )
-_BACKENDS = "statevector (the default), mps[:BOND] for long chains, or bp[:BOND] for sparse graphs"
+_BACKENDS = (
+    "statevector, mps[:BOND] for long chains, or bp[:BOND] for sparse graphs (default: the state "
+    "vector if it fits, and else the one that suits the graph)"
+)
 _TAKE_FAMILIES = ("compare", "train")  # The commands that take several problems.
 _SEVERAL_VALUES = {"nargs": "+", "action": "extend"}
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypedDict
 
-from ctmc_aqc import _checks, _extras
+from ctmc_aqc import _checks, _extras, _limits
 from ctmc_aqc.analysis import forecast
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.cli import inputs, notes
@@ -24,6 +24,8 @@ from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.choice import choose_backend, parse_backend
 from ctmc_aqc.simulation.backends.interface import Backend, Workload
+from ctmc_aqc.simulation.backends.suitability import best_suited
+from ctmc_aqc.simulation.gate_errors.sampling import check_gates_suit_network
 from ctmc_aqc.simulation.noise import Depolarizing
 from ctmc_aqc.simulation.parallel import ExecutorLike
 
@@ -47,19 +49,40 @@ def read_settings(
     """Return the settings, and refuse a job that the backend cannot run before any is tuned."""
     noise = inputs.parse_noise(options.noise)
     trajectories = _checks.integer("trajectories", options.trajectories)
-    backend = read_backend(options.backend, options.max_bond, precision)
-    backend.check(Workload(problem, trajectories, noisy=noise is not None))
+    workload = Workload(problem, trajectories, noisy=noise is not None)
+    backend = read_backend(options, workload, precision)
+    backend.check(workload)
+    device = inputs.parse_device(options.device, problem)
+    if not backend.exact:
+        check_gates_suit_network(noise, device)
     return SimulationSettings(
         backend=backend,
         trajectories=trajectories,
         seed=seed,
         threads=options.threads,
         noise=noise,
-        device=inputs.parse_device(options.device, problem),
+        device=device,
     )
 
 
-def read_backend(text: str | None, max_bond: int | None, precision: str) -> Backend:
+def read_backend(options: Namespace, workload: Workload, precision: str = "double") -> Backend:
+    """Return the backend that the options name, or else one that can take the job, and say so."""
+    backend = _named_backend(options.backend, options.max_bond, precision)
+    if options.backend is not None or backend != StateVector():
+        return backend
+    try:
+        backend.check(workload)
+    except _limits.LimitError:
+        if found := best_suited(workload.problem):
+            notes.defer(
+                f"{workload.problem.n_qubits} qubits are past the state vector, and "
+                f"{found.reason}, so taking --backend {found.backend.name}"
+            )
+            return found.backend
+    return backend
+
+
+def _named_backend(text: str | None, max_bond: int | None, precision: str) -> Backend:
     """Return the backend of --backend, or of its shorthands --max-bond and --precision."""
     if max_bond is not None:
         _checks.integer("max-bond", max_bond)

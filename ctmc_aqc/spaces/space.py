@@ -14,7 +14,7 @@ from typing import ClassVar, cast
 import numpy as np
 from scipy import sparse
 
-from ctmc_aqc import _limits, _messages
+from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, OffDiagonalPart, RankOne, TwoQubitBlocks
 from ctmc_aqc.operators.bonds import Bonds
@@ -27,8 +27,7 @@ from ctmc_aqc.spaces import initial_states
 
 def too_large_remedy() -> str:
     """Return the advice that ends a `LimitError` about a state's size."""
-    bonds = _messages.option("max_bond")
-    return f"Use fewer qubits (compiling has no such limit, nor has simulating with {bonds})"
+    return "Use fewer qubits (compiling has no such limit)"
 
 
 class Space(ABC):

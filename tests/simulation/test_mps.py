@@ -1,4 +1,5 @@
 import json
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import cirq
@@ -11,6 +12,7 @@ import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.simulation.backends.splitting import choose_steps
+from tests.calibration import ramp, regular, spins, square
 from tests.fermions import Chain
 from tests.helpers import LINEAR, random_ising, trajectories
 
@@ -144,3 +146,21 @@ def test_a_long_table_takes_few_steps_and_keeps_its_tolerance(dip):
     result = aqc.evolve(chain, table, max_bond=2)
     error = np.linalg.norm(result.state - aqc.evolve(chain, table, tolerance=1e-10).state)
     assert error < result.tolerance < 1e-6
+
+
+@pytest.mark.parametrize("max_bond", [4, 16])
+@pytest.mark.parametrize("graph", [regular(3, 16, 30), square(2, 8), square(4, 4)])
+def test_the_stated_error_is_near_the_true_one(graph, max_bond):
+    trajectory = ramp(aqc.problems.ising(*spins(graph, "±1", 0.2, seed=30)), 6)
+    with warnings.catch_warnings(action="ignore"):
+        result = aqc.simulate(trajectory, max_bond=max_bond)
+    true_error = abs(result.energy.value - aqc.simulate(trajectory).energy.value)
+    assert true_error / 2 <= result.approximation_error < 100 * true_error
+
+
+def test_the_stated_error_covers_a_graph_that_is_no_chain():
+    trajectory = ramp(aqc.problems.ising(*spins(regular(3, 100))), 3)
+    with pytest.warns(UserWarning, match=r"the energy by about \d+; raise max_bond="):
+        result = aqc.simulate(trajectory, max_bond=4)
+    true_error = result.energy.value + 66.263  # By light cones.
+    assert true_error < result.approximation_error < 3 * true_error

@@ -26,9 +26,16 @@ from ctmc_aqc.cli.compilers import CompilerFactory, check_compiler_options, impl
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.backends.interface import Backend, Workload
 
 _DEFAULT_SCHEDULES = ["linear", "smoothstep", "local"]
 _DEFAULT_COMPILERS = ["ring"]
+# The defaults on a tensor network. The local schedule needs the gap, and so a state vector. A
+# random compiler needs hundreds of runs where Trotter needs one.
+_NETWORK_SCHEDULES = ["linear", "smoothstep"]
+_NETWORK_COMPILERS = ["trotter"]
+# The figures that a backend may not know, by their printed headings.
+_MAY_BE_UNKNOWN = {"success": "success", "ideal": "ideal_success", "fidelity": "fidelity"}
 # The printed heading of each column that counts something.
 _COUNT_HEADINGS = {"segments": "segments", "two_qubit_gates": "CZ gates", "depth": "depth"}
 
@@ -44,13 +51,11 @@ class _Case(NamedTuple):
 def execute(options: Namespace) -> None:
     """Run every combination, print the table, and write the files that were asked for."""
     output.check_paths(options, (".csv",))
-    names = _without_repeats(options.compiler or implied_compilers(options) or _DEFAULT_COMPILERS)
-    check_compiler_options(options, names)
     seed = _checks.resolve_seed(options.seed)
     if len(options.problem) == 1:
-        table = _compare_on_one(options, names, seed)
+        table = _compare_on_one(options, seed)
     else:
-        table = _compare_on_family(options, names, seed)
+        table = _compare_on_family(options, seed)
 
     if options.output:  # First, so that a closed pipe or a second Ctrl-C loses no rows.
         output.write_csv(table, options.output)
@@ -72,9 +77,24 @@ def execute(options: Namespace) -> None:
     output.write_plot(options.plot, lambda: aqc.plot.scaling(fitted))
 
 
-def _compare_on_one(options: Namespace, names: Sequence[str], seed: int) -> pd.DataFrame:
+def _compiler_names(options: Namespace, backend: Backend) -> list[str]:
+    """Return the compilers to compare, once the options are known to suit them."""
+    defaults = _DEFAULT_COMPILERS if backend.exact else _NETWORK_COMPILERS
+    names = _without_repeats(options.compiler or implied_compilers(options) or defaults)
+    check_compiler_options(options, names)
+    return names
+
+
+def _schedule_labels(options: Namespace, backend: Backend | None) -> list[str]:
+    is_network = backend is not None and not backend.exact
+    defaults = _NETWORK_SCHEDULES if is_network else _DEFAULT_SCHEDULES
+    return _without_repeats(options.schedule or defaults)
+
+
+def _compare_on_one(options: Namespace, seed: int) -> pd.DataFrame:
     problem = inputs.load_problem(options, options.problem[0])
     settings = simulation.read_settings(options, problem, seed)
+    names = _compiler_names(options, settings["backend"])
     factory = CompilerFactory(options, seed, options.method, settings["backend"], compared=names)
     cases = _make_cases(options, problem, factory)
     runs = [(case.schedule, compiler) for case in cases for compiler in case.compilers.values()]
@@ -89,10 +109,12 @@ def _compare_on_one(options: Namespace, names: Sequence[str], seed: int) -> pd.D
     return pd.concat(parts, ignore_index=True)
 
 
-def _compare_on_family(options: Namespace, names: Sequence[str], seed: int) -> pd.DataFrame:
+def _compare_on_family(options: Namespace, seed: int) -> pd.DataFrame:
     instances = name_instances(inputs.load_family(options))
-    backend = simulation.read_backend(options.backend, options.max_bond, "double")
     noise = inputs.parse_noise(options.noise)
+    largest = max(instances.values(), key=lambda problem: problem.n_qubits)
+    backend = simulation.read_backend(options, Workload(largest, 1, noisy=noise is not None))
+    names = _compiler_names(options, backend)
     factory = CompilerFactory(options, seed, options.method, backend, compared=names)
     candidates = _make_candidates(options, next(iter(instances.values())), factory)
     check_noise(noise, candidates)
@@ -116,7 +138,7 @@ def _make_candidates(
     options: Namespace, example: Problem, factory: CompilerFactory
 ) -> list[Candidate]:
     """Return a family's candidates. The schedules that all share are made now, for `example`."""
-    labels = _without_repeats(options.schedule or _DEFAULT_SCHEDULES)
+    labels = _schedule_labels(options, factory.backend)
     shared_labels = [label for label in labels if not inputs.depends_on_problem(label)]
     entries: dict[str, list[tuple[float, Schedule | ScheduleMaker]]] = {
         label: [] for label in labels
@@ -183,7 +205,7 @@ def _make_cases(options: Namespace, problem: Problem, factory: CompilerFactory) 
 
     All the schedules are made first, so that a bad one is refused before any tuning.
     """
-    labels = _without_repeats(options.schedule or _DEFAULT_SCHEDULES)
+    labels = _schedule_labels(options, factory.backend)
     by_duration = [
         inputs.make_schedules(options, problem, labels, duration, factory.seed)
         for duration in options.duration or [None]
@@ -214,6 +236,8 @@ def _format_table(table: pd.DataFrame) -> str:
     is_refused = table["energy"].isna()
     if table["success"][~is_refused].isna().any():  # The energy must then rank the rows.
         shown["energy"] = _format_estimates(table, "energy")
+        if "approximation_error" in table:
+            shown["approx. error"] = table["approximation_error"].map("{:.2g}".format)
     shown["ideal"] = table["ideal_success"].map("{:.4f}".format)
     shown["fidelity"] = _format_estimates(table, "fidelity")
     for column, heading in _COUNT_HEADINGS.items():
@@ -221,6 +245,9 @@ def _format_table(table: pd.DataFrame) -> str:
             shown[heading] = ["-" if math.isnan(n) else f"{n:,.0f}" for n in table[column]]
     shown.loc[is_refused, "success":] = "-"
     shown.loc[is_refused, "success"] = "refused"
+    for heading, column in _MAY_BE_UNKNOWN.items():
+        if "energy" in shown and table[column].isna().all() and not is_refused.any():
+            del shown[heading]
     return shown.to_string(index=False)
 
 

@@ -44,6 +44,20 @@ class Workload(NamedTuple):
     snapshots: int = 0
 
 
+class Suggestion(NamedTuple):
+    """A backend's offer to take a problem that is past the state vector.
+
+    Attributes:
+        backend: With settings that suit the problem.
+        suitability: From 0 to 1, which is for a run that is nearly exact. The highest offer wins.
+        reason: A clause about the problem, such as "the graph is sparse".
+    """
+
+    backend: Backend
+    suitability: float
+    reason: str
+
+
 class Backend(Storable, ABC):
     """A way of holding a state. Each subclass is a frozen dataclass of its settings.
 
@@ -63,6 +77,11 @@ class Backend(Storable, ABC):
         if bond is not None:
             raise ValueError(f"the backend {cls.name} has no bond size, got {cls.name}:{bond}")
         return cls()
+
+    @classmethod
+    def suggest(cls, problem: Problem) -> Suggestion | None:
+        """Say quickly how well it suits a problem past the state vector. None if it does not."""
+        return None
 
     @abstractmethod
     def check(self, workload: Workload) -> None:

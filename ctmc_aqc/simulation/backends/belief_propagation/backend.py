@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc.problems.problem import Problem, definition_of
-from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Workload
+from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Suggestion, Workload
 from ctmc_aqc.simulation.observables import ObservableSet
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _COPIES = 4  # Of its network that a thread holds: the initial, the running, and two to measure.
 _BYTES_PER_ENTRY = 16
+_MOST_MEAN_DEGREE = 4  # A square lattice's. Past it, the default clusters are too many and large.
 # A forecast's seconds for a layer of gates, for each gate per entry of its pair's matrix, for each
 # entry of a tensor that a gate updates, and for each contraction and multiplication of a cluster.
 _SECONDS_PER_LAYER = 4e-4
@@ -59,6 +60,19 @@ class BeliefPropagation(Backend):
     @classmethod
     def from_bond(cls, bond: int | None) -> Self:
         return cls() if bond is None else cls(bond)
+
+    @classmethod
+    def suggest(cls, problem: Problem) -> Suggestion | None:
+        """Offer to take a sparse graph. The offer is modest, since it gives no outcomes."""
+        from ctmc_aqc.simulation.backends.belief_propagation.graph import graph_of
+
+        try:
+            mean_degree = graph_of(problem).degrees.mean()
+        except ValueError:  # It has longer terms, or a site with too many neighbours.
+            return None
+        if mean_degree > _MOST_MEAN_DEGREE:
+            return None
+        return Suggestion(cls(), 0.5, "the graph is sparse")
 
     def check(self, workload: Workload) -> None:
         from ctmc_aqc.simulation.backends.belief_propagation.clusters import bond_setting

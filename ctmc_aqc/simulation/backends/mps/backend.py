@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Self
 
 import numpy as np
 
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc.problems.problem import Problem, definition_of
-from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Workload
+from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Suggestion, Workload
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.backends.mps.state import quimb_tensor
 from ctmc_aqc.simulation.observables import ObservableSet
 
 _DEFAULT_BOND = 32  # For `--backend mps`. It is enough for a chain, and takes seconds.
+# Each term that crosses a bond about doubles the bond that it needs. With this many, as in a narrow
+# ladder, the default bond leaves a small error.
+_WIDEST_SUITED = 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,17 @@ class MatrixProduct(Backend):
     @classmethod
     def from_bond(cls, bond: int | None) -> Self:
         return cls(_DEFAULT_BOND if bond is None else bond)
+
+    @classmethod
+    def suggest(cls, problem: Problem) -> Suggestion | None:
+        """Offer to take a problem whose qubits can be lined up so that few terms cross any bond."""
+        from ctmc_aqc.simulation.backends.mps.ordering import chain_width
+
+        n = problem.n_qubits
+        terms = [operator.to_paulis(n) for operator in definition_of(problem).operators]
+        if find_spec("quimb") is None or chain_width(terms, n) > _WIDEST_SUITED:
+            return None
+        return Suggestion(cls(_DEFAULT_BOND), 0.9, "the graph is close to a chain")
 
     def check(self, workload: Workload) -> None:
         if definition_of(workload.problem).kind == "item":

@@ -19,15 +19,35 @@ _MOST_SPECTRAL_QUBITS = 3000  # A dense eigensolver takes a few seconds at this 
 
 def choose_sites(terms: Sequence[Paulis], n_qubits: int) -> list[int]:
     """Return each qubit's site, in the order where the fewest terms cross any one bond."""
+    supports = _supports(terms)
+    candidates = _candidate_sites(supports, n_qubits, spectral=n_qubits <= _MOST_SPECTRAL_QUBITS)
+    return min(candidates, key=lambda sites: _count_crossings(supports, sites))
+
+
+def chain_width(terms: Sequence[Paulis], n_qubits: int) -> int:
+    """Return the most terms that cross one bond, in the better of the two orders that are quick."""
+    supports = _supports(terms)
+    candidates = _candidate_sites(supports, n_qubits, spectral=False)
+    widest, _total = min(_count_crossings(supports, sites) for sites in candidates)
+    return widest
+
+
+def _supports(terms: Sequence[Paulis]) -> list[tuple[int, ...]]:
+    """Return the distinct sets of two or more qubits that some string acts on."""
     strings = (string for term in terms for string, _ in term.terms)
-    supports = list({tuple(qubit for qubit, _ in string) for string in strings if len(string) > 1})
+    return list({tuple(qubit for qubit, _ in string) for string in strings if len(string) > 1})
+
+
+def _candidate_sites(
+    supports: Sequence[tuple[int, ...]], n_qubits: int, *, spectral: bool
+) -> list[list[int]]:
+    """Return each qubit's site in each order to try. Fiedler's is among them if `spectral`."""
     graph = nx.empty_graph(n_qubits)
     graph.add_edges_from(sorted((first, other) for first, *rest in supports for other in rest))
     orders = [list(range(n_qubits)), list(nx.utils.cuthill_mckee_ordering(graph))]
-    if n_qubits <= _MOST_SPECTRAL_QUBITS:
+    if spectral:
         orders.append(_fiedler_order(graph))
-    candidates = (np.argsort(order).tolist() for order in orders)
-    return min(candidates, key=lambda sites: _count_crossings(supports, sites))
+    return [np.argsort(order).tolist() for order in orders]
 
 
 def _fiedler_order(graph: nx.Graph) -> list[int]:

@@ -33,6 +33,7 @@ from ctmc_aqc.simulation.backends.interface import (
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
 from ctmc_aqc.simulation.backends.statevector.engine import Engine, check_states, engine_for
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator, reference_state
+from ctmc_aqc.simulation.backends.suitability import naming_another_backend
 from ctmc_aqc.simulation.observables import Measurements, ObservableSet
 from ctmc_aqc.simulation.results import EvolutionResult, Result, ResultFields, SimulationResult
 from ctmc_aqc.simulation.stretches import Stretch
@@ -70,17 +71,19 @@ class StateVector(Backend):
 
     def check(self, workload: Workload) -> None:
         problem, threads = workload.problem, workload.threads
-        if workload.trajectories == 0:
-            check_states(problem, 2 + 2 * workload.snapshots, "evolve")
-        elif threads > 1:
-            what = f"simulating {problem.n_qubits} qubits on {threads} threads"
-            _limits.check_memory(_memory_needed(workload), what, "Use fewer threads")
-        else:
+        with naming_another_backend(problem):
+            if workload.trajectories == 0:
+                check_states(problem, 2 + 2 * workload.snapshots, "evolve")
+                return
             what = f"simulating {problem.n_qubits} qubits"
-            _limits.check_memory(_memory_needed(workload), what, too_large_remedy())
+            on_one_thread = _memory_needed(workload._replace(threads=1))
+            _limits.check_memory(on_one_thread, what, too_large_remedy())
+        what += f" on {threads} threads"
+        _limits.check_memory(_memory_needed(workload), what, "Use fewer threads")
 
     def default_threads(self, workload: Workload) -> int:
         """Return every core, as far as the memory limit allows."""
+        self.check(workload._replace(threads=1))
         for threads in range(_limits.available_threads(), 1, -1):
             if _memory_needed(workload._replace(threads=threads)) <= _limits.memory_bytes():
                 return threads
