@@ -47,12 +47,13 @@ def annealer():
 
 
 def with_pause(s, weights, pause_ns):
-    """Return the anneal through the table, with a pause at its row nearest to `PAUSE_AT`."""
-    k = np.abs(s - PAUSE_AT).argmin()
+    """Return the anneal through the table, with a pause at s = `PAUSE_AT`."""
     if pause_ns == 0:
         return aqc.schedules.from_table(ANNEAL_NS * s, weights)
-    times = np.append(ANNEAL_NS * s[: k + 1], ANNEAL_NS * s[k:] + pause_ns)
-    return aqc.schedules.from_table(times, np.vstack([weights[: k + 1], weights[k:]]))
+    before, after = np.append(s[s < PAUSE_AT], PAUSE_AT), np.append(PAUSE_AT, s[s > PAUSE_AT])
+    times = np.append(ANNEAL_NS * before, ANNEAL_NS * after + pause_ns)
+    rows = [np.interp(np.append(before, after), s, column) for column in weights.T]
+    return aqc.schedules.from_table(times, np.transpose(rows))
 
 
 def random_ring(n, seed):
@@ -90,7 +91,7 @@ def scipy_rate_equation(fields, couplings, schedule, pause_ns, method):
         return latest[weights]
 
     populations = levels((a[0], b[0]))[1].sum(axis=0) ** 2 / 2**n
-    pause_start = times[np.abs(times - PAUSE_AT * ANNEAL_NS).argmin()]
+    pause_start = PAUSE_AT * ANNEAL_NS
     corners = [0, pause_start, pause_start + pause_ns, times[-1]]
     options = {"jac": generator} if method in ("LSODA", "BDF") else {}
     for span in itertools.pairwise(corners):
