@@ -133,9 +133,9 @@ def scaling(table: pd.DataFrame, cost: str = "duration", *, seed: int = 0) -> Sc
     Returns:
         A `Scaling`, with the `table` of medians and the fitted `exponents`.
 
-    >>> family = [aqc.problems.grover(n, 0) for n in (6, 8, 10)]
+    >>> family = [aqc.problems.grover(n, 0) for n in (12, 14, 16)]
     >>> local = lambda problem, duration: aqc.schedules.roland_cerf(duration, problem.n_qubits)
-    >>> table = aqc.compare(family, {"local": local}, durations=np.geomspace(8, 256, 21))
+    >>> table = aqc.compare(family, {"local": local}, durations=np.geomspace(64, 2048, 11))
     >>> aqc.scaling(table).exponents.exponent.round(1).tolist()
     [0.5]
     """

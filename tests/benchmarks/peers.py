@@ -93,18 +93,21 @@ CIRCUIT_SIMULATORS = {
 }
 
 
-def qutip_solver(problem, duration):
-    """(method, matrix layout, tolerance) ↦ a run. The operators are built beforehand."""
+def qutip_solver(problem, duration, progress=None):
+    """(method, matrix layout, tolerance) ↦ a run. The operators are built beforehand.
+
+    `progress` is s(x), with x = t/duration. By default the anneal is linear.
+    """
+    weights = [lambda t: 1 - t / duration, lambda t: t / duration]
+    if progress is not None:
+        weights = [lambda t: 1 - progress(t / duration), lambda t: progress(t / duration)]
     driver, target = (
         qutip.Qobj(h.sparse_matrix(problem.qubits).tocsr()) for h in problem.hamiltonians
     )
     start = qutip.Qobj(np.full(2**problem.n_qubits, 2 ** (-problem.n_qubits / 2)))
 
     def solver(method, layout, tolerance):
-        terms = (
-            [driver.to(layout), lambda t: 1 - t / duration],
-            [target.to(layout), lambda t: t / duration],
-        )
+        terms = ([driver.to(layout), weights[0]], [target.to(layout), weights[1]])
         hamiltonian = qutip.QobjEvo(list(terms))
         options = {"method": method, "atol": tolerance / 100, "rtol": tolerance, "nsteps": 10**7}
         return lambda: qutip.sesolve(

@@ -16,14 +16,15 @@ import pytest
 from scipy import stats
 
 import ctmc_aqc as aqc
-from tests.crossing import circuits, designs, large, simulations
+from tests.crossing import circuits, designs, families, large, simulations
 from tests.crossing.case import Case, Refused, describe_failure, may_refuse
 
 # Each verb's check, and how many of every hundred cases it gets.
 VERBS = {
     "evolve": (simulations.evolve, 11),
     "evolve on more qubits": (partial(simulations.evolve, sizes=simulations.MORE), 1),
-    "simulate": (simulations.simulate, 13),
+    "simulate": (simulations.simulate, 11),
+    "compare on a family": (families.compare, 2),
     "simulate in single precision": (simulations.simulate_in_single_precision, 4),
     "simulate against the average": (simulations.simulate_against_the_average, 4),
     "simulate on more qubits": (partial(simulations.simulate, sizes=[7, 8, 9, 10, 12]), 2),

@@ -12,10 +12,10 @@ _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "osD^vPX"
 
 
-def axes_to_draw_on(ax: Axes | None) -> Axes:
-    """Return the user's axes, or for None those of a new figure."""
+def axes_to_draw_on(ax: Axes | None, width: float = 6.4) -> Axes:
+    """Return the user's axes, or for None those of a new figure, `width` inches wide."""
     if ax is None:
-        _, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
+        _, ax = plt.subplots(figsize=(width, 4), layout="constrained")
     return ax
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ctmc_aqc import _checks
 from ctmc_aqc.analysis.plot.style import BAR_WIDTH, axes_to_draw_on, escape, finish, line_style
@@ -16,7 +16,10 @@ from ctmc_aqc.analysis.scaling import COST_NAMES, Scaling
 
 _HATCHES = ["", "///", "...", "xxx", "\\\\\\"]
 _LOG_AXIS_RATIO = 15  # Values that span well over a decade get a logarithmic axis.
-_MOST_CURVES_WITH_QUARTILES = 4  # More bands hide each other.
+_MOST_FINELY_LABELLED_RATIO = 300  # Over a wider span, only powers of ten have room for labels.
+# With more curves than this, bands would hide each other, and the legend would hide the lines.
+_FEW_CURVES = 4
+_WIDTH_WITH_LEGEND_BESIDE = 9  # In inches.
 _CURVE = ["schedule", "compiler"]  # The columns that tell one line from another.
 # What a person calls each column, where that is more than its name with spaces.
 _QUANTITIES = {
@@ -179,6 +182,10 @@ def _draw_lines(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     elif table[x].min() > 0 and table[x].max() > _LOG_AXIS_RATIO * table[x].min():
         ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(NullFormatter())  # Such labels run into each other.
+        if table[x].max() < _MOST_FINELY_LABELLED_RATIO * table[x].min():
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:,g}")
 
 
 def scaling(scaling: Scaling, *, ax: Axes | None = None) -> Axes:
@@ -195,8 +202,9 @@ def scaling(scaling: Scaling, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     _checks.instance("scaling", scaling, Scaling, "aqc.scaling(table)")
-    ax = axes_to_draw_on(ax)
     table, fits = scaling.table, scaling.exponents
+    is_crowded = len(fits) > _FEW_CURVES
+    ax = axes_to_draw_on(ax, _WIDTH_WITH_LEGEND_BESIDE) if is_crowded else axes_to_draw_on(ax)
     for k, ((name, points), fit) in enumerate(zip(_curves(table), fits.itertuples(), strict=True)):
         style = line_style(k, marked=True)
         sizes = points["n_qubits"]
@@ -208,7 +216,7 @@ def scaling(scaling: Scaling, *, ax: Axes | None = None) -> Axes:
         faces = np.where(points["edge"] == "", style["color"], "white").tolist()
         marker = {"marker": style["marker"], "edgecolors": style["color"], "facecolors": faces}
         ax.scatter(sizes, points["median"], 25, zorder=3, **marker)
-        if len(fits) <= _MOST_CURVES_WITH_QUARTILES:
+        if not is_crowded:
             quartiles = points["lower_quartile"], points["upper_quartile"]
             ax.fill_between(sizes, *quartiles, color=style["color"], alpha=0.12, linewidth=0)
     if (table["edge"] != "").any():
@@ -220,4 +228,7 @@ def scaling(scaling: Scaling, *, ax: Axes | None = None) -> Axes:
     title = f"Median {cost} at the best duration, fitted by $2^{{bn}}$"
     subtitle = capitalized("; ".join(_shared_conditions(table)))
     y_label = time_label(cost) if scaling.cost == "duration" else cost
-    return finish(ax, "number of qubits n", y_label, f"{title}\n{subtitle}".strip())
+    finish(ax, "number of qubits n", y_label, f"{title}\n{subtitle}".strip())
+    if is_crowded:
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax

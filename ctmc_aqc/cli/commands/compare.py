@@ -115,6 +115,7 @@ def _compare_on_family(options: Namespace, seed: int) -> pd.DataFrame:
     largest = max(instances.values(), key=lambda problem: problem.n_qubits)
     backend = simulation.read_backend(options, Workload(largest, 1, noisy=noise is not None))
     names = _compiler_names(options, backend)
+    threads = None if options.threads is None else _checks.integer("threads", options.threads)
     factory = CompilerFactory(options, seed, options.method, backend, compared=names)
     candidates = _make_candidates(options, next(iter(instances.values())), factory)
     check_noise(noise, candidates)
@@ -124,9 +125,7 @@ def _compare_on_family(options: Namespace, seed: int) -> pd.DataFrame:
             backend=backend,
             trajectories=_checks.integer("trajectories", options.trajectories),
             seed=seed,
-            threads=None
-            if options.threads is None
-            else _checks.integer("threads", options.threads),
+            threads=threads,
             noise=noise,
             device=options.device,
             executor=executor,
