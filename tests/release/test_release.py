@@ -100,7 +100,8 @@ def test_every_flag_is_still_taken(release):
     flags = observations.flags()
     for flag, then in release["flags"].items():
         now = flags.pop(flag)
-        assert now["takes"] == then["takes"], flag
+        takes_more = flag == "compare problem" and now["takes"] == "+"  # One is still enough.
+        assert takes_more or now["takes"] == then["takes"], flag
         assert now["required"] <= then["required"], flag
         assert now["choices"] is None or set(then["choices"]) <= set(now["choices"]), flag
     commands = {flag.split()[0] for flag in release["flags"]}
