@@ -12,7 +12,7 @@ from collections import defaultdict
 from typing import TypeAlias
 
 from ctmc_aqc import _limits
-from ctmc_aqc._progress import checkpoint
+from ctmc_aqc._progress import checkpoint, progress_bar
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import String, bits, masks
 
@@ -60,12 +60,14 @@ def commutator(first: Masked, second: Masked) -> Masked:
     remedy = "Use a lower order or a sparser problem"
     _limits.check_count("STRINGS", pairs / _PAIRS_PER_STRING, "a commutator, roughly,", remedy)
     total = zero()
-    for (x1, z1), a in first.items():
-        checkpoint()
-        for x2, z2 in dict.fromkeys(key for bit in bits(x1 | z1) for key in on_qubit[bit]):
-            if ((x1 & z2) ^ (z1 & x2)).bit_count() % 2:
-                power = power_of_i(x1, z1, x2, z2)
-                total[x1 ^ x2, z1 ^ z2] += 2 * a * second[x2, z2] * (power - 2)  # i · i^power.
+    with progress_bar(len(first), "commutator") as bar:
+        for (x1, z1), a in first.items():
+            checkpoint()
+            for x2, z2 in dict.fromkeys(key for bit in bits(x1 | z1) for key in on_qubit[bit]):
+                if ((x1 & z2) ^ (z1 & x2)).bit_count() % 2:
+                    power = power_of_i(x1, z1, x2, z2)
+                    total[x1 ^ x2, z1 ^ z2] += 2 * a * second[x2, z2] * (power - 2)  # i · i^power.
+            bar.update()
     noise = _CANCELLATION * max(map(abs, first.values()), default=0)
     noise *= max(map(abs, second.values()), default=0)
     return {key: c for key, c in total.items() if abs(c) > noise}

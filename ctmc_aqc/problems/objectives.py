@@ -17,6 +17,7 @@ import numpy as np
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.operators.paulis import Paulis
@@ -111,12 +112,14 @@ def objective_of_terms(
     qubit_of = _assign_qubits(itertools.chain(variables, (a for key, _ in terms for a in key)))
     qubits: list[int] = []
     sizes = []
-    for key, _ in terms:
-        factors = set(key)
-        if kind == "spin" and len(factors) < len(key):  # z² = 1, whereas x² = x.
-            factors = {a for a in factors if key.count(a) % 2}
-        qubits += map(qubit_of.__getitem__, factors)
-        sizes.append(len(factors))
+    with progress_bar(len(terms), "listing terms") as bar:
+        for key, _ in terms:
+            factors = set(key)
+            if kind == "spin" and len(factors) < len(key):  # z² = 1, whereas x² = x.
+                factors = {a for a in factors if key.count(a) % 2}
+            qubits += map(qubit_of.__getitem__, factors)
+            sizes.append(len(factors))
+            bar.update()
     groups = group_by_size(
         np.array(sizes, dtype=np.intp),
         np.array(qubits, dtype=np.int32),

@@ -34,10 +34,12 @@ with open("/proc/self/status") as status:
 terms = model_of(problem).definition.target.terms
 found = [terms, model_of(problem).definition.target.constant]
 if {is_molecule}:
+    def sample(problem):
+        return sample_trajectory(problem, schedules.linear(1), Ctmc(100), 0)
     # The first call of a kernel compiles it, which is no part of the work.
-    model_of(read_problem({h4!r}, initial_state="11110000")).nodes
+    sample(read_problem({h4!r}, initial_state="11110000"))
     nodes = timed("grouping", lambda: model_of(problem).nodes)
-    timed("sampling", lambda: sample_trajectory(problem, schedules.linear(1), Ctmc(100), 0))
+    timed("sampling", lambda: sample(problem))
     found += [[(node.terms, node.constant) for node in nodes.terms], nodes.mixing.tolist()]
 figures["strings"] = len(terms)
 figures["digest"] = hashlib.sha256(repr(found).encode()).hexdigest()
@@ -70,10 +72,10 @@ def coo_text(n_entries=1_090_000, n_variables=10_000):
 
 
 def fcidump_text(n_orbitals):
-    """A half-filled molecule with no symmetry, so that every integral is there."""
+    """A closed-shell molecule with no symmetry, so that every integral is there."""
     rng = np.random.default_rng(n_orbitals)
     pairs = list(itertools.combinations_with_replacement(range(1, n_orbitals + 1), 2))
-    lines = [f"&FCI NORB={n_orbitals},NELEC={n_orbitals},MS2=0,\n&END"]
+    lines = [f"&FCI NORB={n_orbitals},NELEC={n_orbitals // 2 * 2},MS2=0,\n&END"]
     for (p, q), (r, s) in itertools.combinations_with_replacement(pairs, 2):
         lines.append(f"{rng.normal(scale=0.02):.16e} {p} {q} {r} {s}")
     for p, q in pairs:

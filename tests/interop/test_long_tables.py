@@ -52,6 +52,7 @@ def test_a_clause_may_span_batches(write):
         ("1 2 3 a/4 5 6 b/7 8 9 c", "line 1: .*'a' in column 4.*labels to the first column"),
         ("1 2 a/4 5 b", "line 1: a value must be a number, got 'a'"),
         ("5 2 3 0/4 5 6 1/7 8 9 2", "last column numbers the rows"),
+        ("1 2 3 4/1 2 3 4/1 2 3 4/1 2 3 4/end", "line 5: expected a row of numbers"),
         ("1 2 3 4/1 2 3 4/1 2 3 4/1 2 3 x", "line 4: an entry must be a number"),
     ],
 )

@@ -120,10 +120,12 @@ def _checked_body(source: Source, rows: Rows, size: int, first_column: int) -> R
     """Return the last `size` rows, which must be as wide as the last one and hold numbers."""
     last = rows[-1]
     width = len(last.fields)
-    body = rows[-size:] if size > 0 else rows[:0]
+    if size == 0:
+        raise source.error(last.line, f"expected a row of numbers, got {shorten(last.text)}")
+    body = rows[-size:]
     for row in body:
         source.check_width(row, [width], f"{width} columns, as on line {last.line}")
-    is_complete = len(body) == size > 0
+    is_complete = len(body) == size
     if not is_complete or (width > 1 and not _has_number(body[0].fields[first_column:])):
         found = len([row for row in body if _has_number(row.fields)])
         cause = f"a matrix of {size} columns needs {size} rows, got {found}; is the file cut short?"

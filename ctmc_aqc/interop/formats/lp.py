@@ -24,6 +24,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 from ctmc_aqc import problems
+from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.interop.formats.common.fields import shorten
 from ctmc_aqc.interop.formats.common.source import Source
 from ctmc_aqc.interop.formats.common.unsupported import HEAD_LENGTH
@@ -181,11 +182,13 @@ def _tokens(source: Source) -> Iterator[_Token]:
     for number, title in enumerate(titles.split("\n"), 1):
         if re.search(r"[<>]|\w\s*=", title) or title.strip().lower() in _SECTION_OF:
             source.warn(number, f"{shorten(title.strip())} is above the objective, and is ignored")
-    for number, line in enumerate(model.split("\n"), titles.count("\n") + 1):
-        for match in _TOKEN.finditer(line):
-            if match["number"] and _DECIMAL_COMMA.match(line, match.end()):
-                raise source.error(None, "an LP file must have decimal points, not commas")
-            yield _Token(str(match.lastgroup), match[0], number, match.start() == 0)
+    with progress_bar(len(model) + 1, "reading") as bar:
+        for number, line in enumerate(model.split("\n"), titles.count("\n") + 1):
+            for match in _TOKEN.finditer(line):
+                if match["number"] and _DECIMAL_COMMA.match(line, match.end()):
+                    raise source.error(None, "an LP file must have decimal points, not commas")
+                yield _Token(str(match.lastgroup), match[0], number, match.start() == 0)
+            bar.update(len(line) + 1)
 
 
 def _read_sections(source: Source) -> dict[str, list[_Token]]:
