@@ -95,4 +95,8 @@ def _swapped(vectors: list[int], n_qubits: int) -> list[int]:
 
 
 def _orthogonal(first: list[int], second: list[int]) -> bool:
-    return not any((a & b).bit_count() % 2 for a in first for b in second)
+    for a in first:
+        for b in second:
+            if (a & b).bit_count() % 2:
+                return False
+    return True

@@ -71,9 +71,13 @@ class Paulis(Operator):
         """
         parts = defaultdict(list)
         for string, coefficient in self.terms:
-            flips = tuple([qubit for qubit, letter in string if letter != "Z"])
-            odd = [letter for _, letter in string].count("Y") % 2 == 1
-            parts[flips, odd].append((string, coefficient))
+            flips = []
+            odd = False
+            for qubit, letter in string:
+                if letter != "Z":
+                    flips.append(qubit)
+                    odd ^= letter == "Y"
+            parts[tuple(flips), odd].append((string, coefficient))
         return {key: Paulis(tuple(parts[key])) for key in sorted(parts)}
 
     @cached_property
@@ -112,7 +116,7 @@ class Paulis(Operator):
         groups = grouping.gather([block.terms for block in blocks], n_qubits)
         if len(groups) == 1 and grouping.commute(groups[0], diagonal, n_qubits):
             return [Paulis(self.terms)]
-        merged = [Paulis.collect(group) for group in groups]
+        merged = [Paulis(tuple(sorted((s, c) for s, c in group if c))) for group in groups]
         return [Paulis(diagonal), *merged] if diagonal else merged
 
     def ratio_to(self, other: Operator) -> float:
