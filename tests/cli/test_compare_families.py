@@ -36,7 +36,7 @@ def test_each_files_rows_are_those_of_the_file_alone(cli):
 
 def test_a_refused_file_is_shown_and_the_rest_are_fitted(cli, write, tmp_path):
     write("60 59\n" + "".join(f"{k} {k + 1} 1\n" for k in range(1, 60)), "huge.txt")
-    out, err = cli(f"a.txt huge.txt b.txt {STUDY} -o t.csv --plot t.svg")
+    out, err = cli(f"a.txt huge.txt b.txt {STUDY} --backend statevector -o t.csv --plot t.svg")
     assert out.count("refused") == 8
     assert "1 of 3 instances had rows refused" in err
     table = pd.read_csv("t.csv")
