@@ -233,6 +233,19 @@ def simulate_with_noise(case):
     if case.chance("stored and repeated", 0.4):
         copy = checks.check_storage(case, result)
         checks.check_same(result, repeat(copy, threads=2, observables=observables), "repeated")
+    if count <= 4:
+        _check_noise_on_a_network(case, job, result, device)
+
+
+def _check_noise_on_a_network(case, job, exact, device):
+    """A seed draws the same errors on a network, which then has the state vector's energy."""
+    networks = [aqc.backends.MatrixProduct(16), aqc.backends.BeliefPropagation()]
+    keywords = {"noise": exact.noise, "seed": exact.seed, "trajectories": exact.trajectories}
+    keywords |= {"backend": case.pick("network", networks), "device": device, "ideal": False}
+    with may_refuse():
+        result = aqc.simulate(*job.arguments, **keywords)
+    span = references.norm(job.reference.target)
+    checks.check_approximation_error(result, exact.energy.value, span, 1e-6)
 
 
 def _check_mixed(case, result, gauge, reference, ideal, states, error):
