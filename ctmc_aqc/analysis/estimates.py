@@ -7,6 +7,9 @@ ideal evolution gives V_i for every compiler, by Gauss–Legendre quadrature in 
 
 The *bias* infidelity is that of the product formula that a compiler tends to as its randomness
 vanishes. It is zero for `Ctmc` and `QDrift`.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

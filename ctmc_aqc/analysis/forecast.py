@@ -2,6 +2,9 @@
 
 Each forecast counts the job's work, mostly in segments, and multiplies by the time of one segment
 on this machine. They are rough: enough to tell a minute from an hour.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
 """`to_circuit`, `route` and `segment_moments`: from a trajectory to Cirq Moments.
 
 A trajectory is a list of segments exp(−iτH), each with a duration τ and the Hamiltonian H of one
-node. Every node has a template, which is filled in with τ for each of its segments. Circuits for a
-device are built in `routed`.
+node. Every node has a *template*: its gates, with τ left open, which is filled in for each of its
+segments. A circuit is *lowered* if it has only one-qubit gates and CZ. Circuits for a device are
+built in `routed`.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""The segments' durations as a circuit takes them: numbers, or SymPy expressions to sweep over."""
+"""The segments' durations as a circuit takes them: numbers, or SymPy expressions to sweep over.
+
+A *segment* is exp(−iτH) for one part H of the Hamiltonians, and τ is its duration. A *trajectory*
+is a list of segments.
+"""
 
 from __future__ import annotations
 

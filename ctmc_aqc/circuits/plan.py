@@ -7,6 +7,8 @@ are only ever swapped through.
 Routing leaves the qubits in one of two layouts. At most one node, the *alternating* node, moves
 them: one visit swaps from the first layout to the second, and the next visit swaps back. So each
 node has two subcircuits, one for each layout that a visit can start in.
+
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
 """
 
 from __future__ import annotations

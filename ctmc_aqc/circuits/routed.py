@@ -3,6 +3,9 @@
 `routing` has worked out every node's gates, swaps included, in CZ and one-qubit gates. Here they
 become templates in the device's own gates. The circuit, its cost and its gate noise are all read
 from those templates, so the three agree.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

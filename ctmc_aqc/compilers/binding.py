@@ -2,6 +2,9 @@
 
 A built-in compiler supplies its own sampler. A user's compiler has only a `draw` method, so it is
 wrapped in a sampler that checks what it draws, and learns the rest by drawing.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

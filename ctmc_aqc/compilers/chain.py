@@ -7,6 +7,9 @@ the chain and a further term for the Hamiltonians. So this solves dy/dx = Gᵀy 
 
 The jumps make this equation stiff. It is solved by Euler steps that are implicit in the jumps and
 explicit in the flow, raised to high order by Richardson extrapolation (the Aitken–Neville scheme).
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

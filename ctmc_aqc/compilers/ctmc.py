@@ -9,6 +9,9 @@ a⁺ = max(a, 0) and a⁻ = max(−a, 0), the rates used here are
 
 They are the paper's outside the windows, and keep the occupation exact inside them. docs/method.md
 has the proof.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -4,6 +4,9 @@ Thinning needs an *envelope*: a bound on the rate of leaving each node. Here x =
 into cells, and each node gets a constant *ceiling* in each cell. Jumps are proposed at the rate of
 the ceiling, and accepted with the probability (true rate)/ceiling. The integral of a ceiling from
 x = 0 is its cumulative *hazard*, by which a proposal can pass many cells at once.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -3,6 +3,9 @@
 With H(t) = Σ_n W_n(t) H_n and Λ = Σ|W|, the anneal is cut into steps of equal ∫Λ dt. Each step
 applies one node for that whole length. Node n is drawn with the probability ∫|W_n| dt / ∫Λ dt over
 the step, so that the mean step agrees with the ideal one to first order.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

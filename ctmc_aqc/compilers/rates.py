@@ -4,6 +4,10 @@ The chain of `compilers.ctmc` jumps to node j at the rate a_j = ẇ_j + λw_j, w
 share of the weights. A *window* is an interval in which some a_j is negative, because w_j falls
 faster than λ allows. `check_rates` reports the windows in the user's time t. The other functions
 work in x = t/duration, write p for the shares, and take rates per unit of x.
+
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
+
+"The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
 """
 
 from __future__ import annotations

@@ -3,6 +3,9 @@
 `Replay` is a compiler that gives the same segments whatever the schedule. It lets `simulate`,
 `sample` and `cost` take a `Trajectory`, and lets durations found for one problem run on another.
 Repeated and empty segments are kept, because `to_circuit` emits gates for each of them.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

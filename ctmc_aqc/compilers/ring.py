@@ -8,6 +8,9 @@ variance falls as 1/K. As K → ∞ the ring becomes a product formula.
 With p_m the occupation of stage m and F_m = −Σ_{l≤m} ṗ_l, the probability flux from stage m to the
 next is J_m = ν + F_m − min F. It is never below the frequency ν, and J_{m−1} − J_m = ṗ_m, so the
 occupation follows the weights exactly. docs/method.md has the derivation.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

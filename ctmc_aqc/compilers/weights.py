@@ -8,6 +8,9 @@ H(t) = Σ_n W_n(t) H_n, where W is the schedule's weights times a *mixing* matri
 - the *clock* ∫Λ dt. A chain's segment lasts as long as the clock advances, with its weight's sign.
 
 Methods take a one-dimensional array of points x = t/duration, and return one row for each point.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations
@@ -31,6 +34,10 @@ from ctmc_aqc.schedules.shape import Shape
 _NUDGE = 1e-9
 # A smaller jump in the occupation is taken for noise, which dividing by a small Λ magnifies.
 _LEAST_OCCUPATION_JUMP = 1e-6
+# Λ counts as constant if it varies by less than this share, which allows for the errors of several
+# fitted weights. A constant within a few roundings of 1 is taken as exactly 1.
+_STEADY_SPREAD = 10 * fitting.TOLERANCE
+_UNIT_ROUNDING = 1e-15
 
 
 class NodeWeights:
@@ -150,9 +157,9 @@ class NodeWeights:
         # The most that each power of x adds to Λ across each piece.
         changes = powers[-2::-1] * np.diff(self.raw_curve.x) ** np.arange(1, len(powers))[:, None]
         spread = np.abs(changes).sum(axis=0) + np.abs(powers[-1] - level)
-        if spread.max() > 10 * fitting.TOLERANCE * level:
+        if spread.max() > _STEADY_SPREAD * level:
             return None
-        return 1.0 if abs(level - 1) < 1e-15 else level
+        return 1.0 if abs(level - 1) < _UNIT_ROUNDING else level
 
     def occupation(self, x: Array) -> Array:
         """Return p = |W|/Λ as [x, node]."""

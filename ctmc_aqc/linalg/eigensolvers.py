@@ -118,7 +118,8 @@ def lowest_levels(
     poor one costs only time, since random starts then find whatever it lacks.
 
     Returns:
-        The eigenvalues less the constant, ascending, and their eigenvectors as rows.
+        The eigenvalues without the operator's constant term, ascending, and their eigenvectors as
+        rows.
     """
     count = min(count, action.dim)
     dense = _is_dense(action, count)

@@ -5,7 +5,9 @@ tridiagonal matrix with diagonal α and off-diagonal β. That matrix's eigenvalu
 converge to the levels of H on which the start has weight. So a random start finds the lowest levels
 of all, and one inside a symmetry sector finds those of the sector.
 
-A cluster is a run of levels too close for rounding to keep their eigenvectors apart.
+A *cluster* is a run of levels too close for rounding to keep their eigenvectors apart. `action` is
+H as a `MatrixFreeOperator`. Its constant term (the multiple of the identity) is left out of every
+eigenvalue here, and `action.centred(v)` is (H − constant)v.
 """
 
 from __future__ import annotations
@@ -51,11 +53,12 @@ def lowest_levels_of(
     results are merged by the Rayleigh–Ritz method.
 
     Returns:
-        The eigenvalues less the constant, ascending, and their eigenvectors as rows. There may be
+        The eigenvalues of H − constant, ascending, and their eigenvectors as rows. There may be
         fewer than `count`.
     """
     what = f"finding {count} levels among {action.dim:,} states"
-    _limits.check_memory(8 * action.dim * (8 * count + 8), what, "Use fewer qubits or levels")
+    n_vectors = 8 * count + 8  # An allowance for the basis, its images and their temporary copies.
+    _limits.check_memory(8 * action.dim * n_vectors, what, "Use fewer qubits or levels")
     values, vectors = np.empty(0), np.empty((0, action.dim))
     runs = 0
     while True:
@@ -156,7 +159,8 @@ def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Arra
             alpha = float(np.vdot(vector, previous).real)
             previous -= alpha * vector
             beta = float(np.linalg.norm(previous))
-            previous /= beta or 1
+            if beta != 0:
+                previous /= beta
         yield vector, alpha, beta
         previous, vector = vector, previous
 

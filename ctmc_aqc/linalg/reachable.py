@@ -125,7 +125,7 @@ class ReachableSubspace:
             wanted *= 4
 
     def lowest_level(self, action: MatrixFreeOperator) -> tuple[float, int]:
-        """Return the lowest reachable level, less the constant, and its reachable degeneracy."""
+        """Return the lowest reachable level of H − constant, and its reachable degeneracy."""
         if action.parts:
             count = 2
             while True:

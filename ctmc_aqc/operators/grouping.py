@@ -4,8 +4,9 @@ A string on n qubits is a vector (x, z) of 2n bits over GF(2), held in one integ
 commute if their symplectic product x·z′ + z·x′ is even. A group is known by its *generators*:
 independent vectors that span its strings. Whatever commutes with those commutes with the group.
 
-A molecule has thousands of groups, and a block fits few of them. So all the groups are screened at
-once by a checksum, and only those that pass it are tested in full.
+The strings come in *blocks*, which commute within themselves and must stay together. A molecule has
+thousands of groups, and a block fits few of them. So all the groups are screened at once by a
+checksum, and only those that pass it are tested in full.
 """
 
 from __future__ import annotations

@@ -33,9 +33,11 @@ class Projector(Operator):
 
     @property
     def joins_all(self) -> bool:
+        """Whether it connects every basis state to every other."""
         return self.marked is None
 
     def to_paulis(self, n_qubits: int) -> Paulis:
+        """Return it as Pauli strings, by a Walsh–Hadamard transform of its eigenvalues."""
         n = n_qubits
         if n > _MOST_EXPANDED_QUBITS:
             raise _limits.LimitError(
@@ -44,7 +46,7 @@ class Projector(Operator):
             )
         # The driver is the projector that marks item 0, with X in place of Z.
         values = np.ones(2**n)
-        values[list(self.marked or [0])] = 0
+        values[list(self.marked) if self.marked else [0]] = 0
         walsh_transform(values)
         letter = "Z" if self.is_diagonal else "X"
         return Paulis.collect(
@@ -58,19 +60,22 @@ class Projector(Operator):
         return self
 
     def with_constant(self, constant: float) -> Projector:
-        assert constant == self.constant  # It shares no node, so is never given another.
+        assert constant == self.constant  # Only Hamiltonians that share terms change theirs.
         return self
 
     def represent(self, basis: Basis[T_co]) -> T_co:
+        """Return its action on vectors in this basis."""
         return basis.projector_action(self)
 
     def value(self, bits: Sequence[int]) -> float:
+        """Return its diagonal element on the basis state with these bits."""
         if self.marked is None:
             return 1 - 0.5 ** len(bits)
         item = int("".join(map(str, bits)), 2)
         return 0.0 if item in self.marked else 1.0
 
     def groups(self, n_qubits: int) -> list[Projector]:
+        """Return the parts whose exponentials are exact, which here is the whole."""
         return [self]
 
     def eigenvalue_range(self) -> tuple[float, float]:

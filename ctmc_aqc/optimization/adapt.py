@@ -8,6 +8,9 @@ by ±90° about Z, it becomes the generator of a real rotation between the state
 So an *excitation* here is three segments: Z on a qubit, the block, and Z back. Only the middle
 duration is variable. Each step appends the excitation with the greatest squared gradient per
 two-qubit gate, and then optimises all the excitations together.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -2,7 +2,8 @@
 
 A candidate is a list of segments exp(−iτH), each on one node H of its problem. The search changes
 its nodes by discrete moves, and after each move finds the best durations τ by L-BFGS, with the
-exact gradients of adjoint differentiation.
+exact gradients of adjoint differentiation. A *node* is a part of the Hamiltonians whose exponential
+is an exact circuit. The *loss* is −ln(success), or a multiple of the final energy.
 """
 
 from __future__ import annotations

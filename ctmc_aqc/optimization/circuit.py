@@ -4,6 +4,9 @@ A compiler follows an anneal, but here only the final state counts, so every dur
 search grows circuits until they meet the goal, by QAOA with interpolated starts (`qaoa`) and by
 ADAPT-VQE (`adapt`), and then prunes them (`pruning`). The best circuit seen on the way (`ranking`)
 is simulated once more, and reported beside the cost of the plain anneal (`plain_anneal`).
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -1,9 +1,10 @@
 """`counterdiabatic`: an anneal with added terms that keep it nearer to its ground state.
 
-`gauge_potential` gives the added term A(t) as fixed operators, and their coefficients at any time.
+The added term A(t) approximates the adiabatic gauge potential, which would cancel all transitions.
+`gauge_potential` finds it by least squares, as fixed operators and their coefficients at any time.
 This module turns that into a problem and a schedule. Operators whose coefficients stay in
 proportion become one new Hamiltonian, and its weight is fitted by piecewise polynomials in
-x = t/duration.
+x = t/duration. A *kink* is a jump in a schedule's slope, and a *break* is where two pieces meet.
 """
 
 from __future__ import annotations
@@ -73,6 +74,7 @@ def counterdiabatic(
         return np.vstack([ansatz.coefficients(shape.values(b), slopes.at(b)) for b in batches])
 
     # Several points within each piece of the schedule, so that none of its features is missed.
+    # They only serve to tell which columns are proportional, so their exact number matters little.
     sample_points, _ = fitting.quadrature(slopes.breaks, 8, 3)
     # Weights that keep their ratios only rescale H, and leave its eigenstates where they are.
     moves = len(_proportional_columns(shape.values(sample_points))) > 1

@@ -1,4 +1,10 @@
-"""What the user asks of a circuit search, restated as a loss to reach."""
+"""What the user asks of a circuit search, restated as a loss to reach.
+
+The *loss* is the number that a search minimises: −ln(success), or a multiple of the final energy.
+An `Objective` converts between a loss and its *value*, which is the success probability, or the
+energy without the target Hamiltonian's constant term. The user's energies are `energy_scale` times
+those here, since a problem may have been normalised.
+"""
 
 from __future__ import annotations
 

@@ -4,6 +4,9 @@ An excitation must act correctly on any state, which takes 14 CZ or more for a d
 first few act on a known basis state, and leave only a few non-zero amplitudes. Preparing that
 sparse vector directly is much cheaper: H₂'s one excitation becomes 3 CZ. So the vector becomes the
 initial state of the circuit's problem, and the later excitations stay as segments.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

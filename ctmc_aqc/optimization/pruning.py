@@ -3,6 +3,9 @@
 This is a greedy local search. A move makes the circuit smaller, and its durations are then
 optimised again. The first move that ranks better is taken, until none does. Terms and segments are
 dropped in the order of the loss that the circuit has without each, before any optimisation.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

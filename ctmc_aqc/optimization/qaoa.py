@@ -5,6 +5,8 @@ a number of *layers*, each of which visits every node once for a duration of its
 lie on smooth curves against the layer's index, and the curves change little with the depth. So each
 depth starts from the last one's optimum, interpolated (the INTERP heuristic of Zhou et al., 2020).
 The first start is a Trotterised anneal (Sack and Serbyn, 2021).
+
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
 """
 
 from __future__ import annotations

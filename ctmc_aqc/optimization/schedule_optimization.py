@@ -7,6 +7,9 @@ rule carries it back to the knots, and L-BFGS-B descends it from several starts.
 
 Counterdiabatic weights are proportional to the speed ds/dx, where x = t/duration. So they depend on
 the difference between neighbouring knots, as well as on s.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

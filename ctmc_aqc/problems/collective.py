@@ -1,4 +1,8 @@
-"""Builders for models that treat all spins alike, and so are simulated in n + 1 dimensions."""
+"""Builders for models that treat all spins alike, and so are simulated in n + 1 dimensions.
+
+`Collective(axis, values)` is the operator that equals `values[k]` where k of the n spins are −1
+along that axis.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 This serves methods that never hold a vector over all the qubits. A string has a block for each
 qubit, a vector is factorised, and a circuit is split into the sets of qubits that its gates join.
+
+A state is a string with a letter from `01+-` for each qubit, a vector of amplitudes, or a Cirq
+circuit, which comes wrapped as `Prepared`.
 """
 
 from __future__ import annotations

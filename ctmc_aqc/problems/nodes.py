@@ -3,6 +3,8 @@
 A node is a term whose exponential can be applied exactly, such as a sum of commuting Pauli strings.
 Nodes are the states of the paper's Markov chain, and each segment of a trajectory evolves under one
 of them.
+
+"The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
 """
 
 from __future__ import annotations
@@ -30,7 +32,10 @@ class Nodes:
 
 
 def make_nodes(operators: Sequence[Operator], n_qubits: int, split: str | None = None) -> Nodes:
-    """Split `operators` into nodes. `split` is as in `Definition`.
+    """Split `operators` into nodes.
+
+    By default they are split into *groups* of commuting strings. With `split="bonds"` a group is
+    two-qubit terms on disjoint pairs, and with `split="none"` each operator is one node as it is.
 
     A Hamiltonian whose strings all commute is one node, unscaled. Any other has a node for each
     group. Its groups are scaled to a common norm and weighted by their own norms, as in the paper's
@@ -81,6 +86,7 @@ def _add_nodes(
     weights = [1.0]
     if len(groups) > 1:
         norms = _half_widths(new_groups)
+        # New nodes take the norm of the first shared node, or with none, the sum of the groups'.
         common = _half_width(terms[min(row)]) if row else sum(norms)
         weights = [norm / common for norm in norms]
     new_groups[0] = new_groups[0].with_constant(remaining_constant)

@@ -103,7 +103,7 @@ class _Search:
         return action.constant + float(values[0])
 
     def diagonal(self, states: Array) -> Array:
-        """Return ⟨b|target|b⟩, less the constant, for each of these basis states."""
+        """Return ⟨b|target|b⟩, without its constant term, for each of these basis states."""
         action = Sector(self.n_qubits, states, "").pauli_action(self.target.diagonal_part)
         return np.zeros(states.size) if action.diagonal is None else action.diagonal
 

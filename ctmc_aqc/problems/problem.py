@@ -1,6 +1,9 @@
 """`Problem`: the Hamiltonians that are annealed, the initial state, and how outcomes are decoded.
 
 The rest of the package looks inside a problem through `definition_of` and `model_of`.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

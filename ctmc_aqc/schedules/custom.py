@@ -51,7 +51,7 @@ class Custom(Schedule):
     anneal: bool
     fitted: PPoly = field(compare=False)
 
-    _noise = 4 * fitting.TOLERANCE
+    _noise = fitting.WEIGHT_ERROR  # The absolute error of a weight.
 
     @cached_property
     def _curve(self) -> PPoly:

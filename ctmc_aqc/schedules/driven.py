@@ -44,7 +44,7 @@ class Driven(Schedule):
     powers: Array
     duration: float = field(init=False)
 
-    _noise = 4 * fitting.TOLERANCE
+    _noise = fitting.WEIGHT_ERROR  # The absolute error of a weight.
 
     def __post_init__(self) -> None:
         _checks.instance("source", self.source, Schedule, "aqc.schedules.linear(10)")

@@ -25,6 +25,9 @@ Function = Callable[[Array], Array]  # From n points x to values of shape (n, co
 # A fit's error, relative to the function's largest value. It is about 100 roundings, which a
 # function computed in double precision can be expected to meet.
 TOLERANCE = 2e-14
+# The absolute error assumed in a weight that comes from a fit. A fit's own error is only estimated,
+# and sums of fits add to it, so this leaves a margin. The exact factor matters little.
+WEIGHT_ERROR = 4 * TOLERANCE
 # These are tried in turn. The looser ones serve functions that are noisy, as in single precision.
 _TOLERANCES = np.array([TOLERANCE, 1e-11, 1e-6])
 # A higher degree would need fewer pieces, but lose more digits when converted to powers of x.

@@ -29,7 +29,7 @@ class Magnitudes(Schedule):
         signs: Row k holds the weights' signs, as ±1, between `edges[k]` and `edges[k + 1]`.
     """
 
-    _noise = 4 * fitting.TOLERANCE
+    _noise = fitting.WEIGHT_ERROR  # The absolute error of a weight.
 
     def __init__(self, source: Schedule) -> None:
         self.source = source

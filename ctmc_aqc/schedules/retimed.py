@@ -1,6 +1,10 @@
 """A schedule that follows another's path of weights at a different pace.
 
 This is how a schedule with any number of weights is slowed down where the gap is small.
+
+The private methods are those of `Schedule`, and take x = t/duration. `_values` gives the weights,
+`_slopes` their derivatives in x, and `_position` the anneal's progress s. `_curve` is a piecewise
+polynomial fit of the weights, and its *breaks* are the points where its pieces meet.
 """
 
 from __future__ import annotations
@@ -32,7 +36,7 @@ class Retimed(Schedule):
     pace: Table
     duration: float
 
-    _noise = 4 * fitting.TOLERANCE
+    _noise = fitting.WEIGHT_ERROR  # The absolute error of a weight.
 
     def __post_init__(self) -> None:
         _checks.instance("path", self.path, Schedule, "aqc.schedules.linear(10)")
@@ -46,13 +50,15 @@ class Retimed(Schedule):
     @cached_property
     def _curve(self) -> PPoly:
         seeds = retimed_breaks(self.path._curve.x, self.pace)
+        # Both parts are continuous, so no steep stretch is refused as a jump.
         return fitting.fit(self._values, seeds, least_jump=np.inf)
 
     def _values(self, x: Array) -> Array:
         return self.path._values(self.pace._position(x))
 
     def _slopes(self, x: Array) -> Array:
-        return self.path._slopes(self.pace._position(x)) * self.pace._slopes(x)[:, 1:]
+        du_dx = self.pace._slopes(x)[:, 1:]  # The weights of `pace` are (1 − u, u).
+        return self.path._slopes(self.pace._position(x)) * du_dx
 
     def _position(self, x: Array) -> Array:
         return self.path._position(self.pace._position(x))

@@ -30,7 +30,8 @@ class Table(Schedule):
     Attributes:
         times: Ascending times, from 0 to the duration.
         rows: The weights at each time.
-        positions: The progress s at each time, or None if it is the last weight's share.
+        positions: The progress s at each time, or None if s is the last weight's share of their
+            sum.
         in_gigahertz: Whether the weights are an annealer's πA and πB, with A and B in GHz and times
             in ns. Only plots read it.
         layers: If it was trained as a digital schedule, its number of Trotter steps. `compare`

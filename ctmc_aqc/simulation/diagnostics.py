@@ -1,4 +1,4 @@
-"""Reasons to doubt a run. Every verb takes its warnings from here, whatever its backend."""
+"""Reasons to doubt a run. Every simulation takes its warnings from here, on any backend."""
 
 from __future__ import annotations
 

@@ -1,8 +1,8 @@
-"""The driver: the one way from an anneal and a backend to a `Result`.
+"""The one way from an anneal and a backend to a `Result`.
 
 A backend only runs segments and measures states. Everything else happens here, so that it is the
 same on each: the checks, the seeds, the chunks and their workers, the error bars, the warnings and
-the result's fields. Verbs that get their figures in another way end in `result_fields` too.
+the result's fields. Functions that get their figures in another way end in `result_fields` too.
 """
 
 from __future__ import annotations
@@ -86,7 +86,7 @@ class Ensemble:
 
 
 class Figures(NamedTuple):
-    """What a verb found, ready to become a result.
+    """What a simulation found, ready to become a result.
 
     Attributes:
         means: The figures.

@@ -1,4 +1,7 @@
-"""`average`: the exact mean over all trajectories."""
+"""`average`: the exact mean over all trajectories.
+
+"The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Plots of an anneal before it is run: its schedule, a trajectory, and its spectrum."""
+"""Plots of an anneal before it is run: its schedule, a trajectory, and its spectrum.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Plots of what `compare` and `scaling` return."""
+"""Plots of what `compare` and `scaling` return.
+
+`compare` gives a table with a row for each schedule, duration and compiler, and for each instance
+of a family of problems. Its compiler is "ideal" for the evolution with no circuit, and "own" for a
+schedule that came with its compiler. `scaling` fits the median cost of finding a ground state on n
+qubits by a multiple of 2^(bn).
+"""
 
 from __future__ import annotations
 

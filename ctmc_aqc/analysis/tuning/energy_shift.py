@@ -10,6 +10,9 @@ the ideal state at time t, U the ideal evolution from then to the end, and E the
     shift = ∫ Σ_i c_i (⟨U V_i ψ| E |U V_i ψ⟩ − Re ⟨U ψ| E |U V_i² ψ⟩) dt.
 
 The integral is by Gauss–Legendre quadrature in x = t/duration.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -3,6 +3,8 @@
 A compiler's *size* is its tunable parameter: the rate of `Ctmc`, or the steps N of `QDrift` and
 `Trotter`. The proofs use only the nodes' norms, so hold for every state, and ask for far more gates
 than a given anneal needs. docs/method.md derives them.
+
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
 """
 
 from __future__ import annotations

@@ -7,6 +7,9 @@ Outside the current node's windows, a Poisson clock ticks at the rate λ. Each t
 proportion to a⁺ = max(a, 0), and a jump to the same node is ignored. Inside a window, the node
 survives from x₀ to x with probability p(x)/p(x₀), and the jump is found by inverse transform
 sampling.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

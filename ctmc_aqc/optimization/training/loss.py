@@ -7,6 +7,9 @@ Every schedule is run as a product formula. That is a list of *sweeps* over the 
 backwards in turn, in each of which Hamiltonian k acts for its *area* ∫w_k dt. The areas are the
 same for every instance, whatever its size or its nodes. Adjoint differentiation gives each
 instance's gradient in its segments' durations, and the chain rule carries that back to the areas.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""What `train` returns: a schedule, its compiler, and its scores on instances that it never saw."""
+"""What `train` returns: a schedule, its compiler, and its scores on instances that it never saw.
+
+A *digital* schedule is a fixed number of layers, each with its own angles, as in QAOA. A *smooth*
+one is a curve that any compiler can follow. Each is scored against two baselines: the *plain*
+anneal s = t/T, and a *ramp*, whose two weights change linearly with slopes of their own.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +71,7 @@ class TrainedSchedule(Summary, Storable):
 
     @property
     def gains(self) -> dict[str, Estimate]:
-        """The trained score over each baseline's, for success, or less it, for energy.
+        """The gain over each baseline: a ratio of scores for success, or a difference for energy.
 
         Instances are compared one by one, so these errors are smaller than the scores' suggest.
         """

@@ -1,8 +1,15 @@
-"""What a backend must do. The driver does everything else.
+"""What a backend must do. `simulation.driver` does everything else.
 
 A `Backend` is a small value, like a compiler: it holds settings, says what it cannot do, and says
 what a job will cost. For one job it makes a `Simulator`, which applies segments to a state and
 measures that state. docs/contributing.md shows how to add one.
+
+A *segment* is exp(−iτH) for one *node* H, which is a part of the Hamiltonians whose exponential is
+an exact circuit. A *trajectory* is a list of segments, and so one circuit. A backend gets it in
+*stretches*: runs of segments that end where a gate error acts or a *snapshot* (a measurement during
+the anneal) is taken. The *ideal* evolution solves the Schrödinger equation, with no circuit. The
+*target* is the Hamiltonian whose ground state is sought. A problem is *past the state vector* if
+its amplitudes are too many to hold.
 """
 
 from __future__ import annotations
@@ -73,7 +80,7 @@ class Backend(Storable, ABC):
 
     @classmethod
     def from_bond(cls, bond: int | None) -> Self:
-        """Return the backend that `--backend NAME[:BOND]` means."""
+        """Return the backend for `--backend NAME[:BOND]`, where BOND is a bond dimension."""
         if bond is not None:
             raise ValueError(f"the backend {cls.name} has no bond size, got {cls.name}:{bond}")
         return cls()
@@ -322,7 +329,7 @@ class Simulator(Measurer[State]):
         return []
 
     def result(self, fields: ResultFields, run: Run[State]) -> Result:
-        """Return the result, given the fields that the driver filled in."""
+        """Return the result, given the fields that `simulation.driver` filled in."""
         return ApproximateResult(**fields, **self.approximate_fields(run))
 
     def approximate_fields(self, run: Run[State]) -> ApproximateFields:

@@ -1,12 +1,21 @@
-"""A faulty segment as a segment with other angles, which is how a tensor network runs it.
+"""A segment with gate errors, rewritten with other angles so that a tensor network can run it.
 
-Moved to the start of their segment, its errors are one Pauli string, and some of its rotations are
-negated. The string is one-qubit gates, which need no truncation. Where each rotation is one of the
-node's terms, the rest is the same node with some signs changed. So a noisy run has the same
+A *segment* is the circuit for exp(−iτH), where the *node* H is a sum of Pauli strings. The circuit
+is a product of Pauli rotations, and is *faulty* if Pauli errors follow some of its gates.
+
+Commuted to the start of their segment, the errors become one Pauli string, and negate some of the
+rotations. The string is one-qubit gates, which need no truncation. Where each rotation is one of
+the node's terms, the rest is the same node with some signs changed. So a noisy run has the same
 two-qubit gates as a clean one, however many swaps its circuit has.
 
-The circuit of a bond also has changes of basis, which errors can negate. A faulty bond is left out
-of its node, and its rotations are multiplied into one gate that takes its place.
+A *bond* is all the terms on one pair of qubits, in a problem with `split="bonds"`. Its circuit also
+has changes of basis, which errors can negate. A faulty bond is left out of its node, and its
+rotations are multiplied into one gate that takes its place.
+
+`frame` lists the circuit's rotations: number k is about `frame.strings[k]`, by the angle
+`frame.fixed[k]` + τ · `frame.slopes[k]`. Its `move_to_end` gives the errors as the bit masks (x, z)
+of one Pauli string, and a mask of the negated rotations. The results here are `Stretch`es, whose
+`factors` multiply the coefficients of the node's terms, and whose `gates` follow the segment.
 """
 
 from __future__ import annotations
@@ -51,7 +60,7 @@ def faulty_segment(
     # The Pauli string goes first, since a backend may skip a last segment that is diagonal.
     paulis = _NO_SEGMENTS._replace(gates=_pauli_gates(x, z, frame.n_qubits))
     negated = set(bits(moved.negated ^ frame.anticommuting(x, z)))
-    if frame.fixed.any():
+    if frame.fixed.any():  # Only the changes of basis in a bond have fixed angles.
         return [paulis, _replace_faulty_bonds(segment, frame, negated)]
     factors = {frame.strings[k]: -1.0 for k in sorted(negated) if frame.slopes[k] != 0}
     return [paulis, segment._replace(factors=factors)]

@@ -4,6 +4,9 @@ An error can happen at each *location*: after a two-qubit gate, after a one-qubi
 qubit's readout. Those are the three *kinds*, and within a kind all locations fail independently
 with one chance. The run without errors needs no sampling, so the caller weights the two by
 `FaultyCircuit.error_chance`.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -34,7 +34,7 @@ _BIN_WIDTHS = 50
 
 
 class ResultFields(TypedDict):
-    """The arguments of `Result`, which the driver fills in the same way for every verb."""
+    """The arguments of `Result`, which `simulation.driver` fills in for every simulation."""
 
     problem: Problem
     schedule: Schedule

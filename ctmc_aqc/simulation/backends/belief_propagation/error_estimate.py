@@ -1,5 +1,11 @@
 """How far truncation and the omitted loops may have moved an energy.
 
+Belief propagation holds the state as a tensor network, with a tensor for each qubit (a *site*) and
+an index for each coupled pair (an *edge*). It errs in two ways. After a gate, an edge is
+*truncated* to its largest singular values: the squares of the others sum to the *dropped weight*,
+whose root is the *dropped amplitude*. And a mean counts only the loops of the graph that fit in a
+*cluster*, which is a small set of sites around a term.
+
 These are estimates and not bounds. Their forms follow from how each error arises. Their constants
 were fitted to the `TUNING` cases of tests/calibration.py, so that twice the sum covers nearly every
 true error, and were then tested on its `HELD_OUT` cases.
@@ -24,7 +30,11 @@ _COHERENT_WEIGHT_FACTOR = 0.1
 
 
 def loop_error(mean: Mean) -> float:
-    """Return the error from leaving out larger loops, by how the mean changes with their size."""
+    """Return the error from leaving out larger loops, by how the mean changes with their size.
+
+    For each term, `mean.last_changes` is what the largest clusters that were counted added to it.
+    For a term with no loop that small, `mean.next_changes` is what its shortest loop would add.
+    """
     return _REMAINING_SHARE * _size_of_sum(mean.last_changes) + _size_of_sum(mean.next_changes)
 
 
@@ -47,6 +57,7 @@ def truncation_error(network: Network, operator: Paulis) -> float:
     site_edges = network.graph.site_edges
 
     def near_terms(by_edge: Array) -> Array:
+        """For each term, sum `by_edge` over the edges of each of its sites, and take the mean."""
         by_site = np.array([by_edge[edges].sum() for edges in site_edges])
         return np.array([by_site[list(dict(string))].mean() for string, _ in operator.terms])
 

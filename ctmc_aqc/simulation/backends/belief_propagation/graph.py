@@ -80,7 +80,7 @@ class Graph:
 def graph_of(problem: Problem) -> Graph:
     """Return the problem's graph. Raises an error if it has longer terms, or is dense."""
     definition = definition_of(problem)
-    if definition.kind == "item":
+    if definition.kind == "item":  # Grover's search.
         raise ValueError(
             "belief propagation takes terms on one or two qubits, and Grover's act on all; "
             "the default backend runs Grover exactly at any size"
@@ -88,10 +88,10 @@ def graph_of(problem: Problem) -> Graph:
     pairs = set()
     for operator in definition.operators:
         pairs |= _coupled_pairs(operator.to_paulis(problem.n_qubits))
-    _coupled_pairs(definition.target.to_paulis(problem.n_qubits))
+    _coupled_pairs(definition.target.to_paulis(problem.n_qubits))  # Only to refuse longer terms.
     _check_sparse(problem, pairs, "the Hamiltonians couple")
     if not isinstance(definition.initial_state, str):
-        for gate in preparation(problem, True).gates:
+        for gate in preparation(problem, lower=True).gates:
             if len(gate.qubits) == 2:
                 pairs.add((min(gate.qubits), max(gate.qubits)))
         _check_sparse(problem, pairs, "the initial state's gates and the Hamiltonians couple")

@@ -3,6 +3,9 @@
 Holding that segment back has two uses. The next one joins it if it is on the same node. And a
 diagonal operator is measured without a last diagonal segment, which cannot change its mean. An
 annealer's schedule ends in a long one, and truncating it would only add an error.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

@@ -11,6 +11,9 @@ There is one method for each kind of compiler:
 - A compiler that draws nothing has one trajectory, whose state is pure.
 
 A snapshot's time is given as x = t/duration for a chain, and otherwise as the *clock* ∫Λ dt.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

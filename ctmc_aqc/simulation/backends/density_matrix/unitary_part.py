@@ -4,6 +4,9 @@ A halt is a point x = t/duration at which the solver needs ρ. U is the product 
 evolution, and its segments are applied to ρ directly. But a slow anneal has very many segments, and
 each of the solver's runs would repeat them. So they can also be multiplied out once, into a *table*
 of the unitaries between the points of a fine grid, which then serves every coarser run.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations

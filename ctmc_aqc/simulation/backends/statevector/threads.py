@@ -2,6 +2,9 @@
 
 This is `segments.run` for an Ising problem, with its loop in Python. Each of the two stages in
 `kernels/ising.py` is cut into independent parts, and all threads finish one before the next starts.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations
