@@ -78,6 +78,21 @@ def test_the_api_reference_is_current():
         assert current, "run python -m tests.api_reference"
 
 
+def test_the_api_reference_joins_lines_and_separates_names():
+    section = "    a, b: One thing,\n        note: on two lines.\n    *rest: x*y, or `x*y`."
+    assert api_reference.bullets(section) == (
+        "- `a`, `b`: One thing, note: on two lines.\n- `*rest`: x\\*y, or `x*y`."
+    )
+
+
+def test_the_api_reference_has_every_kind_of_result():
+    covered = {value for _, value in api_reference.public()}
+    kinds = [aqc.Result]
+    for kind in kinds:
+        kinds += [k for k in kind.__subclasses__() if k.__module__.startswith("ctmc_aqc.")]
+    assert set(kinds) <= covered
+
+
 def test_the_noise_example_finds_a_best_rate_between_the_extremes(scratch):
     found = runpy.run_path(str(ROOT / "examples" / "best_rate_under_noise.py"), run_name="__main__")
     best, table = found["best"], found["table"]

@@ -24,10 +24,11 @@ class ApproximateResult(Result):
     A figure that the backend cannot know is NaN, as success is where the ground space is unknown.
 
     Attributes:
-        compiler: None for the ideal evolution.
+        compiler: The compiler, or None for the ideal evolution.
+        trajectories, seed, noise, device: The arguments of `simulate` that repeat it.
         discarded_weight: What all truncations dropped together, in the mean over trajectories and
             with the ideal evolution's. It estimates the infidelity that they caused.
-        ground_energy: None where it is not known.
+        ground_energy: The target's least eigenvalue, or None where it is not known.
         counts: (bits, how often) in about a thousand samples, most frequent first.
         tolerance: The ideal evolution's error from its time steps. None if it was not run.
     """

@@ -56,6 +56,7 @@ class Result(Summary, Storable):
     """What `simulate`, `average`, `evolve`, `evolve_open` and `optimize_circuit` all report.
 
     Attributes:
+        problem, schedule: What was run.
         success_probability: The final weight on the target's whole ground space.
         energy: The target's final mean, in the user's units.
         fidelity: ⟨ψ|ρ|ψ⟩, with ψ the ideal final state and ρ the mean over trajectories.

@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 
 class Estimate(NamedTuple):
-    """A value and its standard error: 0 if it is exact, NaN if one sample cannot tell.
+    """A figure with its error bar.
 
-    It is infinite where all the samples of a function of the state agree.
+    Attributes:
+        value: The figure.
+        stderr: Its standard error: 0 if it is exact, and NaN if one sample cannot tell. It is
+            infinite where all the samples of a function of the state agree.
 
     >>> print(aqc.Estimate(0.25341, 0.0021))
     0.2534 ± 0.0021

@@ -20,7 +20,9 @@ from ctmc_aqc.simulation.results.summary import Rows
 class SimulationResult(Result):
     """A `Result` over sampled trajectories.
 
-    `compiler`, `trajectories`, `seed`, `noise`, `device` and `precision` repeat it.
+    Attributes:
+        compiler, trajectories, seed, noise, device: The arguments of `simulate` that repeat it.
+        precision: "single" or "double", whichever was used.
     """
 
     compiler: Compiler
@@ -44,7 +46,11 @@ class SimulationResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EvolutionResult(Result):
-    """The `Result` of the ideal evolution, with its final `state`."""
+    """The `Result` of the ideal evolution, with its final `state`.
+
+    Attributes:
+        tolerance: The accuracy to which the state was solved for.
+    """
 
     tolerance: float
     _state: Array
@@ -94,6 +100,7 @@ class AverageResult(MixedResult):
     """The exact mean `Result` over all trajectories.
 
     Attributes:
+        compiler: The compiler whose trajectories were averaged.
         occupations: The probability of each node at the end. For a chain, tr ρ_i.
     """
 
@@ -109,6 +116,7 @@ class OpenResult(MixedResult):
     """The `Result` of an anneal in a `bath`. Its fidelity is to the anneal without one.
 
     Attributes:
+        bath: The environment that was given to `evolve_open`.
         tolerance: The estimated error of the density matrix, in Frobenius norm.
         method: "master" for the whole master equation, or "rates" for the adiabatic rate equation.
         success_error: The estimated error of the success probability. None for a result that was

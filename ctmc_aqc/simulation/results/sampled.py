@@ -61,10 +61,11 @@ class Traffic(NamedTuple):
 class SampleResult(Summary, Storable):
     """Measured outcomes, and figures whose standard errors count both shots and random circuits.
 
-    The arguments of `sample` are kept under their own names, except that its `observables` are in
-    `operators`, and that `energy` is the figure.
-
     Attributes:
+        problem, schedule, compiler, circuits, shots, seed, gateset, device: As given to `sample`.
+        mitigate_readout, post_select, fold: As given to `sample`.
+        ground_energy: The target's least eigenvalue, or None where it is not known.
+        segments: The mean number of segments in a circuit.
         counts: (bits, how often) in the computational basis, most frequent first. They are as
             they were read: mitigation changes only the figures.
         energy: The target's mean. None if the target is not diagonal and `energy=True` was not

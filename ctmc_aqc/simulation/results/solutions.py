@@ -23,7 +23,14 @@ MOST_SEARCHED_QUBITS = 20
 
 
 class Solution(NamedTuple):
-    """An outcome: its bits, `problem.decode` of them, its objective and its probability."""
+    """One outcome of measuring every qubit.
+
+    Attributes:
+        bits: The measured bits, first qubit first.
+        assignment: The variables' values, as `problem.decode` gives them.
+        energy: The outcome's energy, as `problem.energy` gives it.
+        probability: Its probability, or its share of the samples.
+    """
 
     bits: str
     assignment: dict[Hashable, int] | int
