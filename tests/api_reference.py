@@ -121,8 +121,8 @@ def bullets(body):
 
 
 def returned_classes(value):
-    """Return links to the classes of the reference that a function's annotation names."""
-    words = re.findall(r"\w+", str(inspect.signature(value).return_annotation))
+    """Return links to the classes of the reference that a function may return."""
+    words = str(inspect.signature(value).return_annotation).split(" | ")
     return [class_links()[word] for word in words if word in class_links()]
 
 

@@ -49,11 +49,12 @@ class Extrapolation(Summary, Storable):
         results: The runs, from the finest to the coarsest.
         parameter: What varies: "rate", "steps", "frequency", "fold" or "noise".
         values: Its value in each run.
-        powers: The powers that were cancelled, of the fold, the noise, or one over the others.
+        powers: The powers of h whose errors were cancelled. Here h is the fold or the noise, or one
+            over the rate, steps or frequency.
         weights: Each run's weight in the limit. They add up to 1.
-        energy: None if the runs have none.
-        success_probability: None if the runs have none. It is not clipped to [0, 1].
-        observables: By name.
+        energy: The limit of the energy, or None if the runs have none.
+        success_probability: The limit of the success, likewise. It is not clipped to [0, 1].
+        observables: The limit of each observable, by name.
         sampling_error: The part of the energy's error that more samples would lower.
         order_error: The part of it that finer runs, or one more, would lower.
         notes: Reasons to doubt the limit, and then those of the runs.

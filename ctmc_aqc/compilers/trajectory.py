@@ -1,6 +1,8 @@
 """The trajectory: a compiled anneal, as a list of exponentials of the problem's nodes.
 
 Every compiler produces one, and it is all that the circuit builder and the simulators read.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""What to tell a person before a long simulation, if another setting would be much quicker."""
+"""What to tell a person before a long simulation, if another setting would be much quicker.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+"""
 
 from __future__ import annotations
 

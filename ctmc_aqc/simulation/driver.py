@@ -3,6 +3,8 @@
 A backend only runs segments and measures states. Everything else happens here, so that it is the
 same on each: the checks, the seeds, the chunks and their workers, the error bars, the warnings and
 the result's fields. Functions that get their figures in another way end in `result_fields` too.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
 """
 
 from __future__ import annotations

@@ -51,8 +51,8 @@ def simulate(
         schedule: Their weights.
         compiler: What draws the trajectories.
         trajectories: How many. If nothing is random, one runs, with no error bar.
-        seed: Fixes the result to the last bit, with any threads or like workers. By default a
-            fresh one, which the result records.
+        seed: Fixes the result to the last bit, on any number of threads or of identical workers.
+            By default a fresh one, which the result records.
         threads: By default every core for the state vector, as far as the memory limit allows.
             Past 18 qubits they also share a lone trajectory of an Ising problem.
         executor: A `concurrent.futures.Executor` or a Dask `Client`, used instead of threads.

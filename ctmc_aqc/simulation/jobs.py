@@ -1,4 +1,7 @@
-"""A job: all that a worker needs to run a chunk of trajectories and add them up."""
+"""A job: all that a worker needs to run a chunk of trajectories and add them up.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+"""
 
 from __future__ import annotations
 

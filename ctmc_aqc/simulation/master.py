@@ -47,6 +47,9 @@ def average(
             among the observables: the mean state does not give a function's mean.
         tolerance: The error allowed in each step of the master equation.
 
+    Returns:
+        The figures of the mean state, and its `density_matrix`.
+
     >>> result = aqc.average(aqc.problems.grover(30, 0), aqc.schedules.linear(10), aqc.Ctmc(20))
     >>> round(result.segments.value, 4)
     67.6717

@@ -1,4 +1,9 @@
-"""`evolve_open`: the anneal in a bath, as an analogue annealer runs it."""
+"""`evolve_open`: the anneal in a bath, as an analogue annealer runs it.
+
+There are two solvers: the Lindblad *master equation* for the whole density matrix, and a *rate
+equation* for the populations of the instantaneous levels. A *pause* is a stretch in which the
+weights are constant, and the *ramps* are the rest. `dim` is the side of the density matrix.
+"""
 
 from __future__ import annotations
 
@@ -30,11 +35,10 @@ from ctmc_aqc.simulation.results.exact import bath_leaves_space
 
 _LEAST_TOLERANCE = 1e-9  # The series for the dissipator stops at about a hundredth of this.
 _METHODS = ("master", "rates")
-# The master equation's work is the radians that a qubit turns on the ramps, times dim² plus an
-# overhead. From this much, it takes seconds. With fewer radians, an anneal is hardly adiabatic.
-_OVERHEAD = 500
-_LONG_WORK = 5e6
-_FEWEST_ADIABATIC_RADIANS = 1000
+# The master equation's work is (radians that a qubit turns on the ramps) × (dim² + _OVERHEAD).
+_OVERHEAD = 500  # The fixed cost of a step, counted in entries of the density matrix.
+_LONG_WORK = 5e6  # From this much, it takes seconds.
+_FEWEST_ADIABATIC_RADIANS = 1000  # With fewer, an anneal is hardly adiabatic.
 # With no tolerance given, the rate equation replaces such a wait if its estimated errors are within
 # these. The first is about what a million reads of an annealer resolve. The second is of the whole
 # density matrix, where narrow crossings among excited levels leave more.
@@ -99,6 +103,7 @@ def evolve_open(
     measurer = ExactMeasurer(problem, watched, full_space)
 
     # The anneal without the bath gives the fidelity's reference, and steps that are fine enough.
+    # It is solved ten times more closely, so that its own error hardly shows in the fidelity.
     integrator = _closed_integrator(problem, weights, bath, dim, watched.points)
     (closed,), counts = integrator.converge(tolerance / 10)
     ideal = measurer.model.embed_state(closed)

@@ -6,6 +6,8 @@ where all the samples of a figure agree although they were drawn at random.
 
 Both use the figure's range, and a function of the state has none that is known. Where its samples
 agree, its bar is infinite. Where a node was never visited, its bar is left as it is. Notes say so.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
 """
 
 from __future__ import annotations

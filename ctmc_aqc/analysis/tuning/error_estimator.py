@@ -7,6 +7,8 @@ problem itself, or as a weighted sum over small clusters of it. There are two wa
   randomness of the draws, and the *bias* is what would be left without it.
 - A sequential test simulates batches of trajectories, until the error is clearly on one side of
   the target.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
 """
 
 from __future__ import annotations

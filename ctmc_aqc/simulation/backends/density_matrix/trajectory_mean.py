@@ -14,6 +14,10 @@ A snapshot's time is given as x = t/duration for a chain, and otherwise as the *
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
 one such exponential, exp(−iτH).
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories. A
+chain's states are its *slots*, each of which applies one node. `Ring` splits each slot into several
+*stages*, and other chains have one stage.
 """
 
 from __future__ import annotations

@@ -1,4 +1,10 @@
-"""`StateVector`: exact simulation, on every amplitude that the problem can reach."""
+"""`StateVector`: exact simulation, on every amplitude that the problem can reach.
+
+`interface.py` says what each method must do. The `Engine` applies segments exp(−iτH) with compiled
+kernels, to a state that is *packed* in their own layout. States normally lie in the smallest space
+that the problem's symmetries allow. Gate noise breaks those, and so needs the *full space* of 2ⁿ
+amplitudes. *Work* is counted in amplitudes updated.
+"""
 
 from __future__ import annotations
 

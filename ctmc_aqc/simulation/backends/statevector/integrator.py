@@ -11,6 +11,8 @@ is found by comparing whole *runs* with different numbers of steps, in one of tw
 On a small state, a long *pause* of constant weights is crossed exactly, by diagonalising H.
 
 `counts` is always the number of steps in each of the intervals that `Steps` defines.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
 """
 
 from __future__ import annotations
