@@ -16,7 +16,7 @@ import pytest
 from scipy import stats
 
 import ctmc_aqc as aqc
-from tests.crossing import circuits, designs, families, large, simulations
+from tests.crossing import circuits, designs, experiments, families, large, simulations
 from tests.crossing.case import Case, Refused, describe_failure, may_refuse
 
 # Each verb's check, and how many of every hundred cases it gets.
@@ -37,7 +37,9 @@ VERBS = {
     "sweep and route": (circuits.sweep, 3),
     "until": (circuits.until, 2),
     "sample_trajectory": (circuits.sample_trajectory, 4),
-    "sample": (circuits.sample, 6),
+    "sample": (circuits.sample, 2),
+    "sample with mitigation": (experiments.measure, 2),
+    "extrapolate": (experiments.extrapolate, 2),
     "spectrum": (designs.spectrum, 4),
     "tune": (designs.tune, 2),
     "retime": (designs.retime, 1),
