@@ -8,6 +8,7 @@ parts, added in quadrature:
 - *Sampling*: the runs' standard errors σ_k through the weights. Runs with one seed may be
   correlated by any amount, so among them we take the worst case, Σ|w_k|σ_k.
 - *The neglected order*: how far the limit moves if one run is left out, and with it one power.
+  That can vanish by chance, so with a compiler it has a floor, from the order before.
 - *The backend's approximations*, for the energy: the worst case again, as they are no random error.
 """
 
@@ -178,8 +179,16 @@ class _Rule:
         # not, and the test then says too little. Leaving out the finest is the stricter test.
         oscillates = isinstance(series.compiler, Trotter | Ring)
         kept = slice(1, None) if oscillates and h.size > 2 else slice(None, -1)
-        self._lower_order = np.zeros(h.size)
-        self._lower_order[kept] = richardson_weights(h[kept], series.powers[:-1])
+        self._last_change = self.weights - _weights_of_some(series, kept)
+
+        # The series converges for steps of less than about a full turn. So each of its terms is
+        # expected to be at least the one before, times (step's angle / 2π) for each power more.
+        self._least_change = np.zeros(h.size)
+        if series.compiler is not None and h.size > 2:
+            turns = min(_step_angles(series, runs[0])[0] / math.tau, 1.0)
+            one_fewer, two_fewer = (_weights_of_some(series, slice(None, -k)) for k in (1, 2))
+            power_gap = series.powers[-1] - series.powers[-2]
+            self._least_change = (one_fewer - two_fewer) * turns**power_gap
 
     def limit(self, figures: Sequence[Estimate | None]) -> _Limit | None:
         """Return the limit of a figure, or None unless every run has it."""
@@ -194,7 +203,9 @@ class _Rule:
         return _Limit(
             value=float(values[0] + self.weights @ shifts),
             sampling_error=math.hypot(*by_seed.values()),
-            order_error=float(abs((self.weights - self._lower_order) @ shifts)),
+            order_error=float(
+                max(abs(self._last_change @ shifts), abs(self._least_change @ shifts))
+            ),
         )
 
 
@@ -206,15 +217,29 @@ def richardson_weights(h: Array, powers: Sequence[int]) -> Array:
     return np.linalg.solve(vandermonde, np.eye(h.size)[0])
 
 
+def _weights_of_some(series: Series, kept: slice) -> Array:
+    """Return the weights of the limit of only these runs, with zero for the others."""
+    h = np.array(series.h, dtype=float)
+    weights = np.zeros(h.size)
+    weights[kept] = richardson_weights(h[kept], series.powers[: h[kept].size - 1])
+    return weights
+
+
+def _step_angles(series: Series, run: AnyResult) -> Array:
+    """Return about how far one step of each of the compilers turns a qubit, at most, in radians."""
+    schedule = run.schedule
+    weights = schedule.weights(np.linspace(0, schedule.duration, _SCHEDULE_POINTS))
+    fastest_rotation = (np.abs(weights) @ model_of(run.problem).local_norms).max()
+    time_per_h = schedule.duration if series.name == "steps" else 1.0
+    return fastest_rotation * time_per_h * np.array(series.h)
+
+
 def _check_coarseness(series: Series, runs: Sequence[AnyResult]) -> list[str]:
     """Return the first reason to think that the runs lie beyond the series' leading terms."""
     problem, schedule = runs[0].problem, runs[0].schedule
     notes = []
     if series.compiler is not None:
-        weights = schedule.weights(np.linspace(0, schedule.duration, _SCHEDULE_POINTS))
-        fastest_rotation = (np.abs(weights) @ model_of(problem).local_norms).max()
-        longest_step = series.h[-1] * (schedule.duration if series.name == "steps" else 1)
-        notes += diagnostics.check_step_angle(fastest_rotation * longest_step)
+        notes += diagnostics.check_step_angle(_step_angles(series, runs[0])[-1])
     if isinstance(series.compiler, Trotter):
         kinks = np.array(schedule.kinks) / schedule.duration
         notes += diagnostics.check_kinks_between_steps(np.outer(series.values, kinks))

@@ -100,6 +100,20 @@ def test_the_error_bar_holds_over_seeded_cases():
     assert np.median(gains) > 1, "the bar is too wide to be of use"
 
 
+def test_a_term_that_vanishes_by_chance_does_not_take_the_bar_with_it():
+    """These energies lie on a line, as a cubic through three points can."""
+    runs = [average(aqc.Trotter(n, 1)) for n in (6, 12, 24)]
+
+    def cubic(h):
+        return h + (h - 1 / 6) * (h - 1 / 12) * (h - 1 / 24)
+
+    limit = aqc.extrapolate(
+        dataclasses.replace(run, energy=aqc.Estimate(cubic(1 / run.compiler.steps), 0.0))
+        for run in runs
+    )
+    assert 0 < abs(limit.energy.value - cubic(0)) < limit.energy.stderr < cubic(1 / 24) / 10
+
+
 def test_runs_with_one_seed_are_taken_as_fully_correlated():
     base = aqc.simulate(PAIR, SHORT, aqc.Ctmc(200), trajectories=2, seed=0)
 
