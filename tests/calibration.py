@@ -1,4 +1,4 @@
-"""Circuits whose exact energy is known, to calibrate a backend's `approximation_error`.
+"""Runs whose exact energy is known, to calibrate a backend's `approximation_error`.
 
 Small ones are solved by the state vector, and large ones by light cones or free fermions. The
 constants of an error estimate may be tuned on `TUNING` alone. `HELD_OUT` then tests them, on other
@@ -80,18 +80,36 @@ def light_cone_energy(fields, couplings, layers, step):
     return energy
 
 
+def annealer_table(duration):
+    """A thousand rows shaped like a quantum annealer's, rounded as those are: the driver falls to
+    nothing soon after the couplings overtake it."""
+    x = np.linspace(0, 1, 1001)
+    driver = 18 / (1 + np.exp((x - 0.25) / 0.045))
+    couplings = 0.35 + 12 / (1 + np.exp((0.52 - x) / 0.06))
+    return aqc.schedules.from_table(duration * x, np.column_stack([driver, couplings]).round(2))
+
+
 class Case(NamedTuple):
-    """A circuit and its exact energy. Both are made when first asked for."""
+    """A run with a known answer.
+
+    Attributes:
+        run: From a backend, the result.
+        energy: Works out the exact energy.
+    """
 
     name: str
     solved_by: str
-    trajectory: Callable[[], aqc.Trajectory]
-    energy: Callable[[], float]
+    run: Callable
+    energy: Callable
 
 
-def _small(name, make):
-    make = functools.cache(make)
-    return Case(name, "state vector", make, functools.cache(lambda: state_vector_energy(make())))
+def _circuit(name, make_trajectory, solved_by="state vector", energy=state_vector_energy):
+    """A case of one trajectory, which is made only when needed, and from which `energy` comes."""
+
+    def run(backend):
+        return aqc.simulate(make_trajectory(), ideal=False, backend=backend)
+
+    return Case(name, solved_by, run, functools.cache(lambda: energy(make_trajectory())))
 
 
 def _ising(name, graph, couplings, field, layers, step=0.5, seed=0):
@@ -103,27 +121,30 @@ def _ising(name, graph, couplings, field, layers, step=0.5, seed=0):
         return ramp(aqc.problems.ising(h, J), layers, step)
 
     if len(graph) <= 24:
-        return _small(name, make)
-    energy = functools.cache(lambda: light_cone_energy(h, J, layers, step))
-    return Case(name, "light cones", functools.cache(make), energy)
+        return _circuit(name, make)
+    return _circuit(name, make, "light cones", lambda _: light_cone_energy(h, J, layers, step))
+
+
+def _free_fermions(label, n, couplings, seed, make_trajectory):
+    chain = Chain(list(spins(nx.cycle_graph(n), couplings, seed=seed)[1].values()), closed=True)
+    return _circuit(
+        f"ring {n}, {couplings}, fields 0, {label}",
+        lambda: make_trajectory(chain.problem),
+        "free fermions",
+        lambda trajectory: chain.energy(chain.final(trajectory)),
+    )
 
 
 def _ring(n, couplings, layers, step=0.5, seed=0):
-    chain = Chain(list(spins(nx.cycle_graph(n), couplings, seed=seed)[1].values()), closed=True)
-    make = functools.cache(lambda: ramp(chain.problem, layers, step))
-    name = f"ring {n}, {couplings}, fields 0, p = {layers} × {step:g}"
-    return Case(name, "free fermions", make, lambda: chain.energy(chain.final(make())))
+    label = f"p = {layers} × {step:g}"
+    return _free_fermions(label, n, couplings, seed, lambda problem: ramp(problem, layers, step))
 
 
 def _ring_anneal(n, couplings, duration, compiler, seed=0):
-    chain = Chain(list(spins(nx.cycle_graph(n), couplings, seed=seed)[1].values()), closed=True)
+    def make(problem):
+        return aqc.sample_trajectory(problem, aqc.schedules.linear(duration), compiler, seed)
 
-    @functools.cache
-    def make():
-        return aqc.sample_trajectory(chain.problem, aqc.schedules.linear(duration), compiler, seed)
-
-    name = f"ring {n}, {couplings}, fields 0, {type(compiler).__name__} for T = {duration}"
-    return Case(name, "free fermions", make, lambda: chain.energy(chain.final(make())))
+    return _free_fermions(f"{type(compiler).__name__} for T = {duration}", n, couplings, seed, make)
 
 
 def _anneal(name, graph, couplings, field, duration, compiler, seed=0):
@@ -132,7 +153,7 @@ def _anneal(name, graph, couplings, field, duration, compiler, seed=0):
         return aqc.sample_trajectory(problem, aqc.schedules.linear(duration), compiler, seed)
 
     label = f"{type(compiler).__name__} for T = {duration}"
-    return _small(f"{name} {len(graph)}, {couplings}, fields {field:g}, {label}", make)
+    return _circuit(f"{name} {len(graph)}, {couplings}, fields {field:g}, {label}", make)
 
 
 def _heisenberg(name, graph, duration, steps):
@@ -146,7 +167,17 @@ def _heisenberg(name, graph, duration, steps):
         problem = aqc.Problem([staggered, bonds], split="bonds")
         return aqc.sample_trajectory(problem, aqc.schedules.linear(duration), aqc.Trotter(steps))
 
-    return _small(f"{name} {len(graph)}, Heisenberg, Trotter for T = {duration}", make)
+    return _circuit(f"{name} {len(graph)}, Heisenberg, Trotter for T = {duration}", make)
+
+
+def _ideal(name, graph, couplings, field, make_schedule, duration, seed=0):
+    def run(backend):
+        problem = aqc.problems.ising(*spins(graph, couplings, field, seed))
+        return aqc.evolve(problem, make_schedule(duration), tolerance=1e-5, backend=backend)
+
+    label = f"evolve on {make_schedule.__name__}({duration})"
+    name = f"{name} {len(graph)}, {couplings}, fields {field:g}, {label}"
+    return Case(name, "state vector", run, functools.cache(lambda: run(None).energy.value))
 
 
 TUNING = [
@@ -174,6 +205,10 @@ TUNING = [
     _anneal("3-regular", regular(3, 16), "maxcut", 0, 10, aqc.Trotter(50)),
     _anneal("square", square(4, 4), "glass", 0.3, 6, aqc.Trotter(40)),
     _anneal("honeycomb", honeycomb(2, 2), "±1", 0, 4, aqc.Trotter(60)),
+    _ideal("square", square(3, 4), "glass", 0, annealer_table, 14),
+    _ideal("3-regular", regular(3, 14, 7), "glass", 0.3, annealer_table, 7),
+    _ideal("honeycomb", honeycomb(1, 3), "±1", 0, annealer_table, 10),
+    _ideal("square", square(4, 4), "glass", 0, aqc.schedules.linear, 12),
     _ising("3-regular", regular(3, 100), "maxcut", 0, 2, 1.0),
     _ising("3-regular", regular(3, 60, 1), "glass", 1, 2, 1.0),
     _ising("square", square(6, 6), "±1", 0, 2, 0.8),
@@ -203,6 +238,8 @@ HELD_OUT = [
     _anneal("3-regular", regular(3, 18, 16), "glass", 0.5, 5, aqc.Ctmc(20), seed=10),
     _anneal("square", square(3, 6), "±1", 0, 4, aqc.QDrift(80), seed=11),
     _anneal("3-regular", regular(3, 18, 17), "±1", 0, 5, aqc.Trotter(10, order=4), seed=12),
+    _ideal("3-regular", regular(3, 14, 20), "glass", 0, annealer_table, 20, seed=20),
+    _ideal("honeycomb", honeycomb(2, 2), "±1", 0.5, aqc.schedules.linear, 8, seed=21),
     _heisenberg("honeycomb", honeycomb(2, 2), 2, 8),
     _heisenberg("square", square(3, 4), 3, 10),
     _ising("3-regular", regular(3, 200, 18), "±1", 0, 2, 0.9, seed=13),
@@ -240,6 +277,6 @@ class Outcome(NamedTuple):
 def run_case(case, backend):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Some cases are meant to be too hard.
-        result = aqc.simulate(case.trajectory(), ideal=False, backend=backend)
+        result = case.run(backend)
         error = abs(result.energy.value - case.energy())
     return Outcome(result.energy.value, error, result.approximation_error)

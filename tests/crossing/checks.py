@@ -31,9 +31,13 @@ class Gauge:
 
     Attributes:
         spans: For each figure's name, how far apart two of its values can be.
+        local: Whether the backend knows only local operators, so that no overlap is expected.
     """
 
-    def __init__(self, problem, reference, ideal=None, observables=None, path=None, times=()):
+    def __init__(
+        self, problem, reference, ideal=None, observables=None, path=None, times=(), local=False
+    ):
+        self.local = local
         self._reference = reference
         self._ideal = None if ideal is None else ideal[:, None]
         watched = {
@@ -58,8 +62,9 @@ class Gauge:
     def expected(self, state, along=()):
         """{name: value} for a final state, and {(name, k): value} for the k-th state `along`."""
         values = {name: mean(operator, state) for name, operator in self._final.items()}
-        values["success"] = weight(self._reference.ground, state)
-        values["fidelity"] = weight(self._ideal, state)
+        if not self.local:
+            values["success"] = weight(self._reference.ground, state)
+            values["fidelity"] = weight(self._ideal, state)
         for k, (earlier, (operators, ground)) in enumerate(zip(along, self._along, strict=False)):
             values |= {(name, k): mean(operator, earlier) for name, operator in operators.items()}
             values["ground_weight", k] = weight(ground, earlier)
@@ -237,6 +242,8 @@ def stored(case, value):
 def check_same(result, other, what):
     """Two results agree to the last bit."""
     names = ["success_probability", "energy", "fidelity", "segments", "counts", "probabilities"]
+    if getattr(result, "counts", None) == ():  # The backend gives no outcomes.
+        names.remove("probabilities")
     for name in filter(lambda name: hasattr(result, name), names):
         np.testing.assert_equal(getattr(other, name), getattr(result, name), f"{what}: {name}")
 

@@ -64,6 +64,8 @@ def separate_chains(case):
     error = 2e-8 + backend.error(result)
     spans = {"energy": 2 * sum(references.norm(part.target) for part in parts)}
     spans["success"] = np.sqrt(expected["success"]) + error
+    if backend.local:
+        del expected["success"]
     found = {"success": result.success_probability, "energy": result.energy}
     checks.check_exact(found, expected, spans, error)
     if amplitudes is not None:

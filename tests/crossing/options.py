@@ -29,12 +29,14 @@ class Backend(NamedTuple):
         shorthand: From that value, the older keywords that mean the same.
         error: From a result, the error in its state that the backend admits to.
         most_qubits: For which it is quick enough to be drawn for any problem.
+        local: Whether it knows only the means of local operators, and no outcomes.
     """
 
     make: Callable
     shorthand: Callable
     error: Callable
     most_qubits: int = 20
+    local: bool = False
 
     def draw_keywords(self, case, shorthand=True):
         backend = case.note("backend", self.make(case))
@@ -55,6 +57,14 @@ BACKENDS = {
         lambda backend: {"max_bond": backend.max_bond},
         _truncation_error,
         most_qubits=5,
+    ),
+    # On so few qubits a cluster holds every loop, so only truncation is left.
+    "belief propagation": Backend(
+        lambda case: aqc.backends.BeliefPropagation(case.pick("bond", [2, 4, 4])),
+        lambda backend: {"backend": backend},
+        _truncation_error,
+        most_qubits=5,
+        local=True,
     ),
 }
 

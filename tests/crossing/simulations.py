@@ -23,14 +23,17 @@ MORE = [10, 11, 12, 12, 13, 13, 14]
 _IDEAL_ERROR = 2e-8  # The default tolerance, with the reference's own error.
 _AVERAGE_ERROR = 2e-6  # The default tolerance is per step, and there are many steps.
 _MOST_AVERAGED = 2**12  # Elements of all the nodes' density matrices.
+# The builders whose terms act on at most two qubits.
+_TWO_BODY = ["ising", "ising without fields", "free spins", "maxcut", "independent set", "qubo"]
+_TWO_BODY += ["bqm", "hamming", "bonds", "heisenberg"]
 
 
 def _watch(times, observables):
     return {"times": times or None, "observables": observables or None}
 
 
-def evolve(case, sizes=SOME, backends=("double",) * 7 + ("matrix product",)):
-    problem, reference, _ = draw_problem(case, sizes)
+def evolve(case, sizes=SOME, backends=("double",) * 7 + ("matrix product",), **among):
+    problem, reference, _ = draw_problem(case, sizes, **among)
     backend = options.draw_backend(case, problem, backends)
     exact = backend is options.BACKENDS["double"]
     problem, reference, path = draw_anneal(case, problem, reference, 1.0 if exact else 0.3)
@@ -42,15 +45,16 @@ def evolve(case, sizes=SOME, backends=("double",) * 7 + ("matrix product",)):
         result = aqc.evolve(problem, path.schedule, tolerance=tolerance, **keywords)
     *along, state = reference.evolve(path, times)
     error = tolerance + 1e-9 + backend.error(result)
-    distance = np.linalg.norm(result.state - state)
-    assert distance <= error, f"the state is {distance:.2g} away, global phase included"
-    gauge = Gauge(problem, reference, state, observables, path, times)
+    if not backend.local:
+        distance = np.linalg.norm(result.state - state)
+        assert distance <= error, f"the state is {distance:.2g} away, global phase included"
+        checks.check_outcomes(result, reference, [state], error)
+    gauge = Gauge(problem, reference, state, observables, path, times, backend.local)
     expected = gauge.expected(state, along)
     checks.check_exact(gauge.reported(result), expected, gauge.spans, error)
     checks.check_approximation_error(
         result, expected["energy"], gauge.spans["energy"], tolerance + 1e-6
     )
-    checks.check_outcomes(result, reference, [state], error)
     checks.check_explained(result, reference, state, path.schedule)
     if case.chance("stored and repeated", 0.3):
         copy = checks.check_storage(case, result)
@@ -107,7 +111,8 @@ def _check_trajectories(job, result, gauge, times, error):
     for name in found.keys() & columns.keys() if len(rows) > 1 else []:
         spread = columns[name].std(ddof=1) / np.sqrt(len(rows))
         assert not found[name].stderr < spread - 2 * error * gauge.spans[name], f"{name}'s bar"
-    checks.check_outcomes(result, job.reference, states, error)
+    if not gauge.local:
+        checks.check_outcomes(result, job.reference, states, error)
     # Single precision is taken to be exact, as rounding is.
     checks.check_approximation_error(
         result, means["energy"], gauge.spans["energy"], rounding + 2e-5
@@ -138,9 +143,11 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
     problem, reference = job.problem, job.reference
     backend = options.draw_backend(case, problem, backends)
     quick = problem.n_qubits <= 7 and backend is not options.BACKENDS["matrix product"]
+    quick = quick and not backend.local
     times = [] if job.by_hand is not None else options.draw_times(case, job.path.schedule, 0.3)
     observables = options.draw_observables(case, problem, functions=True)
     ideal = job.by_hand is not None or case.chance("ideal", 0.7 if quick else 0.3)
+    ideal = ideal and not backend.local
     device = options.draw_device(case, problem, 0.1)
     count = case.pick("trajectories", [1, 2, 4, 12, 30] if quick else [1, 2, 4])
     keywords = _watch(times, observables) | {"ideal": ideal, "device": device}
@@ -154,13 +161,13 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
         )
     assert (result.device is None) == (device is None), "the device is forgotten"
     wanted = job.ideal() if ideal else None
-    gauge = Gauge(problem, reference, wanted, observables, job.path, times)
+    gauge = Gauge(problem, reference, wanted, observables, job.path, times, backend.local)
     error = backend.error(result) + (_IDEAL_ERROR if ideal else 0)
     _check_trajectories(job, result, gauge, times, error)
     if ideal and job.by_hand is None:
         checks.check_explained(result, reference, wanted, job.path.schedule)
     small = len(reference.nodes) * reference.initial.size**2 <= _MOST_AVERAGED
-    if job.random and small and not isinstance(job.compiler, CoinFlip):
+    if job.random and small and not backend.local and not isinstance(job.compiler, CoinFlip):
         operators = options.without_functions(observables)
         exact = aqc.average(*job.arguments, **_watch(times, operators))
         exact_gauge = Gauge(problem, reference, wanted, operators, job.path, times)
@@ -186,6 +193,14 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
 
 def simulate_in_single_precision(case):
     simulate(case, [6, 7, 7, 8, 8, 9, 12], ["single"], builders=ISING, kinds=[BY_HAND, "Trotter"])
+
+
+def evolve_on_a_network(case):
+    evolve(case, FEW, ["belief propagation"], builders=_TWO_BODY)
+
+
+def simulate_on_a_network(case):
+    simulate(case, FEW, ["belief propagation"], builders=_TWO_BODY)
 
 
 def simulate_against_the_average(case):

@@ -21,9 +21,11 @@ from tests.crossing.case import Case, Refused, describe_failure, may_refuse
 
 # Each verb's check, and how many of every hundred cases it gets.
 VERBS = {
-    "evolve": (simulations.evolve, 11),
+    "evolve": (simulations.evolve, 10),
+    "evolve on a network": (simulations.evolve_on_a_network, 1),
     "evolve on more qubits": (partial(simulations.evolve, sizes=simulations.MORE), 1),
-    "simulate": (simulations.simulate, 11),
+    "simulate": (simulations.simulate, 9),
+    "simulate on a network": (simulations.simulate_on_a_network, 2),
     "compare on a family": (families.compare, 2),
     "simulate in single precision": (simulations.simulate_in_single_precision, 4),
     "simulate against the average": (simulations.simulate_against_the_average, 4),

@@ -23,10 +23,9 @@ from ctmc_aqc.simulation.backends.belief_propagation.expansion import Mean
 from ctmc_aqc.simulation.backends.belief_propagation.network import Network
 
 _REMAINING_SHARE = 0.3  # What all larger clusters would add, as a share of what the last ones did.
-# The factors on the three parts of `truncation_error`.
-_AMPLITUDE_FACTOR = 0.2
-_WEIGHT_FACTOR = 2.0
-_COHERENT_WEIGHT_FACTOR = 0.1
+# What a term's mean is off by, for each unit of amplitude and of weight that is lost near it.
+_ERROR_PER_AMPLITUDE = 0.5
+_ERROR_PER_WEIGHT = 1.2
 
 
 def loop_error(mean: Mean) -> float:
@@ -49,22 +48,12 @@ def _size_of_sum(changes: Array) -> float:
 def truncation_error(network: Network, operator: Paulis) -> float:
     """Return the error in an operator's mean from the truncations near each of its terms.
 
-    A dropped amplitude moves a term's mean in first order, with a sign that differs from term to
-    term, so those errors add in quadrature. Its square, the dropped weight, moves all terms alike.
-    Weights vanish as the time steps shrink although their effect does not, since the amplitudes of
-    successive steps add coherently. So the square of the summed amplitude counts too.
+    A lost amplitude moves a term's mean in first order, with a sign that differs from term to
+    term, so those errors add in quadrature. Its square, the lost weight, moves all terms alike.
     """
-    site_edges = network.graph.site_edges
-
-    def near_terms(by_edge: Array) -> Array:
-        """For each term, sum `by_edge` over the edges of each of its sites, and take the mean."""
-        by_site = np.array([by_edge[edges].sum() for edges in site_edges])
-        return np.array([by_site[list(dict(string))].mean() for string, _ in operator.terms])
-
+    # A term takes the mean, over its sites, of what their edges lost.
+    by_site = np.array([network.coherent_loss[edges].sum() for edges in network.graph.site_edges])
+    weights = np.array([by_site[list(dict(string))].mean() for string, _ in operator.terms])
     sizes = np.abs([coefficient for _, coefficient in operator.terms])
-    amplitudes = network.discarded_amplitude
-    return float(
-        _AMPLITUDE_FACTOR * np.linalg.norm(sizes * near_terms(amplitudes))
-        + _WEIGHT_FACTOR * sizes @ near_terms(network.discarded)
-        + _COHERENT_WEIGHT_FACTOR * sizes @ near_terms(amplitudes**2)
-    )
+    first_order = np.linalg.norm(sizes * np.sqrt(weights))
+    return float(_ERROR_PER_AMPLITUDE * first_order + _ERROR_PER_WEIGHT * sizes @ weights)

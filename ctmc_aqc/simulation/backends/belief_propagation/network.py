@@ -44,6 +44,9 @@ _CHANGES_PARITY = _PAIR_PARITIES[:, None] != _PAIR_PARITIES
 # a truncation, which leaves a larger error. The limit on passes ends a run that oscillates.
 _GAUGE_TOLERANCE = 1e-6
 _MOST_GAUGE_PASSES = 50
+# The amplitudes that an edge drops stay in phase while its gates turn it by about this many
+# radians. Values from 0.1 to 0.4 predict the true errors equally well.
+_COHERENCE_ANGLE = 0.2
 _ENTRIES_PER_BATCH = 2**20  # Of the tensors that are updated together, which bounds the workspace.
 
 
@@ -66,7 +69,8 @@ class Network:
         coefficients: λ as [edge, bond], padded with zeros.
         frames: Each site's 2 × 2 unitary.
         discarded: For each edge, the sum of the weights that its truncations dropped.
-        discarded_amplitude: For each edge, the sum of the roots of those weights.
+        coherent_loss: The same, but with the amplitudes of nearby truncations added before they
+            are squared. The plain sum vanishes as time steps shrink, although the harm does not.
     """
 
     def __init__(self, graph: Graph, max_bond: int) -> None:
@@ -81,7 +85,8 @@ class Network:
         self.coefficients = np.ones((n_edges, 1))
         self.frames = np.tile(np.eye(2, dtype=complex), (n_sites, 1, 1))
         self.discarded = np.zeros(n_edges)
-        self.discarded_amplitude = np.zeros(n_edges)
+        self.coherent_loss = np.zeros(n_edges)
+        self._recent_amplitudes = np.zeros(n_edges)  # Dropped, and still in phase.
         self._parities = np.zeros((n_edges, 1), dtype=np.int8)
         self._is_symmetric = np.ones(len(graph.loop_counts), dtype=bool)  # For each component.
 
@@ -104,6 +109,8 @@ class Network:
         gates = frames.conj().mT @ gates @ frames
         breaks_symmetry = np.abs(gates[:, _CHANGES_PARITY]).max(axis=1) > _PARITY_ROUNDING
         self._is_symmetric[self.graph.components[first[breaks_symmetry]]] = False
+        angles = np.arccos(np.minimum(1, np.abs(np.linalg.trace(gates)) / 4))
+        self._recent_amplitudes[edges] *= np.exp(-angles / _COHERENCE_ANGLE)
         self._update(edges, gates)
 
     def regauge(self) -> None:
@@ -171,7 +178,8 @@ class Network:
         bond = self.bond
         dropped = (split.values[:, bond:] ** 2).sum(axis=1)
         self.discarded[edges] += dropped
-        self.discarded_amplitude[edges] += np.sqrt(dropped)
+        self.coherent_loss[edges] += dropped + 2 * np.sqrt(dropped) * self._recent_amplitudes[edges]
+        self._recent_amplitudes[edges] += np.sqrt(dropped)
         kept = split.values[:, :bond] / np.sqrt(1 - dropped)[:, None]
         self.coefficients[edges] = kept
         self._parities[edges] = split.parities[:, :bond]

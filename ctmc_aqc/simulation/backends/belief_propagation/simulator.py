@@ -29,14 +29,17 @@ from ctmc_aqc.simulation.stretches import Stretch
 # An estimated error above this share of the sum of the target's |coefficients| is warned of. A good
 # anneal reaches about two thirds of that sum, and rival schedules differ by a few percent.
 _LARGE_ERROR = 0.01
-# Errors from time steps are shares of an operator's range. The longest steps leave less than this.
-_FIRST_STEP_ERROR = 1e-4
+# Errors from time steps are shares of an operator's range. This is the most that the longest steps
+# left on small problems, over linear, kinked, rippled and tabulated schedules. Most left far less.
+_FIRST_STEP_ERROR = 3e-4
 _LEAST_STEP_ERROR = 1e-7  # As for any backend that truncates.
-_HIDDEN_SHARE = 0.25  # Of the network's own error. A smaller error from the steps adds little.
+_HIDDEN_SHARE = 0.5  # Of the network's own error. A smaller error from the steps adds little.
 # Halving the steps divides their error by 2⁶, and counting on 2⁵ is the margin. Steps that pass
 # over a schedule's breaks are only of second order.
 _CHANGE_PER_ERROR = 2**5 - 1
 _CHANGE_PER_ERROR_OVER_BREAKS = 2**2 - 1
+# After this many halvings, what still changes on a truncated network is its truncation.
+_MOST_TRUNCATED_HALVINGS = 3
 
 
 class NetworkSimulator(Simulator[NetworkState]):
@@ -150,8 +153,11 @@ class NetworkSimulator(Simulator[NetworkState]):
             if coarser_means is not None:
                 divisor = _CHANGE_PER_ERROR_OVER_BREAKS if steps.skips_breaks else _CHANGE_PER_ERROR
                 step_error = float(np.abs(means - coarser_means).max()) / divisor
-            hidden = _HIDDEN_SHARE * self._errors(state).energy_error / energy_range
+            errors = self._errors(state)
+            hidden = _HIDDEN_SHARE * errors.energy_error / energy_range
             if step_error <= max(tolerance, hidden, _LEAST_STEP_ERROR):
+                break
+            if errors.discarded_weight > 0 and halvings == _MOST_TRUNCATED_HALVINGS:
                 break
             coarser_means = means
         return Evolution(state, history, max(step_error, _LEAST_STEP_ERROR))

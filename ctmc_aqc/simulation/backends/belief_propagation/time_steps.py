@@ -1,8 +1,8 @@
 """The time steps of the ideal evolution on a network, as points x = t/duration.
 
-The formula is the sixth-order one of `splitting`, at the longest steps that it takes. Those need
-five sweeps for each radian that a qubit turns. Strang splitting needs more than that to be as
-accurate as a network usually is, and its short steps truncate worse.
+The formula is the sixth-order one of `splitting`, in steps so long that it takes eight sweeps for
+each radian that a qubit turns. Strang splitting would save little: at half that cost it is off by
+0.1 to 0.3% in the energy, which a network's own error is often below.
 
 What a network cannot afford is a step for each row of an annealer's table. So where a schedule has
 many breaks, the steps pass over them, and are cut only where the weights are too rough within one.
@@ -24,7 +24,9 @@ from ctmc_aqc.schedules import fitting
 from ctmc_aqc.simulation.backends.splitting import SWEEPS
 from ctmc_aqc.simulation.stretches import Stretch
 
-_LONGEST_ANGLE = 4.0  # The radians that a qubit turns in one step. At twice this the state heats.
+# The radians that a qubit turns in one step. Past π, the steps resonate with the flip of a pair of
+# spins, and their error is ten to a hundred times larger.
+_LONGEST_ANGLE = 2.5
 _FEW_BREAKS = 16  # So many cost little, and are kept however short the anneal is.
 # Over a step, each node's angle must follow a quartic in time to within this many radians. That is
 # above the rounding of a table with three decimals. The limit falls as the cube of the step.
