@@ -38,7 +38,7 @@ def evolve(case, sizes=SOME, backends=("double",) * 7 + ("matrix product",), **a
     exact = backend is options.BACKENDS["double"]
     problem, reference, path = draw_anneal(case, problem, reference, 1.0 if exact else 0.3)
     times = options.draw_times(case, path.schedule)
-    observables = options.draw_observables(case, problem, functions=True)
+    observables = options.draw_observables(case, problem, functions=not backend.local)
     tolerance = case.pick("tolerance", [1e-4, 1e-6, 1e-8, 1e-8, 1e-10])
     keywords = backend.draw_keywords(case) | _watch(times, observables)
     with may_refuse():
@@ -145,7 +145,7 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
     quick = problem.n_qubits <= 7 and backend is not options.BACKENDS["matrix product"]
     quick = quick and not backend.local
     times = [] if job.by_hand is not None else options.draw_times(case, job.path.schedule, 0.3)
-    observables = options.draw_observables(case, problem, functions=True)
+    observables = options.draw_observables(case, problem, functions=not backend.local)
     ideal = job.by_hand is not None or case.chance("ideal", 0.7 if quick else 0.3)
     ideal = ideal and not backend.local
     device = options.draw_device(case, problem, 0.1)

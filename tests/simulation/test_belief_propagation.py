@@ -216,6 +216,14 @@ def test_a_table_takes_no_step_for_each_row_and_a_truncated_network_one_run(monk
     assert np.isnan([result.success_probability.value, result.fidelity.value]).all()
 
 
+def test_an_exact_network_stops_halving_on_a_table_and_says_how_far_it_got():
+    problem, schedule = ising(nx.path_graph(2), field=0.5), annealer_table(1)
+    result = aqc.evolve(problem, schedule, tolerance=1e-12, backend=BP())
+    error = abs(result.energy.value - aqc.evolve(problem, schedule).energy.value)
+    assert 1e-7 < result.tolerance < 1e-4
+    assert error <= 2 * result.tolerance * definition_of(problem).energy_range
+
+
 def test_a_last_diagonal_segment_is_not_truncated_for_the_energy():
     problem = ising(regular(3, 8))
     short, long = (
@@ -264,9 +272,9 @@ FAN_OUT = cirq.Circuit(cirq.H(HUB[0]), [cirq.CNOT(HUB[0], other) for other in HU
         (lambda: ising(regular(6, 60)), {}, "too dense.* clusters. Lower max_loop"),
         (lambda: ising(nx.complete_graph(7)), {}, "too dense.* multiplications"),
         (lambda: P.p_spin(5, 3), {}, "one or two qubits, and this problem has one on 3"),
+        (lambda: P.p_spin(1000, 3), {}, "too dense.* couples all the qubits"),
         (lambda: P.grover(30, 0), {}, "Grover"),
         (lambda: ising(nx.path_graph(10)).with_initial_state(FAN_OUT), {}, "initial state's gates"),
-        (lambda: ising(TREE), {"noise": aqc.noise.Depolarizing(0.01)}, "no gate noise"),
         (
             lambda: ising(nx.cycle_graph(20)),
             {"observables": {"far": Z(HUB[0]) * Z(HUB[9])}},

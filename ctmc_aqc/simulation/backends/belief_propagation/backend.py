@@ -22,10 +22,10 @@ _BYTES_PER_ENTRY = 16
 _MOST_MEAN_DEGREE = 4  # A square lattice's. Past it, the default clusters are too many and large.
 # A forecast's seconds for a layer of gates, for each gate per entry of its pair's matrix, for each
 # entry of a tensor that a gate updates, and for each contraction and multiplication of a cluster.
-_SECONDS_PER_LAYER = 4e-4
+_SECONDS_PER_LAYER = 8e-4
 _SECONDS_PER_PAIR_ENTRY = 2e-7
 _SECONDS_PER_TENSOR_ENTRY = 2e-8
-_SECONDS_PER_CONTRACTION = 4e-5
+_SECONDS_PER_CONTRACTION = 1e-4
 _SECONDS_PER_MULTIPLICATION = 1e-10
 
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from ctmc_aqc import _limits
 from ctmc_aqc.circuits.preparation import preparation
+from ctmc_aqc.operators.collective import Collective
 from ctmc_aqc.operators.colouring import Edge
-from ctmc_aqc.operators.paulis import Paulis
+from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, definition_of
 
@@ -87,8 +88,8 @@ def graph_of(problem: Problem) -> Graph:
         )
     pairs = set()
     for operator in definition.operators:
-        pairs |= _coupled_pairs(operator.to_paulis(problem.n_qubits))
-    _coupled_pairs(definition.target.to_paulis(problem.n_qubits))  # Only to refuse longer terms.
+        pairs |= _coupled_pairs(operator, problem.n_qubits)
+    _coupled_pairs(definition.target, problem.n_qubits)  # It is only measured, so adds no edge.
     _check_sparse(problem, pairs, "the Hamiltonians couple")
     if not isinstance(definition.initial_state, str):
         for gate in preparation(problem, lower=True).gates:
@@ -98,10 +99,18 @@ def graph_of(problem: Problem) -> Graph:
     return Graph(problem.n_qubits, pairs)
 
 
-def _coupled_pairs(operator: Paulis) -> set[Edge]:
+def _coupled_pairs(operator: Operator, n_qubits: int) -> set[Edge]:
     """Return the pairs of qubits that share a term. Raises `ValueError` for a longer term."""
+    if isinstance(operator, Collective) and n_qubits > MOST_NEIGHBOURS + 1:
+        # This is judged without listing its strings, which can be millions.
+        has_only_fields = operator.series is not None and not operator.series[2:].any()
+        if not has_only_fields:
+            raise ValueError(
+                "the graph is too dense for belief propagation: a collective term couples all the "
+                "qubits; the default backend runs it exactly"
+            )
     pairs = set()
-    for string, _ in operator.terms:
+    for string, _ in operator.to_paulis(n_qubits).terms:
         qubits = [qubit for qubit, _ in string]
         if len(qubits) > 2:
             raise ValueError(

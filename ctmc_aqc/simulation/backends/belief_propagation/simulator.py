@@ -38,8 +38,9 @@ _HIDDEN_SHARE = 0.5  # Of the network's own error. A smaller error from the step
 # over a schedule's breaks are only of second order.
 _CHANGE_PER_ERROR = 2**5 - 1
 _CHANGE_PER_ERROR_OVER_BREAKS = 2**2 - 1
-# After this many halvings, what still changes on a truncated network is its truncation.
-_MOST_TRUNCATED_HALVINGS = 3
+# After this many halvings, what still changes is the truncation, or the rounding in a table's rows.
+# Neither falls quickly, so the error that is left is reported instead.
+_MOST_SLOW_HALVINGS = 2
 
 
 class NetworkSimulator(Simulator[NetworkState]):
@@ -157,7 +158,8 @@ class NetworkSimulator(Simulator[NetworkState]):
             hidden = _HIDDEN_SHARE * errors.energy_error / energy_range
             if step_error <= max(tolerance, hidden, _LEAST_STEP_ERROR):
                 break
-            if errors.discarded_weight > 0 and halvings == _MOST_TRUNCATED_HALVINGS:
+            converges_slowly = errors.discarded_weight > 0 or steps.skips_breaks
+            if converges_slowly and halvings >= _MOST_SLOW_HALVINGS:
                 break
             coarser_means = means
         return Evolution(state, history, max(step_error, _LEAST_STEP_ERROR))

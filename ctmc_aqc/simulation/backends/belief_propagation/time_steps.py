@@ -27,9 +27,9 @@ from ctmc_aqc.simulation.stretches import Stretch
 # The radians that a qubit turns in one step. Past π, the steps resonate with the flip of a pair of
 # spins, and their error is ten to a hundred times larger.
 _LONGEST_ANGLE = 2.5
-_FEW_BREAKS = 16  # So many cost little, and are kept however short the anneal is.
+_FEW_BREAKS = 32  # So many cost little, and are kept however short the anneal is.
 # Over a step, each node's angle must follow a quartic in time to within this many radians. That is
-# above the rounding of a table with three decimals. The limit falls as the cube of the step.
+# above the rounding of a table with three decimals. The limit falls as the square of the step.
 _ROUGHNESS = 1e-3
 _SMOOTH_DEGREE = 4
 _SAMPLES = np.linspace(0, 1, 17)  # Of a step, at which that is checked.
@@ -61,13 +61,12 @@ class TimeSteps:
         table = np.union1d(_ANGLE_TABLE, breaks)
         rates = weights.duration * (weights.size_mixing @ self._local_norms)
         turned = weights.sizes.areas(table) @ rates
-        count = turned[-1] / _LONGEST_ANGLE * 2**halvings
+        fewest_steps = turned[-1] / _LONGEST_ANGLE
+        segments = fewest_steps * 2**halvings * self._segments_per_step
         remedy = f"Shorten the duration, {_messages.normalize()}"
-        _limits.check_count(
-            "SEGMENTS", count * self._segments_per_step, "the ideal evolution", remedy
-        )
+        _limits.check_count("SEGMENTS", segments, "the ideal evolution", remedy)
 
-        self.skips_breaks = breaks.size > max(_FEW_BREAKS, count)
+        self.skips_breaks = breaks.size > max(_FEW_BREAKS, fewest_steps)
         edges = np.union1d([0.0, 1.0] if self.skips_breaks else breaks, stops)
         # Time itself is mixed into the angle, which must rise even where the weights vanish.
         progress = turned + table
@@ -76,7 +75,7 @@ class TimeSteps:
         counts = np.maximum(1, np.ceil(angles / _LONGEST_ANGLE)).astype(int) * 2**halvings
         grid = np.interp(fitting.subdivide(marks, counts), progress, table)
         grid[np.append(0, counts.cumsum())] = edges  # Exactly, so that the stops are found again.
-        self.grid = self._cut_rough_steps(np.unique(grid), _ROUGHNESS / 8**halvings)
+        self.grid = self._cut_rough_steps(np.unique(grid), _ROUGHNESS / 4**halvings)
 
     @property
     def _segments_per_step(self) -> int:
