@@ -121,9 +121,6 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-_COMPILING = "compiling kernels for this machine; later runs will reuse them"
-
-
 class CompilationNotice:
     """Says once that kernels are being compiled, when that has taken `delay` seconds in all."""
 
@@ -147,5 +144,4 @@ class CompilationNotice:
     def _speak(self) -> None:
         if not self._has_spoken:
             self._has_spoken = True
-            if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
-                tqdm.write(f"ctmc-aqc: {_COMPILING}", file=sys.stderr)
+            advise("compiling kernels for this machine; later runs will reuse them")

@@ -50,6 +50,7 @@ _TIMED_WORK = 2e6  # Amplitudes updated to time the kernels: a few milliseconds.
 _NEGLIGIBLE_WORK = 1e9  # Amplitudes updated in about a second, which needs no forecast.
 _SEGMENT_OVERHEAD = 200  # What starting a segment costs, in amplitudes updated.
 _DRAWING_SECONDS = 1e-7  # To draw one segment.
+_NOISY_RUN_SECONDS = 6e-4  # To draw a run's few gate errors in Python, and to measure it.
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,10 @@ class StateVector(Backend):
     def forecast(self, workload: Workload, segments: float, ideal_segments: float) -> float:
         problem, noisy = workload.problem, workload.noisy
         work_per_segment = model_for(problem, noisy).space.dim + _SEGMENT_OVERHEAD
+        seconds = workload.trajectories * _NOISY_RUN_SECONDS if noisy else 0.0
         if (segments + ideal_segments) * work_per_segment <= _NEGLIGIBLE_WORK:
-            return 0.0
-        seconds = segments * seconds_per_segment(problem, noisy)
+            return seconds
+        seconds += segments * seconds_per_segment(problem, noisy)
         if ideal_segments:
             seconds += IDEAL_RUNS * ideal_segments * seconds_per_segment(problem, False)
         return seconds
