@@ -13,7 +13,7 @@ from scipy import linalg
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.linalg.lanczos import lowest_levels_of
+from ctmc_aqc.linalg.lanczos import Workspace, lowest_levels_of
 from ctmc_aqc.linalg.matrix_free import Bands, MatrixFreeOperator, overlap
 
 # Up to this dimension, dense diagonalisation takes milliseconds, and iterating would gain nothing.
@@ -110,12 +110,16 @@ def _is_dense(action: MatrixFreeOperator, count: int) -> bool:
 
 
 def lowest_levels(
-    action: MatrixFreeOperator, count: int, guess: Array | None = None
+    action: MatrixFreeOperator,
+    count: int,
+    guess: Array | None = None,
+    workspace: Workspace | None = None,
 ) -> tuple[Array, Array]:
     """Find the `count` lowest levels, or all if the space has fewer.
 
     A `guess` is a vector that lies mostly in those levels, from which Lanczos converges sooner. A
-    poor one costs only time, since random starts then find whatever it lacks.
+    poor one costs only time, since random starts then find whatever it lacks. A caller that
+    solves many operators of one size saves time by passing the same `workspace`.
 
     Returns:
         The eigenvalues without the operator's constant term, ascending, and their eigenvectors as
@@ -149,7 +153,7 @@ def lowest_levels(
     def start(run: int) -> Array:
         return guess if run == 0 and guess is not None else rng.standard_normal(action.dim)
 
-    return lowest_levels_of(action, count, start)
+    return lowest_levels_of(action, count, start, workspace)
 
 
 def _banded_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array]:

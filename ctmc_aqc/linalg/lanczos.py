@@ -37,6 +37,19 @@ _MOST_KEPT_BYTES = 2**31
 _LEAST_NEW_SHARE = 1e-5
 
 
+class Workspace:
+    """Memory for Lanczos vectors, to share among runs. Fresh pages cost as much as a step does."""
+
+    def __init__(self) -> None:
+        self._rows = np.empty((0, 0))
+
+    def rows(self, count: int, dim: int, dtype: np.dtype) -> Array:
+        """Return an uninitialised array of `count` rows, which the next call may overwrite."""
+        if self._rows.shape != (count, dim) or self._rows.dtype != dtype:
+            self._rows = np.empty((count, dim), dtype=dtype)
+        return self._rows
+
+
 def clusters(values: Array, norm_bound: float) -> list[Array]:
     """Split ascending `values` into clusters, and return the indices of each."""
     return np.split(
@@ -45,7 +58,10 @@ def clusters(values: Array, norm_bound: float) -> list[Array]:
 
 
 def lowest_levels_of(
-    action: MatrixFreeOperator, count: int, starts: Callable[[int], Array]
+    action: MatrixFreeOperator,
+    count: int,
+    starts: Callable[[int], Array],
+    workspace: Workspace | None = None,
 ) -> tuple[Array, Array]:
     """Find the `count` lowest levels on which the vectors starts(0), starts(1), … have weight.
 
@@ -71,7 +87,7 @@ def lowest_levels_of(
             (next_level,), _ = _converge(action, rest, 1, _ROUGH_RESIDUAL)
             if next_level > values[-1] + CLOSE * action.norm_bound:
                 return values, vectors
-        for part in _lowest_projections(action, start, count):
+        for part in _lowest_projections(action, start, count, workspace or Workspace()):
             new = _orthonormalize(part, vectors)
             vectors = vectors if new is None else np.vstack([vectors, new])
         images = np.array([action.centred(vector) for vector in vectors])
@@ -95,7 +111,9 @@ def _orthonormalize(vector: Array, basis: Array) -> Array | None:
     return vector / left if left > _LEAST_NEW_SHARE * size else None
 
 
-def _lowest_projections(action: MatrixFreeOperator, start: Array, count: int) -> Array:
+def _lowest_projections(
+    action: MatrixFreeOperator, start: Array, count: int, workspace: Workspace
+) -> Array:
     """Return, as rows, the projections of `start` on its lowest `count` clusters.
 
     Without reorthogonalisation, rounding brings in copies of levels, and levels that `start` lacks.
@@ -103,7 +121,7 @@ def _lowest_projections(action: MatrixFreeOperator, start: Array, count: int) ->
     """
     dtype = np.result_type(start, action.dtype)
     room = min(_MOST_KEPT_BYTES, _limits.memory_bytes() / 4) // (dtype.itemsize * action.dim)
-    kept = np.empty((int(min(room, _MOST_KEPT)), action.dim), dtype=dtype)
+    kept = workspace.rows(int(min(room, _MOST_KEPT)), action.dim, dtype)
     _, coefficients = _converge(action, start, count, _RESIDUAL, kept)
     if coefficients.shape[1] <= len(kept):
         return coefficients @ kept[: coefficients.shape[1]]

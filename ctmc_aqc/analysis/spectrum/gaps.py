@@ -25,6 +25,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.spectrum.decoupled import Eigenstates, find_subsystems, level_gradients
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.linalg.eigensolvers import LEVEL_TOLERANCE, ground_space, lowest_levels, resolution
+from ctmc_aqc.linalg.lanczos import Workspace
 from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 from ctmc_aqc.problems.full_space import model_without_spin_flip
 from ctmc_aqc.problems.model import Model
@@ -148,6 +149,7 @@ class GapCurve:
         self.resolution = 0.0 if dim == 2 else resolution(envelope, self._n_levels)
         self.points: dict[float, PathPoint] = {}
         self._guesses: deque[tuple[float, Array]] = deque(maxlen=_REMEMBERED_POINTS)
+        self._workspace = Workspace()
 
     def at(self, x: float) -> PathPoint:
         """Return the levels at x."""
@@ -277,7 +279,8 @@ class GapCurve:
         if self._only_reachable:
             values, vectors = self._lowest_levels(hamiltonian, self._n_levels)
         else:
-            values, vectors = lowest_levels(hamiltonian, self._n_levels, self._nearest_guess(x))
+            guess = self._nearest_guess(x)
+            values, vectors = lowest_levels(hamiltonian, self._n_levels, guess, self._workspace)
             self._guesses.append((x, vectors.sum(axis=0)))
         return Eigenstates(values, vectors, level_gradients(self._actions, vectors))
 
