@@ -24,7 +24,6 @@ FEWER_GATES = "--compiler cheapest, --normalize, a larger --infidelity or a shor
 _DEFAULT_INFIDELITY = 0.01  # As in `tune` and `compare`.
 _TUNING_OPTIONS = ("infidelity", "energy_error", "method")
 _QUICK_WORK = 1e8  # Amplitudes that the ideal evolution can update in a fraction of a second.
-_ESTIMATE_RUNS = 2  # The first-order estimate takes about as long as this many ideal evolutions.
 
 
 class _Kind(NamedTuple):
@@ -34,8 +33,8 @@ class _Kind(NamedTuple):
         compiler_type: None leaves the kind to `tune`.
         parameters: The options that are its positional arguments. Unless given, they are tuned.
         switches: The options that are its keywords. They are never tuned.
-        tuning_runs: Tuning by simulation takes very roughly as long as this many ideal evolutions.
-            The more random a compiler is, the more trajectories that needs.
+        tuning_runs: Tuning by simulation takes very roughly as long as this many ideal evolutions,
+            at the default infidelity. The more random a compiler is, the more that needs.
     """
 
     compiler_type: type[Compiler] | None
@@ -166,13 +165,16 @@ class CompilerFactory:
         measure, tolerance = self.target
         compiler: Compiler
         if name == "ctmc" and self._estimate_suffices(problem):
-            _announce_tuning(problem, schedule, _ESTIMATE_RUNS)
+            _announce_tuning(problem, schedule, ideal_runs=0, with_estimate=True)
             compiler = aqc.Ctmc(rounded(estimates.ctmc_constant(problem, schedule) / tolerance))
             how = "from the first-order estimate (set it with --rate)"
         else:
             how = "without simulating the whole"
             if self.method == "simulation" or (self.method is None and is_tunable(problem)):
-                _announce_tuning(problem, schedule, kind.tuning_runs)
+                runs = float(kind.tuning_runs)
+                if name in ("ctmc", "qdrift") and measure == "infidelity":
+                    runs *= _DEFAULT_INFIDELITY / tolerance  # Their size grows as 1/infidelity.
+                _announce_tuning(problem, schedule, runs, with_estimate=name != "trotter")
                 how = "confirmed by simulation"
             compiler = self.tune(kind.compiler_type, problem, schedule, **switches)
 
@@ -194,7 +196,13 @@ class CompilerFactory:
         return is_tunable(problem) or (self.backend is not None and self.backend.exact)
 
 
-def _announce_tuning(problem: Problem, schedule: Schedule, ideal_runs: int) -> None:
+def _announce_tuning(
+    problem: Problem, schedule: Schedule, ideal_runs: float, *, with_estimate: bool
+) -> None:
+    """Announce tuning that takes `ideal_runs` evolutions, and perhaps the first-order estimate."""
     if not is_quick_to_simulate(problem, schedule):
         quicker = "--method pieces, --compiler trotter, or the compiler's own parameters"
-        notes.announce_if_slow(ideal_runs * forecast.ideal(problem, schedule), "tuning", quicker)
+        seconds = ideal_runs * forecast.ideal(problem, schedule)
+        if with_estimate:
+            seconds += forecast.first_order_estimate(problem, schedule)
+        notes.announce_if_slow(seconds, "tuning", quicker)

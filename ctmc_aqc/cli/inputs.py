@@ -23,7 +23,7 @@ from ctmc_aqc.simulation.noise import Depolarizing
 FEW_STATES = 2**10
 
 DEFAULT_DURATION = 10.0
-_SEARCH_RUNS = 120  # A search for a schedule takes about as long as this many ideal evolutions.
+_SEARCH_RUNS = 240  # A search for a schedule takes about as long as this many ideal evolutions.
 _GROVER = re.compile(r"(?i)grover:(?P<qubits>[0-9]+)(?::(?P<marked>-?[0-9]+(?:,-?[0-9]+)*))?")
 # Text of these forms is no expression, so gets an error about a missing file or a mistyped name.
 _LIKE_A_FILE_NAME = re.compile(r".*\.[A-Za-z]{2,4}")

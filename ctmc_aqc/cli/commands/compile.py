@@ -30,7 +30,9 @@ def execute(options: Namespace) -> None:
 
     anneal = choose_anneal(options, problem, seed, check_size=check_operations)
     expected = aqc.cost(*anneal, gateset=gateset, device=device)
-    seconds = forecast.writing(expected.operations)
+    seconds = forecast.writing(
+        expected.operations, as_json=options.output.lower().endswith(".json")
+    )
     notes.announce_if_slow(seconds, "writing the circuit", FEWER_GATES)
     notes.flush()
     trajectory = aqc.sample_trajectory(*anneal, seed)

@@ -74,14 +74,14 @@ class MatrixProduct(Backend):
         quimb_tensor()
 
     def forecast(self, workload: Workload, segments: float, ideal_segments: float) -> float:
-        """Return the most that it should take: the bonds may stay smaller than allowed."""
+        """Return about how long it takes if the bonds grow as large as allowed."""
         from ctmc_aqc.simulation.backends.mps.gates import chain_gates
 
         bond = min(self.max_bond, 2 ** (workload.problem.n_qubits // 2))
         # A decomposition has a fixed cost in Python, and then LAPACK's in the bond's size.
         seconds_each = 5e-5 + 5e-7 * bond**2 + 5e-9 * bond**3
         per_segment = float(chain_gates(workload.problem).decompositions.mean())
-        return 2 * (segments + ideal_segments) * per_segment * seconds_each
+        return (segments + ideal_segments) * per_segment * seconds_each
 
     def simulator(
         self, problem: Problem, observables: ObservableSet, *, noisy: bool, threads: int
