@@ -37,9 +37,9 @@ def agreement():
     header("Noisy run", "Backend", "State vector", "Energy", "Stated error", "Off by, in errors")
     for name, (anneal, device) in jobs.items():
         options = {"noise": NOISE, "device": device, "ideal": False, "threads": 1}
-        exact = aqc.simulate(*anneal, trajectories=1000, seed=0, **options).energy
+        exact = aqc.simulate(*anneal, trajectories=400, seed=0, **options).energy
         for backend in NETWORKS:
-            result = aqc.simulate(*anneal, trajectories=40, seed=1, backend=backend, **options)
+            result = aqc.simulate(*anneal, trajectories=16, seed=1, backend=backend, **options)
             stated = np.hypot(result.energy.stderr, exact.stderr) + result.approximation_error
             off_by = f"{abs(result.energy.value - exact.value) / stated:.1f}"
             figures = exact, result.energy, f"{result.approximation_error:.2g}", off_by
@@ -54,7 +54,7 @@ def scaling():
             options = {"noise": noise, "seed": 0, "backend": NETWORKS[0]}
             aqc.simulate(trajectory, trajectories=1, **options)  # It finds clusters and frames.
             start = time.process_time()
-            result = aqc.simulate(trajectory, trajectories=4, **options)
+            result = aqc.simulate(trajectory, trajectories=3, **options)
             seconds = (time.process_time() - start) / result.trajectories
             errors = f"{result.approximation_error:.2g}", f"{result.discarded_weight:.2g}"
             row(f"{n:,} spins", "yes" if noise else "no", result.energy, *errors, pretty(seconds))
