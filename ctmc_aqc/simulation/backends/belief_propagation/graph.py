@@ -92,7 +92,7 @@ def graph_of(problem: Problem) -> Graph:
     _coupled_pairs(definition.target, problem.n_qubits)  # It is only measured, so adds no edge.
     _check_sparse(problem, pairs, "the Hamiltonians couple")
     if not isinstance(definition.initial_state, str):
-        for gate in preparation(problem, lower=True).gates:
+        for gate in preparation(problem, True).gates:
             if len(gate.qubits) == 2:
                 pairs.add((min(gate.qubits), max(gate.qubits)))
         _check_sparse(problem, pairs, "the initial state's gates and the Hamiltonians couple")
