@@ -8,28 +8,32 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 
+import networkx as nx
 import numpy as np
 
 from ctmc_aqc.circuits.preparation import preparation
 from ctmc_aqc.operators.strings import String
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.simulation.backends.belief_propagation.gates import NodeGates, matrices_by_place
-from ctmc_aqc.simulation.backends.belief_propagation.graph import graph_of
 from ctmc_aqc.simulation.backends.belief_propagation.state import NetworkState
-from ctmc_aqc.simulation.gate_errors.pauli_frames import PauliFrame
 from ctmc_aqc.simulation.stretches import LocalUnitary, PauliRotation
 
 
 def check_noisy_preparation(problem: Problem) -> None:
-    """Raise `ValueError` if an error in the initial state's circuit can spread past an edge."""
-    edges = graph_of(problem).edge_numbers
-    for string in PauliFrame(preparation(problem, True), range(problem.n_qubits)).strings:
-        sites = tuple(site for site, _ in string)
-        if len(sites) > 1 and sites not in edges:
+    """Raise `ValueError` if an error in the initial state's circuit may spread past an edge.
+
+    An error negates later rotations, whose axes can spread over all the qubits that gates join to
+    theirs. Among Clifford gates alone it stays a Pauli string.
+    """
+    gates = preparation(problem, True).gates
+    rotated = {gate.qubits[0] for gate in gates if gate.is_rotation}
+    joined = nx.Graph(gate.qubits for gate in gates if len(gate.qubits) == 2)
+    for block in nx.connected_components(joined):
+        if len(block) > 2 and block & rotated:
             raise ValueError(
-                "belief propagation cannot take gate noise with this initial state: an error in "
-                f"its circuit becomes a rotation of {len(sites)} qubits that are not one edge of "
-                "the graph; matrix products take any"
+                "belief propagation cannot take gate noise with this initial state: its circuit "
+                f"rotates and entangles {len(block)} qubits, so an error in it may spread past one "
+                "edge of the graph; matrix products take any"
             )
 
 
