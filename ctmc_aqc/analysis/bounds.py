@@ -408,7 +408,7 @@ def peak_weighted_sum(weights: NodeWeights, factors: Array) -> float:
 
     If `factors` is a matrix, this is the greatest over its columns too.
     """
-    curve = PPoly(weights.raw_curve.c @ factors, weights.raw_curve.x)
+    curve = PPoly(weights.magnitude_curve.c @ factors, weights.magnitude_curve.x)
     return float(curve(fitting.extreme_points(curve)).max())
 
 

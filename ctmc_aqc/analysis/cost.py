@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ctmc_aqc._progress import status_line
-from ctmc_aqc.circuits.preparation import preparation_gates
+from ctmc_aqc.circuits.preparation import count_preparation_cz
 from ctmc_aqc.circuits.routing.device import DeviceLike
-from ctmc_aqc.circuits.terms import is_lowered, recipes
+from ctmc_aqc.circuits.terms import is_lowered, node_subcircuits
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.replay import as_anneal
@@ -104,8 +104,8 @@ def cost(
     sampler = make_sampler(problem, schedule, compiler)
     lower = is_lowered(gateset)
     if device is None:
-        node_counts = [subcircuit.counts for subcircuit in recipes(problem, lower)]
-        preparation = preparation_gates(problem)
+        node_counts = [subcircuit.counts for subcircuit in node_subcircuits(problem, lower)]
+        preparation = count_preparation_cz(problem)
     else:
         # Routing imports Cirq and NetworkX, which take seconds and which no other cost needs.
         from ctmc_aqc.circuits.routed import routed_counts

@@ -23,7 +23,7 @@ from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.backends.statevector.engine import check_states
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator
 
 Surplus = Callable[[float], float]
@@ -66,7 +66,7 @@ def shortest_duration(
         longest = _DEFAULT_LONGEST * schedule.duration
     else:
         longest = _checks.positive("longest", longest)
-    check_states(problem, 2, "the ideal evolution")
+    check_state_memory(problem, 2, "the ideal evolution")
     _messages.warn_all(start_check.check_initial_state(problem, schedule))
     model = model_of(problem)
 

@@ -30,7 +30,7 @@ from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory, engine_for
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator, ideal_state
 
 # The variances are smooth, so a coarse quadrature serves an estimate: it follows about this many of
@@ -79,10 +79,10 @@ def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler
 
 def has_estimate(sampler: Sampler) -> bool:
     """Return whether the sampler has a first-order formula for its fluctuation."""
-    return sampler.noise(np.array([0.5])) is not None
+    return sampler.variance_coefficients(np.array([0.5])) is not None
 
 
-def ctmc_constant(problem: Problem, schedule: Schedule) -> float:
+def ctmc_infidelity_times_rate(problem: Problem, schedule: Schedule) -> float:
     """Return λ(1 − F) for `Ctmc`, which to first order does not depend on the rate λ."""
     return fluctuation_infidelity(problem, make_sampler(problem, schedule, Ctmc(1)))
 
@@ -92,14 +92,14 @@ def fluctuation_infidelity(
 ) -> float:
     """Return the infidelity that comes from randomness, or the share of it that `nodes` cause."""
     x, dt, variances = _node_variances(problem, sampler.weights.schedule)
-    shares = dt @ (np.asarray(sampler.noise(x)) * variances)
+    shares = dt @ (np.asarray(sampler.variance_coefficients(x)) * variances)
     return float((shares if nodes is None else shares[nodes]).sum())
 
 
 def bias_infidelity(problem: Problem, sampler: Sampler) -> float:
     """Return the infidelity that would be left without randomness."""
     losses = []
-    for segments in sampler.limits():
+    for segments in sampler.deterministic_limits():
         ideal = ideal_state(problem, sampler.weights.schedule)
         losses.append(1 - abs(overlap(ideal, engine_for(problem).final(*segments))) ** 2)
     return max(0.0, sum(losses) / len(losses)) if losses else 0.0
@@ -109,8 +109,8 @@ def bias_infidelity(problem: Problem, sampler: Sampler) -> float:
 def _node_variances(problem: Problem, schedule: Schedule) -> _NodeVariances:
     """Each node's Var(±H_i − H/Λ) along the ideal anneal, with its weight's sign and Λ = Σ|w|."""
     weights = node_weights(problem, schedule)
-    check_states(problem, _STATES_HELD, "estimating the infidelity")
-    breaks = weights.raw_curve.x
+    check_state_memory(problem, _STATES_HELD, "estimating the infidelity")
+    breaks = weights.magnitude_curve.x
     stride = breaks.size // _MOST_BREAKS + 1
     x, dx = fitting.quadrature(np.append(breaks[:-1:stride], 1), order=_QUADRATURE_ORDER)
     integrator = Integrator(problem, weights, x)
@@ -121,9 +121,13 @@ def _node_variances(problem: Problem, schedule: Schedule) -> _NodeVariances:
         states = integrator.states(integrator.first_counts(_TOLERANCE), bar.update)
         for shares, signs, state in zip(all_shares, weights.signs(x), states, strict=False):
             # This is (H/Λ)|ψ⟩, and each deviation is (±H_i − H/Λ)|ψ⟩.
-            mean = sum(w * node.centred(state) for w, node in zip(shares, nodes, strict=True))
+            mean = sum(
+                w * node.apply_without_constant(state)
+                for w, node in zip(shares, nodes, strict=True)
+            )
             deviations = (
-                sign * node.centred(state) - mean for sign, node in zip(signs, nodes, strict=True)
+                sign * node.apply_without_constant(state) - mean
+                for sign, node in zip(signs, nodes, strict=True)
             )
             rows.append([overlap(v, v).real - abs(overlap(state, v)) ** 2 for v in deviations])
     return _NodeVariances(x, dx * weights.duration, np.maximum(rows, 0))

@@ -35,7 +35,7 @@ def ideal_segments(problem: Problem, schedule: Schedule) -> float:
     return steps.count_segments(steps.first_counts(DEFAULT_TOLERANCE))
 
 
-def ideal(problem: Problem, schedule: Schedule) -> float:
+def evolve_seconds(problem: Problem, schedule: Schedule) -> float:
     """Return about how many seconds `evolve` takes on a state vector."""
     return IDEAL_RUNS * ideal_segments(problem, schedule) * seconds_per_segment(problem, False)
 
@@ -46,8 +46,8 @@ def first_order_estimate(problem: Problem, schedule: Schedule) -> float:
     return segments * seconds_per_segment(problem, False)
 
 
-def spectrum(problem: Problem, levels: int | None, points: int | None) -> float:
-    """Return about how many seconds `spectrum` takes with these arguments."""
+def spectrum_seconds(problem: Problem, levels: int | None, points: int | None) -> float:
+    """Return about how many seconds `spectrum_seconds` takes with these arguments."""
     model = model_without_spin_flip(problem)  # It may have twice the states that circuits run on.
     n_levels = max(model.ground.degeneracy + 1, levels or 0)
     n_points = (points or default_points(problem)) + _ADDED_POINTS
@@ -56,6 +56,6 @@ def spectrum(problem: Problem, levels: int | None, points: int | None) -> float:
     return products * (size_ratio * seconds_per_segment(problem, False) + _PRODUCT_OVERHEAD)
 
 
-def writing(operations: float, *, as_json: bool) -> float:
+def writing_seconds(operations: float, *, as_json: bool) -> float:
     """Return about how many seconds it takes to build and write a circuit of this size."""
     return operations * (_SECONDS_PER_JSON_OPERATION if as_json else _SECONDS_PER_OPERATION)

@@ -24,7 +24,7 @@ from ctmc_aqc.circuits.preparation import PREPARATION_DURATION, preparation
 from ctmc_aqc.circuits.routed import Layout, layouts, routed_circuit
 from ctmc_aqc.circuits.routing.device import DeviceLike, as_device
 from ctmc_aqc.circuits.template import Template
-from ctmc_aqc.circuits.terms import is_lowered, recipes
+from ctmc_aqc.circuits.terms import is_lowered, node_subcircuits
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, model_of
@@ -165,14 +165,14 @@ def _phase_angle(constants: Array, durations: Sequence[Duration]) -> Duration:
 
 def check_operations(problem: Problem, visits: Array, gateset: str | None) -> None:
     """Raise `LimitError` if a circuit with `visits[k]` segments of node k is too large to build."""
-    subcircuits = recipes(problem, is_lowered(gateset))
+    subcircuits = node_subcircuits(problem, is_lowered(gateset))
     operations = [float(subcircuit.operations) for subcircuit in subcircuits]
     check_operation_count(float(visits @ operations))
 
 
 @cache_per_problem
 def _templates(problem: Problem, lower: bool) -> list[Template]:
-    return [Template(subcircuit, problem.qubits) for subcircuit in recipes(problem, lower)]
+    return [Template(subcircuit, problem.qubits) for subcircuit in node_subcircuits(problem, lower)]
 
 
 def _preparation_moments(problem: Problem, lower: bool) -> tuple[list[cirq.Moment], float]:
@@ -199,7 +199,7 @@ def _idle_qubits(
     """Return the qubits on which neither the `prepared` Moments nor any visited node acts."""
     active = {qubit for moment in prepared for qubit in moment.qubits}
     qubits = problem.qubits
-    for subcircuit, count in zip(recipes(problem, lower), visits, strict=True):
+    for subcircuit, count in zip(node_subcircuits(problem, lower), visits, strict=True):
         if count > 0:
             active.update(qubits[k] for gate in subcircuit.gates for k in gate.qubits)
     return [qubit for qubit in qubits if qubit not in active]

@@ -21,7 +21,7 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.gates import Subcircuit
 from ctmc_aqc.circuits.preparation import preparation
-from ctmc_aqc.circuits.terms import recipes
+from ctmc_aqc.circuits.terms import node_subcircuits
 from ctmc_aqc.problems.problem import Problem
 
 
@@ -60,5 +60,7 @@ class CircuitPlan:
 def unrouted(problem: Problem) -> CircuitPlan:
     """Return the plan without a device, in which qubit k stays on site k."""
     layout = range(problem.n_qubits)
-    for_both_sides = [subcircuit for subcircuit in recipes(problem, True) for _side in range(2)]
+    for_both_sides = [
+        subcircuit for subcircuit in node_subcircuits(problem, True) for _side in range(2)
+    ]
     return CircuitPlan(preparation(problem, True), for_both_sides, (layout, layout))

@@ -34,7 +34,7 @@ term_gates.register(Bonds, bond_gates)
 
 
 @cache_per_problem
-def recipes(problem: Problem, lower: bool) -> list[Subcircuit]:
+def node_subcircuits(problem: Problem, lower: bool) -> list[Subcircuit]:
     """Return each node's subcircuit. With `lower`, it has only one-qubit gates and CZ."""
     subcircuits = []
     for term in model_of(problem).nodes.terms:

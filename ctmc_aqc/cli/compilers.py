@@ -14,7 +14,7 @@ from ctmc_aqc.analysis import estimates, forecast
 from ctmc_aqc.analysis.tuning.compiler_choice import is_tunable
 from ctmc_aqc.cli import notes
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.families import rounded
+from ctmc_aqc.compilers.families import round_up_to_three_digits
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.interface import Backend
@@ -166,7 +166,11 @@ class CompilerFactory:
         compiler: Compiler
         if name == "ctmc" and self._estimate_suffices(problem):
             _announce_tuning(problem, schedule, ideal_runs=0, with_estimate=True)
-            compiler = aqc.Ctmc(rounded(estimates.ctmc_constant(problem, schedule) / tolerance))
+            compiler = aqc.Ctmc(
+                round_up_to_three_digits(
+                    estimates.ctmc_infidelity_times_rate(problem, schedule) / tolerance
+                )
+            )
             how = "from the first-order estimate (set it with --rate)"
         else:
             how = "without simulating the whole"
@@ -202,7 +206,7 @@ def _announce_tuning(
     """Announce tuning that takes `ideal_runs` evolutions, and perhaps the first-order estimate."""
     if not is_quick_to_simulate(problem, schedule):
         quicker = "--method pieces, --compiler trotter, or the compiler's own parameters"
-        seconds = ideal_runs * forecast.ideal(problem, schedule)
+        seconds = ideal_runs * forecast.evolve_seconds(problem, schedule)
         if with_estimate:
             seconds += forecast.first_order_estimate(problem, schedule)
         notes.announce_if_slow(seconds, "tuning", quicker)

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 import ctmc_aqc as aqc
 from ctmc_aqc import _checks
 from ctmc_aqc.analysis import forecast
-from ctmc_aqc.analysis.spectrum.gaps import MOST_STATES
+from ctmc_aqc.analysis.spectrum.gaps import MOST_SPECTRUM_STATES
 from ctmc_aqc.circuits.routing.device import Device, as_device
 from ctmc_aqc.cli import notes, trained
 from ctmc_aqc.operators.projector import Projector
@@ -154,7 +154,9 @@ def named_schedule(text: str, problem: Problem, duration: float, seed: int) -> S
     if name in ("optimized", "optimised"):
         notes.flush()
         if model_of(problem).space.dim > FEW_STATES:
-            seconds = _SEARCH_RUNS * forecast.ideal(problem, aqc.schedules.linear(duration))
+            seconds = _SEARCH_RUNS * forecast.evolve_seconds(
+                problem, aqc.schedules.linear(duration)
+            )
             quicker = "--schedule linear or local"
             notes.announce_if_slow(seconds, "the search for a schedule", quicker)
         return aqc.optimize_schedule(problem, duration, seed=seed)
@@ -163,8 +165,8 @@ def named_schedule(text: str, problem: Problem, duration: float, seed: int) -> S
 
 def announce_spectrum(problem: Problem, levels: int | None, points: int | None) -> None:
     """Say how long the spectrum should take, if it is slow and will not be refused."""
-    if FEW_STATES < model_of(problem).space.dim <= MOST_STATES:
-        seconds = forecast.spectrum(problem, levels, points)
+    if FEW_STATES < model_of(problem).space.dim <= MOST_SPECTRUM_STATES:
+        seconds = forecast.spectrum_seconds(problem, levels, points)
         quicker = "fewer --points or --levels, or another --schedule"
         notes.announce_if_slow(seconds, "the spectrum", quicker)
     notes.flush()

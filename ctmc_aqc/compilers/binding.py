@@ -19,7 +19,7 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge_segments
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.problem import Problem, check_problem
@@ -98,7 +98,7 @@ class _UserSampler(Sampler):
             _limits.check_count("SEGMENTS", count, "a trajectory, so far,", self.remedy)
             batches.append(self._checked_batch(batch))
         nodes, durations = np.concatenate(batches).T
-        return merge(nodes.astype(np.int64), durations)
+        return merge_segments(nodes.astype(np.int64), durations)
 
     def _checked_batch(self, batch: list[tuple[int, float]]) -> Array:
         """Return the pairs as rows (node, τ), or raise an error that names the bad one."""

@@ -33,7 +33,7 @@ Flow = Callable[[float, Array], Array]  # (x, y) ↦ the part of dy/dx that is n
 
 # Rates may jump or diverge at a break, so they are read this far from it: some hundreds of rounding
 # errors of x.
-INSIDE = 1e-13
+BREAK_OFFSET = 1e-13
 # Extrapolation amplifies rounding, so higher orders than this gain little in double precision.
 _HIGHEST_ORDER = 9
 # Below the first of these orders the error estimate is not trusted. From the second on, an error
@@ -116,7 +116,7 @@ class Chain(Sampler):
         x, step = 0.0, _FIRST_STEP
         for stop in stops:
             for end in [*breaks[(breaks > x) & (breaks < stop)], stop]:
-                while end - x > 4 * INSIDE:
+                while end - x > 4 * BREAK_OFFSET:
                     # Equal steps up to `end`. The last factor stops rounding from adding one.
                     h = (end - x) / np.ceil((end - x) / step * (1 - 1e-9))
                     new, growth = self._extrapolated_step(y, x, h, tolerance, flow)
@@ -143,7 +143,7 @@ class Chain(Sampler):
         error = previous_error = np.inf
         for order in range(1, _HIGHEST_ORDER + 1):
             points = x + h * np.arange(1, order + 1) / order
-            points[-1] -= min(INSIDE, h / 100)
+            points[-1] -= min(BREAK_OFFSET, h / 100)
             value = y
             for k, jumps in enumerate(self._implicit_jumps(points, h / order)):
                 if flow:
@@ -157,7 +157,9 @@ class Chain(Sampler):
                 continue
             previous_error = error
             error = float(np.linalg.norm(tableau[-1] - tableau[-2]))
-            if error <= tolerance or h <= 100 * INSIDE:  # So short a step cannot usefully be cut.
+            if (
+                error <= tolerance or h <= 100 * BREAK_OFFSET
+            ):  # So short a step cannot usefully be cut.
                 if order == _HIGHEST_ORDER:
                     return value, _SHRINK_AT_HIGHEST_ORDER
                 return value, _GROWTH_PER_SPARE_ORDER ** (_HIGHEST_ORDER - 1 - order)

@@ -148,7 +148,7 @@ class BalancedChain(Chain):
         """Return the expected number of ticks of the Poisson clock."""
         return self.rate
 
-    def noise(self, x: Array) -> Array:
+    def variance_coefficients(self, x: Array) -> Array:
         """Return the c_i of `Sampler.noise`. Exponential stays make them twice qDRIFT's."""
         mean_stay = self.weights.total(x) * self.weights.duration / max(self.rate, _LEAST_RATE)
         return 2 * mean_stay[:, None] * self.weights.magnitudes(x)

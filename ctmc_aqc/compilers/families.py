@@ -42,7 +42,7 @@ class Family:
 
         The size is rounded up, to a whole number or to three significant digits.
         """
-        value = max(1, math.ceil(size)) if self.is_whole else rounded(size)
+        value = max(1, math.ceil(size)) if self.is_whole else round_up_to_three_digits(size)
         return self.kind(**{**self.settings, **settings, str(self.kind.tunable): value})
 
 
@@ -117,7 +117,7 @@ def _users_family(kind: object) -> Family:
     return family
 
 
-def rounded(value: float) -> float:
+def round_up_to_three_digits(value: float) -> float:
     """Return `value` rounded up to three significant digits, or 0 if it is not positive."""
     if value <= 0:
         return 0.0

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from ctmc_aqc import _checks, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
-from ctmc_aqc.compilers.chain import INSIDE, Chain, merged_breaks
+from ctmc_aqc.compilers.chain import BREAK_OFFSET, Chain, merged_breaks
 from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
@@ -107,7 +107,10 @@ class UserChain(Chain):
         """Call the user's generator, check its rates, and return them as [x, i, j]."""
         size, duration = self.weights.n_nodes, self.weights.duration
         k = np.searchsorted(self._all_kinks[:-1], x, side="right")
-        times = np.clip(x, self._all_kinks[k - 1] + INSIDE, self._all_kinks[k] - INSIDE) * duration
+        times = (
+            np.clip(x, self._all_kinks[k - 1] + BREAK_OFFSET, self._all_kinks[k] - BREAK_OFFSET)
+            * duration
+        )
         rates = np.empty((x.size, size, size))
         for n, t in enumerate(times.tolist()):
             matrix = np.asarray(self._generator(t))
@@ -152,7 +155,7 @@ class UserChain(Chain):
             width = right - left
             matters = highest * width[:, None] > _NEGLIGIBLE_JUMPS
             uneven = ((highest > _UNEVEN_RATIO * lowest) & matters).any(axis=1)
-            done = ~uneven | (width < 4 * INSIDE) | (left.size > _MOST_CELLS)
+            done = ~uneven | (width < 4 * BREAK_OFFSET) | (left.size > _MOST_CELLS)
             starts.append(left[done])
             # The added 1 keeps a ceiling positive where every reading was zero.
             ceilings.append(_CEILING_MARGIN * highest[done] + (highest - lowest)[done] + 1.0)

@@ -18,7 +18,14 @@ import numpy as np
 
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, TimedSegments, merge
+from ctmc_aqc.compilers.sampler import (
+    BuiltIn,
+    Sampler,
+    Segments,
+    SteppedSampler,
+    TimedSegments,
+    merge_segments,
+)
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.schedules import fitting
 
@@ -53,7 +60,7 @@ class QDrift(BuiltIn):
         return QDriftSampler(weights, self.steps)
 
 
-class QDriftSampler(Stepped):
+class QDriftSampler(SteppedSampler):
     """The sampler of `QDrift`. Its `step_length` is ∫Λ dt over one step."""
 
     def __init__(self, weights: NodeWeights, steps: int) -> None:
@@ -65,7 +72,7 @@ class QDriftSampler(Stepped):
     def _grid(self) -> Array:
         """The ends of the steps, in x = t/duration."""
         x = np.linspace(0, 1, self.steps + 1)
-        if self.weights.steady_total is None:
+        if self.weights.constant_total is None:
             targets = np.arange(1, self.steps) * self.step_length
             x[1:-1] = fitting.bisect(
                 lambda x: self.weights.clock(x) >= targets,
@@ -97,7 +104,7 @@ class QDriftSampler(Stepped):
 
     def draw(self, rng: np.random.Generator) -> Segments:
         """Draw a node for each step, and return the merged segments."""
-        return merge(*self._draw_steps(rng))
+        return merge_segments(*self._draw_steps(rng))
 
     def timed(self, rng: np.random.Generator) -> TimedSegments:
         """Return what `draw` does, but unmerged if durations of both signs could cancel."""
@@ -133,7 +140,7 @@ class QDriftSampler(Stepped):
         """Return the number of steps."""
         return self.steps
 
-    def noise(self, x: Array) -> Array:
+    def variance_coefficients(self, x: Array) -> Array:
         """Return the c_i of `Sampler.noise`, which are the step's length times |W_i|."""
         return self.step_length * self.weights.magnitudes(x)
 

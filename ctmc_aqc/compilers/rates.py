@@ -161,7 +161,7 @@ def _node_windows(
     piece_width = np.diff(weights.curve.x)[np.searchsorted(weights.curve.x, middle) - 1]
     error = _ROUNDING * (np.abs(drift) + rate * p)
     error += weights.sizes.noise * (rate + _SLOPE_ERROR_GAIN / piece_width)
-    if weights.steady_total is None:
+    if weights.constant_total is None:
         error += _ROUNDING * p / piece_width
     negative = drift + rate * p < -error
     positive = drift + rate * p > error

@@ -26,7 +26,7 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import checkpoint
 from ctmc_aqc.compilers.chain import Chain, merged_breaks
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge
+from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, merge_segments
 from ctmc_aqc.compilers.walks.easing import Easing
 from ctmc_aqc.compilers.walks.polynomials import kernel_layout
 from ctmc_aqc.compilers.walks.ring_walk import EMPTY_OCCUPATION, walk_ring
@@ -99,7 +99,7 @@ class RingChain(Chain):
     """
 
     settings = "the frequency"
-    steadied_by = "stages"
+    variance_parameter = "stages"
 
     def __init__(self, weights: NodeWeights, turns: float, stages: int, order: int) -> None:
         super().__init__(weights)
@@ -145,7 +145,7 @@ class RingChain(Chain):
 
     def _walk_segments(self, slots: Array, ends: Array) -> Segments:
         """The merged segments of a walk that leaves `slots[k]` at u = `ends[k]`."""
-        return merge(*self.segments(self.slots[slots], self._easing.x(ends)))
+        return merge_segments(*self.segments(self.slots[slots], self._easing.x(ends)))
 
     def _slot_occupation(self, u: Array) -> Array:
         return self.by_slot(self.weights.occupation(self._easing.x(u)))
@@ -160,14 +160,14 @@ class RingChain(Chain):
         before = drift.cumsum(axis=1) - drift
         return self.turns + before.max(axis=1, keepdims=True) - before
 
-    def noise(self, x: Array) -> Array:
+    def variance_coefficients(self, x: Array) -> Array:
         """Return the c_i of `Sampler.noise`, which come from the variance of the stays."""
         u = self._easing.u(x)
         mean_flux = self._inflow(u) - self._drift(u) / 2
         turn_time = self.weights.duration * self._easing.slope(u) / mean_flux
         return self.by_node(self.by_slot(self.weights.values(x)) ** 2 * turn_time / self.stages)
 
-    def limits(self) -> Iterator[Segments]:
+    def deterministic_limits(self) -> Iterator[Segments]:
         """Yield the trajectories of K → ∞, from evenly spaced starting points on the ring."""
         self.check_size()
         return (self.limit((k + 0.5) / _PHASES) for k in range(_PHASES))

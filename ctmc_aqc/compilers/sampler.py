@@ -44,14 +44,14 @@ class Sampler(ABC):
     Attributes:
         weights: The nodes' weights over the anneal.
         settings: What to lower for fewer segments, in the words of an error message.
-        steadied_by: The name of a parameter of the compiler that costs no gates, and that `noise`
-            is inversely proportional to, if there is one.
+        variance_parameter: The name of a parameter of the compiler that costs no gates, and that
+            `variance_coefficients` is inversely proportional to, if there is one.
         follows_schedule: Whether the circuits approximate the schedule's ideal anneal. If not, the
             circuit itself is the reference for the fidelity.
     """
 
     settings: ClassVar[str] = "the compiler's settings"
-    steadied_by: ClassVar[str | None] = None
+    variance_parameter: ClassVar[str | None] = None
     follows_schedule: ClassVar[bool] = True
 
     def __init__(self, weights: NodeWeights) -> None:
@@ -96,7 +96,7 @@ class Sampler(ABC):
         """Return the standard error of `visits @ prices`, which is 0 unless visits are sampled."""
         return 0.0
 
-    def noise(self, x: Array) -> Array | None:
+    def variance_coefficients(self, x: Array) -> Array | None:
         """Return coefficients c_i as [x, node], or None if the sampler has no such formula.
 
         To first order, the randomness of the draws adds ∫ Σ_i c_i Var(H_i − H/Λ) dt to the
@@ -104,8 +104,8 @@ class Sampler(ABC):
         """
         return None
 
-    def limits(self) -> Iterable[Segments]:
-        """Return the equally likely trajectories that the draws tend to as `noise` vanishes.
+    def deterministic_limits(self) -> Iterable[Segments]:
+        """Return the equally likely trajectories that the draws tend to as their variance vanishes.
 
         There are none if the draws tend to the ideal anneal itself.
         """
@@ -125,7 +125,7 @@ class Sampler(ABC):
 
     def trajectory(self, seed: int, index: int) -> Segments:
         """Return the segments of trajectory number `index` for this seed."""
-        return self.draw(generator(seed, index))
+        return self.draw(seeded_rng(seed, index))
 
     def timed(self, rng: np.random.Generator) -> TimedSegments:
         """Return the evolution that `draw` gives for this `rng`, with its spans on the clock.
@@ -138,12 +138,12 @@ class Sampler(ABC):
         return TimedSegments(nodes, durations, spans)
 
 
-def generator(seed: int, *key: int) -> np.random.Generator:
+def seeded_rng(seed: int, *key: int) -> np.random.Generator:
     """Return the random generator of `seed` and `key`. Different keys give independent streams."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-class Stepped(Sampler):
+class SteppedSampler(Sampler):
     """A sampler whose trajectory is `steps` steps, each drawn independently of the others."""
 
     settings = "the steps"
@@ -175,7 +175,7 @@ class BuiltIn(Compiler):
         object.__setattr__(self, name, check(name, getattr(self, name)))
 
 
-def merge(nodes: Array, durations: Array) -> Segments:
+def merge_segments(nodes: Array, durations: Array) -> Segments:
     """Return the segments with the empty ones dropped, and then neighbours on one node joined.
 
     Neighbours whose durations cancel leave one segment with τ = 0. Merging again would drop that

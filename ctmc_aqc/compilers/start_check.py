@@ -113,7 +113,7 @@ def _mostly_above_ground(problem: Problem, weights: Array) -> bool:
         return False
     hamiltonian = combine([model.space.action(operators[k]) for k in used], weights[used])
     state = model.space.initial()
-    image = hamiltonian.centred(state)
+    image = hamiltonian.apply_without_constant(state)
     mean = np.vdot(state, image).real
     variance = np.linalg.norm(image - mean * state) ** 2
     levels, _ = lowest_levels(hamiltonian, 1)

@@ -20,7 +20,13 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import Sampler, Segments, generator, merge, split_at_clocks
+from ctmc_aqc.compilers.sampler import (
+    Sampler,
+    Segments,
+    merge_segments,
+    seeded_rng,
+    split_at_clocks,
+)
 from ctmc_aqc.problems.problem import Problem, check_problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 
@@ -170,7 +176,7 @@ def sample_trajectory(
     _messages.warn_all(start_check.check_initial_state(problem, schedule))
     nodes, durations = sampler.trajectory(seed, index)
     if stop < 1:
-        nodes, durations = _segments_until(stop, sampler, generator(seed, index), nodes.size)
+        nodes, durations = _segments_until(stop, sampler, seeded_rng(seed, index), nodes.size)
     return Trajectory(
         problem, nodes, durations, schedule=schedule, compiler=compiler, seed=seed, index=index
     )
@@ -193,5 +199,5 @@ def _segments_until(x: float, sampler: Sampler, rng: np.random.Generator, n_whol
     if nodes.size > 0 and abs(durations[-1]) <= _CLOCK_ROUNDING * clocks[0]:
         nodes, durations = nodes[:-1], durations[:-1]
     if timed.nodes.size > n_whole:  # With signed weights, the timed segments are not yet merged.
-        return merge(nodes, durations)
+        return merge_segments(nodes, durations)
     return nodes, durations

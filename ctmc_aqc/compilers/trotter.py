@@ -21,7 +21,14 @@ from scipy import special
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import BuiltIn, Sampler, Segments, Stepped, TimedSegments, merge
+from ctmc_aqc.compilers.sampler import (
+    BuiltIn,
+    Sampler,
+    Segments,
+    SteppedSampler,
+    TimedSegments,
+    merge_segments,
+)
 from ctmc_aqc.compilers.weights import NodeWeights
 
 # Segments are counted this many steps at a time, which bounds the memory. A trajectory too long to
@@ -73,7 +80,7 @@ class Trotter(BuiltIn):
         return TrotterSampler(weights, self.steps, self.order, self.shuffle)
 
 
-class TrotterSampler(Stepped):
+class TrotterSampler(SteppedSampler):
     """The sampler of `Trotter`."""
 
     def __init__(self, weights: NodeWeights, steps: int, order: int, shuffle: bool) -> None:
@@ -265,4 +272,4 @@ def sweep_nodes(shape: tuple[int, ...], orders: Array | None = None) -> Array:
 def sweep_segments(areas: Array, orders: Array | None = None) -> Segments:
     """Return the merged segments for `areas` from `sweep_areas`, and `orders` of `sweep_nodes`."""
     nodes = sweep_nodes(areas.shape, orders)
-    return merge(nodes.ravel(), np.take_along_axis(areas, nodes, axis=2).ravel())
+    return merge_segments(nodes.ravel(), np.take_along_axis(areas, nodes, axis=2).ravel())

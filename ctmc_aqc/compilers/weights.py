@@ -82,7 +82,7 @@ class NodeWeights:
             self.size_mixing = np.eye(self.n_nodes)
         self.sizes = Shape(unsigned)
         curve = self.sizes.curve
-        self.raw_curve = PPoly(curve.c @ self.size_mixing, curve.x)
+        self.magnitude_curve = PPoly(curve.c @ self.size_mixing, curve.x)
         self.kinks = np.array(unsigned.kinks) / self.duration
 
     @property
@@ -145,17 +145,19 @@ class NodeWeights:
 
     def clock(self, x: Array) -> Array:
         """Return ∫₀ᵗ Λ dt′ at each x."""
-        if self.steady_total is not None:
-            return x * (self.steady_total * self.duration)
+        if self.constant_total is not None:
+            return x * (self.constant_total * self.duration)
         return self.sizes.areas(x) @ (self.size_mixing.sum(axis=1) * self.duration)
 
     @cached_property
-    def steady_total(self) -> float | None:
+    def constant_total(self) -> float | None:
         """Λ if it is constant, to the accuracy of the fit, and otherwise None."""
-        powers = self.raw_curve.c.sum(axis=2)
+        powers = self.magnitude_curve.c.sum(axis=2)
         level = float(powers[-1, 0])
         # The most that each power of x adds to Λ across each piece.
-        changes = powers[-2::-1] * np.diff(self.raw_curve.x) ** np.arange(1, len(powers))[:, None]
+        changes = (
+            powers[-2::-1] * np.diff(self.magnitude_curve.x) ** np.arange(1, len(powers))[:, None]
+        )
         spread = np.abs(changes).sum(axis=0) + np.abs(powers[-1] - level)
         if spread.max() > _STEADY_SPREAD * level:
             return None
@@ -172,19 +174,21 @@ class NodeWeights:
         with np.errstate(invalid="ignore"):
             slopes = self.sizes.slopes(x) @ self.size_mixing
         if not np.isfinite(slopes).all():  # As for sqrt(x) at 0.
-            slopes = np.where(np.isfinite(slopes), slopes, self.raw_curve(x, 1))
-        if self.steady_total is not None:
-            return slopes / self.steady_total
+            slopes = np.where(np.isfinite(slopes), slopes, self.magnitude_curve(x, 1))
+        if self.constant_total is not None:
+            return slopes / self.constant_total
         total = values.sum(axis=1, keepdims=True)
         return (slopes - values * slopes.sum(axis=1, keepdims=True) / total) / total
 
     @cached_property
     def curve(self) -> PPoly:
         """The occupation p as piecewise polynomials in x."""
-        if self.steady_total is not None:
-            return PPoly(self.raw_curve.c / self.steady_total, self.raw_curve.x)
+        if self.constant_total is not None:
+            return PPoly(self.magnitude_curve.c / self.constant_total, self.magnitude_curve.x)
         try:
-            return fitting.fit(self.occupation, self.raw_curve.x, least_jump=_LEAST_OCCUPATION_JUMP)
+            return fitting.fit(
+                self.occupation, self.magnitude_curve.x, least_jump=_LEAST_OCCUPATION_JUMP
+            )
         except fitting.JumpError as jump:
             raise self._vanishing_error(jump.x) from None
 

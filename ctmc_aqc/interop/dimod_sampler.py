@@ -17,7 +17,7 @@ from ctmc_aqc import _checks, _extras, _messages, problems, schedules
 from ctmc_aqc._checks import Array
 from ctmc_aqc._limits import LimitError
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.analysis.estimates import ctmc_constant
+from ctmc_aqc.analysis.estimates import ctmc_infidelity_times_rate
 from ctmc_aqc.compilers import start_check
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
@@ -28,7 +28,7 @@ from ctmc_aqc.problems.full_space import model_without_spin_flip, uses_spin_flip
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.statevector.backend import seconds_per_segment
-from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory, engine_for
 
 if TYPE_CHECKING:
     import dimod
@@ -122,7 +122,7 @@ class CtmcSampler(dimod.Sampler):
             schedule = schedules.linear(_DEFAULT_DURATION)
         start = None if initial_state is None else dict(initial_state)
         problem = problems.from_bqm(bqm, initial_state=start)
-        check_states(problem, _STATES_IN_MEMORY, "sampling")
+        check_state_memory(problem, _STATES_IN_MEMORY, "sampling")
         is_default_compiler = compiler is None
         if compiler is None and not normalize:
             compiler = _affordable_default_compiler(problem, schedule)
@@ -147,7 +147,7 @@ class CtmcSampler(dimod.Sampler):
 
 
 def _default_compiler(problem: Problem, schedule: Schedule) -> Compiler:
-    return Ctmc(ctmc_constant(problem, schedule) / _DEFAULT_INFIDELITY)
+    return Ctmc(ctmc_infidelity_times_rate(problem, schedule) / _DEFAULT_INFIDELITY)
 
 
 def _affordable_default_compiler(problem: Problem, schedule: Schedule) -> Compiler | None:

@@ -267,7 +267,7 @@ def _equal_integrals(first: OrbitalPair, second: OrbitalPair) -> set[tuple[int, 
     }
 
 
-def _hopping(pair: OrbitalPair, n_qubits: int) -> algebra.Masked:
+def _hopping(pair: OrbitalPair, n_qubits: int) -> algebra.MaskedPauliSum:
     """Return E_pq + E_qp for p < q, or E_pp, as {(x, z): coefficient}.
 
     The masks x and z mark the qubits with an X or a Z, and both mark a Y. Qubit 0 is their highest

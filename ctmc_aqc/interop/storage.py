@@ -183,7 +183,7 @@ def _encode_array(array: Array) -> Record:
 def _encode_special(value: object) -> Record:
     """Return the record of a value that has a form of its own, or say why it has none."""
     if isinstance(value, Problem):
-        name, fields = stored_problems.fields(definition_of(value), _encode)
+        name, fields = stored_problems.problem_record(definition_of(value), _encode)
         return _record(name, **fields)
     if isinstance(value, cirq.AbstractCircuit):
         return _record("Circuit", text=stored_circuits.to_text(value))
@@ -267,7 +267,7 @@ _BUILDERS: dict[str, Builder] = {
     "FrozenSet": lambda items: frozenset(items),
     "Dict": lambda items: dict(items),
     "Array": _build_array,
-    "Problem": stored_problems.build,
+    "Problem": stored_problems.problem_from_record,
     "Grover": _build_grover,
     "Table": lambda times, weights, s=None, **marks: annotated(
         schedules.from_table(times, weights, s=s), **marks

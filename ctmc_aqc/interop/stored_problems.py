@@ -16,7 +16,7 @@ from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.projector import Projector
 from ctmc_aqc.operators.strings import String
-from ctmc_aqc.problems.definition import Definition, given_state
+from ctmc_aqc.problems.definition import Definition, checked_initial_state
 from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.problem import Problem, make_problem
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import cirq
 
 
-def fields(
+def problem_record(
     definition: Definition, encode: Callable[[object], object]
 ) -> tuple[str, dict[str, object]]:
     """Return the name and the fields of a problem's record.
@@ -66,7 +66,7 @@ def _operator_record(operator: Operator, n_qubits: int) -> object:
     return operator.to_paulis(n_qubits).items()
 
 
-def build(
+def problem_from_record(
     hamiltonians: list[object],
     n_qubits: int,
     initial_state: InitialStateLike,
@@ -94,7 +94,7 @@ def build(
     definition = Definition(
         tuple(_build_operator(record, n_qubits) for record in hamiltonians),
         n_qubits,
-        given_state(initial_state, n_qubits, (lambda: qubits) if qubits else None),
+        checked_initial_state(initial_state, n_qubits, (lambda: qubits) if qubits else None),
         kind,
         tuple(labels) if labels else None,
         tuple(qubits) if qubits else None,

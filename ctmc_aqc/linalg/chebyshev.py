@@ -59,6 +59,9 @@ def propagate(action: MatrixFreeOperator, time: float, vector: Array) -> Array:
     total = series[0] * vector + 0j
     for k, coefficient in enumerate(series[1:], 1):
         factor = 1 if k == 1 else 2  # T_1 = x T_0, and then T_k = 2x T_(k−1) − T_(k−2).
-        previous, current = current, factor / action.norm_bound * action.centred(current) - previous
+        previous, current = (
+            current,
+            factor / action.norm_bound * action.apply_without_constant(current) - previous,
+        )
         total += coefficient * (-1j if k % 2 else 1) * current
     return total

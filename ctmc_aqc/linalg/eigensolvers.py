@@ -193,7 +193,11 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
     def deflated(vector: Array) -> Array:
         vector = vector.ravel()
         known = (vectors @ vector.conj()).conj()
-        return action.centred(vector) - shift * vector - ((values - shift) * known) @ vectors
+        return (
+            action.apply_without_constant(vector)
+            - shift * vector
+            - ((values - shift) * known) @ vectors
+        )
 
     operator = LinearOperator((action.dim, action.dim), matvec=deflated, dtype=action.dtype)
     wanted = count
@@ -210,7 +214,7 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
             return values, vectors
         # Rayleigh–Ritz, as ARPACK's complex eigenvectors of one level need not be orthogonal.
         basis = linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]
-        images = np.column_stack([action.centred(column) for column in basis.T])
+        images = np.column_stack([action.apply_without_constant(column) for column in basis.T])
         values, mix = linalg.eigh(basis.conj().T @ images, subset_by_index=(0, count - 1))
         vectors = np.ascontiguousarray((basis @ mix).T)
         if count == 1:

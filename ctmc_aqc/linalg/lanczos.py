@@ -7,7 +7,7 @@ of all, and one inside a symmetry sector finds those of the sector.
 
 A *cluster* is a run of levels too close for rounding to keep their eigenvectors apart. `action` is
 H as a `MatrixFreeOperator`. Its constant term (the multiple of the identity) is left out of every
-eigenvalue here, and `action.centred(v)` is (H − constant)v.
+eigenvalue here, and `action.apply_without_constant(v)` is (H − constant)v.
 """
 
 from __future__ import annotations
@@ -90,7 +90,7 @@ def lowest_levels_of(
         for part in _lowest_projections(action, start, count, workspace or Workspace()):
             new = _orthonormalize(part, vectors)
             vectors = vectors if new is None else np.vstack([vectors, new])
-        images = np.array([action.centred(vector) for vector in vectors])
+        images = np.array([action.apply_without_constant(vector) for vector in vectors])
         before = values
         values, mix = linalg.eigh(vectors.conj() @ images.T)
         values, vectors = values[:count], mix[:, :count].T @ vectors
@@ -173,7 +173,7 @@ def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Arra
         if tables is not None:
             alpha, beta = ising_lanczos.step(*tables, vector, previous, beta)
         else:
-            previous = action.centred(vector) - beta * previous
+            previous = action.apply_without_constant(vector) - beta * previous
             alpha = float(np.vdot(vector, previous).real)
             previous -= alpha * vector
             beta = float(np.linalg.norm(previous))

@@ -145,7 +145,7 @@ class TwoQubitBlocks:
         return self.whole.dtype
 
     def __matmul__(self, vector: Array) -> Array:
-        return self.whole.centred(vector)
+        return self.whole.apply_without_constant(vector)
 
     def exponentiate(self, sink: ExponentialSink, weight: float) -> None:
         for indices, matrix in self.blocks:
@@ -175,7 +175,7 @@ class MatrixFreeOperator:
         """The type of the matrix elements: float or complex."""
         return np.result_type(float, *(part.dtype for _, part in self.parts))
 
-    def centred(self, vector: Array) -> Array:
+    def apply_without_constant(self, vector: Array) -> Array:
         """Return (H − constant) · vector, as a new array."""
         vector = np.ascontiguousarray(vector, dtype=np.result_type(vector.dtype, self.dtype))
         out = np.zeros_like(vector) if self.diagonal is None else self.diagonal * vector
@@ -187,7 +187,7 @@ class MatrixFreeOperator:
         """Return ⟨state|H|state⟩ for a unit vector."""
         if not self.parts and self.diagonal is not None:
             return self.constant + _diagonal_expectation(self.diagonal, state)
-        return self.constant + overlap(state, self.centred(state)).real
+        return self.constant + overlap(state, self.apply_without_constant(state)).real
 
     def exponentiate(self, sink: ExponentialSink) -> None:
         """Add the factors of exp(−iτ(H − constant)) to `sink`.
@@ -201,7 +201,7 @@ class MatrixFreeOperator:
 
     def matrix(self) -> Array:
         """Return H − constant as a dense matrix. This is for small spaces."""
-        return np.column_stack([self.centred(column) for column in np.eye(self.dim)])
+        return np.column_stack([self.apply_without_constant(column) for column in np.eye(self.dim)])
 
 
 def combine(actions: Sequence[MatrixFreeOperator], weights: Iterable[float]) -> MatrixFreeOperator:
@@ -227,7 +227,7 @@ def overlap(a: Array, b: Array) -> complex:
 
 
 @inlined
-def sign(bits: int) -> float:
+def parity_sign(bits: int) -> float:
     """Return (−1)^|bits|, without a branch."""
     return 1.0 - 2.0 * (count_ones(bits) & 1)
 
@@ -260,7 +260,7 @@ def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) 
             if run >= _SHORTEST_RUN:
                 for first in range(start, start + block, run):
                     source = first ^ flip
-                    signed = factor * sign(source & mask)
+                    signed = factor * parity_sign(source & mask)
                     into = out[first : first + run]
                     taken = vector[source : source + run]
                     for j in range(run):
@@ -268,7 +268,7 @@ def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) 
             elif mask:  # Unsigned indices spare Numba its test for negative ones.
                 for b in range(start, start + block):
                     out[np.uint64(b)] += (
-                        factor * sign((b ^ flip) & mask) * vector[np.uint64(b ^ flip)]
+                        factor * parity_sign((b ^ flip) & mask) * vector[np.uint64(b ^ flip)]
                     )
             else:
                 for b in range(start, start + block):

@@ -83,7 +83,7 @@ class ReachableSubspace:
         phases = np.exp(2j * np.pi * self._rng.random(self._level_numbers[k].max() + 1))
         self._state = self._state * phases[self._level_numbers[k]]
 
-    def marks(self, values: Array, vectors: Array, norm_bound: float) -> Array:
+    def reachable_mask(self, values: Array, vectors: Array, norm_bound: float) -> Array:
         """Return a mask of the levels that can be reached, given eigenvectors as rows.
 
         If m dimensions of a cluster of close levels can be reached, its first m levels are marked.

@@ -14,9 +14,9 @@ from typing import TypeAlias
 from ctmc_aqc import _limits
 from ctmc_aqc._progress import checkpoint, progress_bar
 from ctmc_aqc.operators.paulis import Paulis
-from ctmc_aqc.operators.strings import String, bits, masks
+from ctmc_aqc.operators.strings import String, masks, set_bit_positions
 
-Masked: TypeAlias = dict[tuple[int, int], float]
+MaskedPauliSum: TypeAlias = dict[tuple[int, int], float]
 
 # Most pairs of strings commute, or give a string that another pair gives too. This rough ratio
 # turns the number of pairs into a size that the limit on strings can refuse before the work starts.
@@ -34,7 +34,9 @@ def power_of_i(x1: int, z1: int, x2: int, z2: int) -> int:
     return (from_ys + 2 * (z1 & x2).bit_count()) % 4
 
 
-def add_symmetric_product(total: Masked, first: Masked, second: Masked, factor: float) -> None:
+def add_symmetric_product(
+    total: MaskedPauliSum, first: MaskedPauliSum, second: MaskedPauliSum, factor: float
+) -> None:
     """Add factor · (AB + BA)/2 to `total`, for A = `first` and B = `second`.
 
     `total` must come from `zero`. Only pairs of strings that commute contribute.
@@ -46,7 +48,7 @@ def add_symmetric_product(total: Masked, first: Masked, second: Masked, factor: 
                 total[x1 ^ x2, z1 ^ z2] += factor * a * b * (1 - power)  # i^power = ±1.
 
 
-def commutator(first: Masked, second: Masked) -> Masked:
+def commutator(first: MaskedPauliSum, second: MaskedPauliSum) -> MaskedPauliSum:
     """Return i[A, B], which is Hermitian, for A = `first` and B = `second`.
 
     Only strings that share a qubit are paired, so a sparse graph takes linear time. Raises
@@ -54,16 +56,18 @@ def commutator(first: Masked, second: Masked) -> Masked:
     """
     on_qubit = defaultdict(list)
     for x, z in second:
-        for bit in bits(x | z):
+        for bit in set_bit_positions(x | z):
             on_qubit[bit].append((x, z))
-    pairs = sum(len(on_qubit[bit]) for x, z in first for bit in bits(x | z))
+    pairs = sum(len(on_qubit[bit]) for x, z in first for bit in set_bit_positions(x | z))
     remedy = "Use a lower order or a sparser problem"
     _limits.check_count("STRINGS", pairs / _PAIRS_PER_STRING, "a commutator, roughly,", remedy)
     total = zero()
     with progress_bar(len(first), "commutator") as bar:
         for (x1, z1), a in first.items():
             checkpoint()
-            for x2, z2 in dict.fromkeys(key for bit in bits(x1 | z1) for key in on_qubit[bit]):
+            for x2, z2 in dict.fromkeys(
+                key for bit in set_bit_positions(x1 | z1) for key in on_qubit[bit]
+            ):
                 if ((x1 & z2) ^ (z1 & x2)).bit_count() % 2:
                     power = power_of_i(x1, z1, x2, z2)
                     total[x1 ^ x2, z1 ^ z2] += 2 * a * second[x2, z2] * (power - 2)  # i · i^power.
@@ -73,17 +77,17 @@ def commutator(first: Masked, second: Masked) -> Masked:
     return {key: c for key, c in total.items() if abs(c) > noise}
 
 
-def from_paulis(operator: Paulis, n_qubits: int) -> Masked:
+def from_paulis(operator: Paulis, n_qubits: int) -> MaskedPauliSum:
     """Return the strings of `operator` as masks. Its constant is left out."""
     return {masks(string, n_qubits): c for string, c in operator.terms}
 
 
-def zero() -> Masked:
+def zero() -> MaskedPauliSum:
     """Return an empty sum that terms can be added to."""
     return defaultdict(float)
 
 
-def to_paulis(masked: Masked, n_qubits: int, noise: float = 0.0) -> Paulis:
+def to_paulis(masked: MaskedPauliSum, n_qubits: int, noise: float = 0.0) -> Paulis:
     """Return the sum as `Paulis`, without the coefficients of size `noise` or less."""
 
     @functools.cache
@@ -92,7 +96,9 @@ def to_paulis(masked: Masked, n_qubits: int, noise: float = 0.0) -> Paulis:
 
     @functools.cache
     def piece(shift: int, x: int, z: int) -> String:
-        return tuple(factor(shift + bit, x >> bit & 1, z >> bit & 1) for bit in bits(x | z))
+        return tuple(
+            factor(shift + bit, x >> bit & 1, z >> bit & 1) for bit in set_bit_positions(x | z)
+        )
 
     def spell(x: int, z: int) -> String:
         factors: list[tuple[int, str]] = []

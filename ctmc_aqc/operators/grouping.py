@@ -17,7 +17,7 @@ import numpy as np
 
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.operators.commuting import extend_basis
-from ctmc_aqc.operators.strings import String, Terms, bits, masks
+from ctmc_aqc.operators.strings import String, Terms, masks, set_bit_positions
 
 # The bits of a checksum. Up to this many generators it is an exact test, and past that a group
 # that does not commute seldom passes it.
@@ -41,13 +41,15 @@ class _Checksums:
         """Record that `generator` is number `position` of this group's generators."""
         if group == self._table.shape[1]:
             self._table = np.hstack([self._table, np.zeros_like(self._table)])
-        self._table[list(bits(generator)), group] ^= 1 << (position % _CHECKSUM_BITS)
+        self._table[list(set_bit_positions(generator)), group] ^= 1 << (position % _CHECKSUM_BITS)
 
     def candidates(self, swapped: list[int], n_groups: int) -> list[int]:
         """Return the groups against which all these vectors (z, x) have the checksum zero."""
         failures = np.zeros(n_groups, dtype=np.uint32)
         for vector in swapped:
-            failures |= np.bitwise_xor.reduce(self._table[list(bits(vector)), :n_groups])
+            failures |= np.bitwise_xor.reduce(
+                self._table[list(set_bit_positions(vector)), :n_groups]
+            )
         return np.flatnonzero(failures == 0).tolist()
 
 

@@ -98,7 +98,7 @@ class Operator(ABC):
         return self.norm_bound
 
     @property
-    def joins_all(self) -> bool:
+    def connects_all_states(self) -> bool:
         """Whether the operator is known to connect every basis state to every other."""
         return False
 

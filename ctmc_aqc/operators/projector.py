@@ -32,7 +32,7 @@ class Projector(Operator):
         return self.marked is not None
 
     @property
-    def joins_all(self) -> bool:
+    def connects_all_states(self) -> bool:
         """Whether it connects every basis state to every other."""
         return self.marked is None
 

@@ -40,7 +40,7 @@ def masks(string: String, n_qubits: int) -> tuple[int, int]:
     return x, z
 
 
-def bits(mask: int) -> Iterator[int]:
+def set_bit_positions(mask: int) -> Iterator[int]:
     """Yield the positions of the ones in `mask`, highest first."""
     while mask:
         position = mask.bit_length() - 1

@@ -21,7 +21,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.terms import recipes
+from ctmc_aqc.circuits.terms import node_subcircuits
 from ctmc_aqc.linalg.matrix_free import overlap
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.optimization.candidates import Candidate, DurationOptimizer, with_nodes
@@ -67,7 +67,9 @@ class _OperatorPool:
         pool = with_nodes(problem, [*self.z_terms, *self.blocks])
         actions = model_of(pool).node_actions
         self._block_actions = actions[n:]
-        self._gates = [max(1, circuit.two_qubit_gates) for circuit in recipes(pool, True)[n:]]
+        self._gates = [
+            max(1, circuit.two_qubit_gates) for circuit in node_subcircuits(pool, True)[n:]
+        ]
         self._z_rotations = [
             np.exp(-1j * _QUARTER_TURN * np.asarray(action.diagonal)) for action in actions[:n]
         ]
@@ -82,7 +84,7 @@ class _OperatorPool:
         for block, action in enumerate(self._block_actions):
             for qubit in self._flipped_qubits[block]:
                 bra, ket = rotated[qubit]
-                gradients[block, qubit] = abs(overlap(bra, action.centred(ket)).imag)
+                gradients[block, qubit] = abs(overlap(bra, action.apply_without_constant(ket)).imag)
 
         def gain_per_gate(excitation: tuple[int, int]) -> float:
             block, _ = excitation

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import optimize
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.sampler import merge
+from ctmc_aqc.compilers.sampler import merge_segments
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.optimization.time_limit import TimeLimit
@@ -54,7 +54,7 @@ class Candidate:
     @cached_property
     def trajectory(self) -> Trajectory:
         """The same circuit, with neighbouring segments on one node merged."""
-        return Trajectory(self.problem, *merge(self.nodes, self.durations))
+        return Trajectory(self.problem, *merge_segments(self.nodes, self.durations))
 
 
 @dataclass

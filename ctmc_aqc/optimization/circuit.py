@@ -37,7 +37,7 @@ from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.interface import Workload
-from ctmc_aqc.simulation.backends.statevector.engine import check_states
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory
 from ctmc_aqc.simulation.ensemble import simulate
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.results import SimulationResult
@@ -158,7 +158,7 @@ def optimize_circuit(
         raise TypeError(f"give a goal: {', '.join(names[:-1])} or {names[-1]}")
     seed = _checks.resolve_seed(seed)
     checked_device = None if device is None else as_device(device, problem.n_qubits)
-    check_states(problem, _STATES_HELD, "the search")
+    check_state_memory(problem, _STATES_HELD, "the search")
     StateVector().check(Workload(problem, trajectories=2, noisy=noise is not None))
 
     with limit.excluding_compilation(), status_line("optimising") as show:

@@ -21,8 +21,8 @@ from scipy import sparse
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc.operators import algebra
-from ctmc_aqc.operators.algebra import Masked, commutator
-from ctmc_aqc.operators.strings import bits
+from ctmc_aqc.operators.algebra import MaskedPauliSum, commutator
+from ctmc_aqc.operators.strings import set_bit_positions
 
 # The times that are solved in one call: enough to hide Python's overhead, in little memory.
 POINTS_PER_BATCH = 256
@@ -43,9 +43,9 @@ class LocalFieldAnsatz:
         operators: The Y_i.
     """
 
-    def __init__(self, hamiltonians: Sequence[Masked], n_qubits: int) -> None:
+    def __init__(self, hamiltonians: Sequence[MaskedPauliSum], n_qubits: int) -> None:
         n, count = n_qubits, len(hamiltonians)
-        self.operators: list[Masked] = [{(1 << bit, 1 << bit): 1.0} for bit in range(n)]
+        self.operators: list[MaskedPauliSum] = [{(1 << bit, 1 << bit): 1.0} for bit in range(n)]
         commutators = [
             commutator(field, touching)
             for hamiltonian in hamiltonians
@@ -92,7 +92,7 @@ class NestedCommutatorAnsatz:
         operators: A linearly independent set of those fixed commutators.
     """
 
-    def __init__(self, hamiltonians: Sequence[Masked], order: int) -> None:
+    def __init__(self, hamiltonians: Sequence[MaskedPauliSum], order: int) -> None:
         self._order = order
         nested = _nested_commutators(hamiltonians, order)
         self._monomials = list(nested)
@@ -128,7 +128,7 @@ class NestedCommutatorAnsatz:
 
 
 def make_ansatz(
-    hamiltonians: Sequence[Masked], n_qubits: int, order: int | str
+    hamiltonians: Sequence[MaskedPauliSum], n_qubits: int, order: int | str
 ) -> LocalFieldAnsatz | NestedCommutatorAnsatz:
     """Return the ansatz that `order` names: "local", or the number of nested members."""
     if order == "local":
@@ -136,7 +136,9 @@ def make_ansatz(
     return NestedCommutatorAnsatz(hamiltonians, int(order))
 
 
-def linear_combination(operators: Sequence[Masked], factors: Iterable[float]) -> Masked:
+def linear_combination(
+    operators: Sequence[MaskedPauliSum], factors: Iterable[float]
+) -> MaskedPauliSum:
     """Return the sum of the operators, each times its factor."""
     total = algebra.zero()
     for operator, factor in zip(operators, factors, strict=True):
@@ -152,18 +154,18 @@ def normalize_columns(matrix: Array) -> tuple[Array, Array]:
     return matrix / (norms + _TINY), norms
 
 
-def _terms_by_qubit(hamiltonian: Masked, n_qubits: int) -> list[Masked]:
+def _terms_by_qubit(hamiltonian: MaskedPauliSum, n_qubits: int) -> list[MaskedPauliSum]:
     """Return, for each qubit's bit, the terms that act on it. The others commute with its field."""
-    touching: list[Masked] = [{} for _ in range(n_qubits)]
+    touching: list[MaskedPauliSum] = [{} for _ in range(n_qubits)]
     for (x, z), coefficient in hamiltonian.items():
-        for bit in bits(x | z):
+        for bit in set_bit_positions(x | z):
             touching[bit][x, z] = coefficient
     return touching
 
 
 def _nested_commutators(
-    hamiltonians: Sequence[Masked], order: int
-) -> dict[tuple[int, ...], Masked]:
+    hamiltonians: Sequence[MaskedPauliSum], order: int
+) -> dict[tuple[int, ...], MaskedPauliSum]:
     """Expand the members of the nested ansatz in monomials of the weights.
 
     Returns:
@@ -172,7 +174,7 @@ def _nested_commutators(
     """
     indices = range(len(hamiltonians))
     pairs = list(itertools.combinations(indices, 2))
-    nested: dict[tuple[int, ...], Masked] = {
+    nested: dict[tuple[int, ...], MaskedPauliSum] = {
         (a, b): commutator(hamiltonians[a], hamiltonians[b]) for a, b in pairs
     }
     if order == 1:
@@ -186,7 +188,7 @@ def _nested_commutators(
     return nested
 
 
-def _as_columns(operators: Sequence[Masked]) -> sparse.csr_array:
+def _as_columns(operators: Sequence[MaskedPauliSum]) -> sparse.csr_array:
     """Return the coefficients, with a column for each operator and a row for each Pauli string."""
     row_of_string: dict[tuple[int, int], int] = {}
     entries = []
@@ -199,7 +201,7 @@ def _as_columns(operators: Sequence[Masked]) -> sparse.csr_array:
     return sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape)
 
 
-def _compressed_columns(operators: Sequence[Masked]) -> Array:
+def _compressed_columns(operators: Sequence[MaskedPauliSum]) -> Array:
     """Return short columns with the operators' inner products: the R of a QR decomposition."""
     matrix = _as_columns(operators)
     size = 3 * 8 * matrix.shape[0] * len(operators)  # The dense doubles, and LAPACK's two copies.
@@ -207,7 +209,7 @@ def _compressed_columns(operators: Sequence[Masked]) -> Array:
     return np.asarray(np.linalg.qr(matrix.toarray(), mode="r"))
 
 
-def _independent_subset(operators: Sequence[Masked]) -> tuple[list[Masked], Array]:
+def _independent_subset(operators: Sequence[MaskedPauliSum]) -> tuple[list[MaskedPauliSum], Array]:
     """Choose a basis for the operators' span from among them.
 
     Returns:

@@ -18,7 +18,7 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.preparation.recipe import significant_states
 from ctmc_aqc.circuits.preparation.sparse import count_sparse_cz
-from ctmc_aqc.circuits.terms import recipes
+from ctmc_aqc.circuits.terms import node_subcircuits
 from ctmc_aqc.optimization import adapt
 from ctmc_aqc.optimization.candidates import Candidate
 from ctmc_aqc.problems.problem import make_problem, model_of
@@ -63,8 +63,10 @@ def with_prepared_start(candidate: Candidate) -> Candidate | None:
 def _best_cut(candidate: Candidate) -> int:
     """Return the number of first segments whose replacement saves the most CZ, which may be 0."""
     problem = candidate.problem
-    basis = model_of(problem).space.listed()
-    prices = np.array([subcircuit.two_qubit_gates for subcircuit in recipes(problem, True)])
+    basis = model_of(problem).space.first_members()
+    prices = np.array(
+        [subcircuit.two_qubit_gates for subcircuit in node_subcircuits(problem, True)]
+    )
     best_cut, best_saving = 0, 0
     step = adapt.SEGMENTS_PER_EXCITATION
     for cut in range(step, candidate.nodes.size + 1, step):

@@ -17,8 +17,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ctmc_aqc.circuits.terms import recipes
-from ctmc_aqc.compilers.sampler import merge
+from ctmc_aqc.circuits.terms import node_subcircuits
+from ctmc_aqc.compilers.sampler import merge_segments
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import Terms
 from ctmc_aqc.optimization import adapt
@@ -113,7 +113,9 @@ class Pruner:
         yield from self._without_least_missed(_droppable_terms(visited, target), without)
 
     def _with_fewer_segments(self, candidate: Candidate) -> Iterator[Candidate]:
-        gates = np.array([circuit.two_qubit_gates for circuit in recipes(candidate.problem, True)])
+        gates = np.array(
+            [circuit.two_qubit_gates for circuit in node_subcircuits(candidate.problem, True)]
+        )
         entangling = np.flatnonzero(gates[candidate.nodes])
         by_duration = np.argsort(np.abs(candidate.durations[entangling]), kind="stable")
         return self._without_least_missed(
@@ -166,4 +168,4 @@ def _without_segments(candidate: Candidate, segments: Sequence[int]) -> Candidat
         return candidate
     durations = candidate.durations.copy()
     durations[list(segments)] = 0
-    return Candidate(candidate.problem, *merge(candidate.nodes, durations))
+    return Candidate(candidate.problem, *merge_segments(candidate.nodes, durations))

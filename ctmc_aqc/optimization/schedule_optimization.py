@@ -23,7 +23,7 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.spectrum.gaps import checked_path
-from ctmc_aqc.analysis.spectrum.local_schedule import along
+from ctmc_aqc.analysis.spectrum.local_schedule import follow_at_pace
 from ctmc_aqc.compilers.trotter import sweep_nodes, sweep_points
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
 from ctmc_aqc.problems.problem import Problem, model_of
@@ -31,7 +31,7 @@ from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.driven import Driven
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.splitting import SWEEPS, steps_per_angle
-from ctmc_aqc.simulation.backends.statevector.engine import check_states
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory
 from ctmc_aqc.simulation.gradients import Objective
 
 _SPLITTING_TOLERANCE = 1e-7  # The error aimed at in the state: far below any gain worth having.
@@ -80,7 +80,7 @@ def optimize_schedule(
     True
     """
     path = checked_path(problem, schedule)
-    check_states(problem, _STATES_HELD, "the search")
+    check_state_memory(problem, _STATES_HELD, "the search")
     lowered = Objective(problem, objective)
     knots = _checks.integer("knots", knots)
     _limits.check_memory(_BYTES_PER_KNOT_PAIR * knots**2, "the search", "Use fewer knots")
@@ -113,7 +113,7 @@ def optimize_schedule(
             bar.update()
     best_s = s_at_knots(min(minima, key=lambda minimum: minimum.fun).x)
     pace = piecewise_linear(zip((knot_x * duration).tolist(), best_s.tolist(), strict=True))
-    return along(schedule, pace, duration)
+    return follow_at_pace(schedule, pace, duration)
 
 
 class _SplitAnneal:
@@ -205,7 +205,7 @@ def _steps_between_knots(
     problem: Problem, path: NodeWeights, duration: float, n_knots: int, is_straight: bool
 ) -> int:
     """Return the steps of the splitting from one knot to the next, if they fit in memory."""
-    magnitudes = path.magnitudes(fitting.extreme_points(path.raw_curve))
+    magnitudes = path.magnitudes(fitting.extreme_points(path.magnitude_curve))
     largest_norm = (magnitudes @ model_of(problem).node_local_norms).max()
     fewest = 1 if is_straight else _FEWEST_CURVED_STEPS
     total = max(largest_norm * duration * steps_per_angle(_SPLITTING_TOLERANCE), fewest)

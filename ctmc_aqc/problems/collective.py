@@ -11,7 +11,7 @@ from typing import Literal
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators.collective import Collective
-from ctmc_aqc.problems.definition import Definition, given_state
+from ctmc_aqc.problems.definition import Definition, checked_initial_state
 from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.labels import labelled_state
 from ctmc_aqc.problems.problem import Problem, make_problem
@@ -79,7 +79,9 @@ def _build(
     n = len(others[0].values) - 1
     labels = tuple(range(n))
     driver = Collective("X", tuple(map(float, range(-n, n + 1, 2))))
-    state = "+" * n if given is None else given_state(labelled_state(kind, labels, given), n)
+    state = (
+        "+" * n if given is None else checked_initial_state(labelled_state(kind, labels, given), n)
+    )
     return make_problem(
         Definition((driver, *others), n, state, kind, labels, default_start=given is None)
     )

@@ -88,7 +88,7 @@ class Definition:
         )
 
 
-def given_state(
+def checked_initial_state(
     given: object, n_qubits: int, qubits: Callable[[], Sequence[cirq.Qid]] | None = None
 ) -> initial_states.State | Prepared:
     """Check a user's string, vector or circuit, and return it as a `Definition` holds it.
@@ -104,18 +104,18 @@ def given_state(
     return checked_circuit(circuit, qubits() if qubits else cirq.LineQubit.range(n_qubits))
 
 
-def starting_state(
+def initial_state_or_default(
     given: object,
     first: Paulis,
     n_qubits: int,
     qubits: Callable[[], Sequence[cirq.Qid]] | None = None,
 ) -> initial_states.State | Prepared:
-    """Return `given_state(given, …)`, or the default state if `given` is None.
+    """Return `checked_initial_state(given, …)`, or the default state if `given` is None.
 
     The default is the ground state of the `first` Hamiltonian; of several, the nearest to |+…+⟩.
     """
     if given is not None:
-        return given_state(given, n_qubits, qubits)
+        return checked_initial_state(given, n_qubits, qubits)
     if all(c < 0 and all(p == "X" for _, p in string) for string, c in first.terms):
         return "+" * n_qubits
     letters = _ground_state_of_fields(first, n_qubits)

@@ -115,7 +115,7 @@ class Model:
         """Return a vector of the problem's own space in this model's space."""
         return state
 
-    def reach(self, mixtures: Array | None = None) -> ReachableSubspace:
+    def reachable_subspace(self, mixtures: Array | None = None) -> ReachableSubspace:
         """Return the subspace that the Hamiltonians reach from the initial state.
 
         If the anneal uses only certain combinations of them, the rows of `mixtures` give their
@@ -167,12 +167,12 @@ class Model:
         return self.definition.energy_scale * math.fsum(terms)
 
     @overload
-    def reaches(self, energy: float, ground_energy: float) -> bool: ...
+    def is_ground_energy(self, energy: float, ground_energy: float) -> bool: ...
 
     @overload
-    def reaches(self, energy: Array, ground_energy: float) -> Array: ...
+    def is_ground_energy(self, energy: Array, ground_energy: float) -> Array: ...
 
-    def reaches(self, energy: float | Array, ground_energy: float) -> bool | Array:
+    def is_ground_energy(self, energy: float | Array, ground_energy: float) -> bool | Array:
         """Return whether an outcome's `energy`, or each of many, is `ground_energy` to rounding."""
         width = self.degeneracy_width + _ENERGY_ROUNDING * abs(self.definition.target.constant)
         width *= self.definition.energy_scale

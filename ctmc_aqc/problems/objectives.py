@@ -22,7 +22,7 @@ from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.polynomials import Products, group_by_size, sum_products
-from ctmc_aqc.problems.definition import Definition, starting_state
+from ctmc_aqc.problems.definition import Definition, initial_state_or_default
 from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.labels import labelled_state
 from ctmc_aqc.problems.problem import Problem, make_problem
@@ -92,7 +92,7 @@ class Objective(NamedTuple):
             import cirq
 
             (initial,), _ = conversion.to_operators([driver], cirq.LineQubit.range(n))
-        state = starting_state(labelled_state(kind, labels, initial_state), initial, n)
+        state = initial_state_or_default(labelled_state(kind, labels, initial_state), initial, n)
         return make_problem(
             Definition(
                 (initial, target),

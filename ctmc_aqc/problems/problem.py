@@ -20,7 +20,7 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.problems.caching import cache_per_problem
-from ctmc_aqc.problems.definition import Definition, given_state, starting_state
+from ctmc_aqc.problems.definition import Definition, checked_initial_state, initial_state_or_default
 from ctmc_aqc.problems.initial_circuit import Prepared
 from ctmc_aqc.problems.inputs import InitialStateLike, OutcomeLike
 from ctmc_aqc.problems.labels import is_labelled, labelled_state, outcome_bits
@@ -78,7 +78,7 @@ class Problem(Storable):
         vars(self)["_definition"] = Definition(
             operators,
             len(order),
-            starting_state(initial_state, operators[0], len(order), lambda: order),
+            initial_state_or_default(initial_state, operators[0], len(order), lambda: order),
             qubits=order,
             default_start=initial_state is None,
             objective=None if converted[-1] == operators[-1] else converted[-1],
@@ -166,7 +166,7 @@ class Problem(Storable):
         The state is given as in `Problem`, or as {label: value}.
         """
         initial_state = labelled_state(self._definition.kind, self.labels, initial_state)
-        state = given_state(initial_state, self.n_qubits, lambda: self.qubits)
+        state = checked_initial_state(initial_state, self.n_qubits, lambda: self.qubits)
         return Problem._from(
             dataclasses.replace(self._definition, initial_state=state, default_start=False)
         )

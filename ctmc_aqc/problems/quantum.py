@@ -9,7 +9,7 @@ from ctmc_aqc import _checks, _limits
 from ctmc_aqc.operators import conversion
 from ctmc_aqc.operators.conversion import OperatorLike
 from ctmc_aqc.operators.projector import Projector
-from ctmc_aqc.problems.definition import Definition, given_state
+from ctmc_aqc.problems.definition import Definition, checked_initial_state
 from ctmc_aqc.problems.inputs import InitialStateLike
 from ctmc_aqc.problems.labels import labelled_state
 from ctmc_aqc.problems.problem import Problem, make_problem
@@ -73,6 +73,8 @@ def ground_state(
         line = cirq.LineQubit.range(len(initial_state))
         if set(order) <= set(line):
             (operator,), order = conversion.to_operators([hamiltonian], line)
-    state = given_state(labelled_state("qubit", order, initial_state), len(order), lambda: order)
+    state = checked_initial_state(
+        labelled_state("qubit", order, initial_state), len(order), lambda: order
+    )
     operators = (operator.diagonal_part, operator)
     return make_problem(Definition(operators, len(order), state, qubits=order))

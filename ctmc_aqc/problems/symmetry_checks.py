@@ -66,12 +66,12 @@ def _lowest_reachable_level(problem: Problem) -> float | None:
     """Return that level in the user's units, or None if it is the lowest in the problem's space."""
     model = model_of(problem)
     ground = model.ground
-    if model.space.minimal:
+    if model.space.fully_reachable:
         return None
     # An amplitude on a basis state is exact however small it is, as no probe's is.
     if ground.mask is not None and model.space.initial()[ground.mask].any():
         return None
-    reach = model.reach()
+    reach = model.reachable_subspace()
     if max(map(ground.weight, reach.probes(2))) > LEAST_WEIGHT:
         return None
     level, _ = reach.lowest_level(model.target)

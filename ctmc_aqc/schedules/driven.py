@@ -73,7 +73,9 @@ class Driven(Schedule):
     @cached_property
     def _curve(self) -> PPoly:
         edges = fitting.merge_points(np.concatenate([self.source._curve.x, self.breaks]))
-        parts = [fitting.recut(curve, edges) for curve in (self.source._curve, self._extra)]
+        parts = [
+            fitting.coefficients_on(curve, edges) for curve in (self.source._curve, self._extra)
+        ]
         n_powers = max(map(len, parts))  # The part of lower degree gets leading zeros.
         padded = (np.pad(part, [(n_powers - len(part), 0), (0, 0), (0, 0)]) for part in parts)
         return PPoly(_insert_before_last(*padded), edges)

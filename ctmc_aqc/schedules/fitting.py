@@ -123,7 +123,7 @@ def component(curve: PPoly, index: int) -> PPoly:
     return PPoly(curve.c[:, :, index], curve.x)
 
 
-def recut(curve: PPoly, edges: Array) -> Array:
+def coefficients_on(curve: PPoly, edges: Array) -> Array:
     """Return the curve's coefficients on the pieces between `edges`, which include its breaks."""
     piece = np.searchsorted(curve.x, (edges[1:] + edges[:-1]) / 2) - 1
     shift = (edges[:-1] - curve.x[piece])[:, None]

@@ -59,7 +59,7 @@ class Magnitudes(Schedule):
         curve = self.source._curve
         edges = fitting.merge_points(np.concatenate([curve.x, self.edges]))
         middles = (edges[1:] + edges[:-1]) / 2
-        return PPoly(fitting.recut(curve, edges) * self.signs[self.piece(middles)], edges)
+        return PPoly(fitting.coefficients_on(curve, edges) * self.signs[self.piece(middles)], edges)
 
     def _values(self, x: Array) -> Array:
         return np.abs(self.source._values(x))

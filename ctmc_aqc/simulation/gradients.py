@@ -46,7 +46,7 @@ class Objective:
     def apply_observable(self, state: Array) -> Array:
         """Return O|state⟩, where O is the operator whose mean is the value."""
         if self.name == "energy":
-            return self.model.target.centred(state)
+            return self.model.target.apply_without_constant(state)
         ground = self.model.ground
         if ground.vectors is None:
             return state * ground.mask
@@ -57,7 +57,7 @@ class Objective:
         state = self.engine.final(nodes, durations)
         adjoint = self.apply_observable(state)
         value = overlap(state, adjoint).real
-        return value, self.engine.slopes(adjoint, state, nodes, durations)
+        return value, self.engine.duration_gradient(adjoint, state, nodes, durations)
 
     def loss_and_gradient(self, nodes: Array, durations: Array) -> tuple[float, Array]:
         """Return the loss after these segments, and its derivative in each duration."""

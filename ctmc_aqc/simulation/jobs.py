@@ -17,7 +17,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import Advance
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
-from ctmc_aqc.compilers.sampler import Sampler, Segments, generator
+from ctmc_aqc.compilers.sampler import Sampler, Segments, seeded_rng
 from ctmc_aqc.problems.problem import definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import statistics
@@ -175,7 +175,7 @@ class Job(Generic[State]):
         advance: Advance | None,
     ) -> _Reading:
         """Draw a run with at least one error, and tally it."""
-        rng = generator(self.seed, index, _SECOND_STREAM)
+        rng = seeded_rng(self.seed, index, _SECOND_STREAM)
         stretches = circuit.draw(rng) if self.exact else circuit.draw_as_changed_angles(rng)
         if self.simulator.observables.points.size:  # Under noise, only the end can be read.
             stretches[-1] = stretches[-1]._replace(snapshot=True)
@@ -218,7 +218,7 @@ class Job(Generic[State]):
         clocks = self.simulator.observables.clocks
         stretches = [Stretch(*segments)]
         if clocks.size:  # The same circuit again, with the time that each segment stands for.
-            stretches = with_snapshots(sampler.timed(generator(self.seed, index)), clocks)
+            stretches = with_snapshots(sampler.timed(seeded_rng(self.seed, index)), clocks)
         return self._run_stretches(stretches, advance)
 
     def _run_stretches(

@@ -21,7 +21,7 @@ from ctmc_aqc.circuits.routing.device import (
     Device,
     DeviceLike,
     as_device,
-    is_virtual,
+    names_virtual_machine,
     virtual_machine,
 )
 from ctmc_aqc.compilers.binding import make_sampler
@@ -287,7 +287,7 @@ def _checked_sampler(
     """Return the user's sampler, or else the virtual machine that `device` names."""
     import cirq
 
-    if sampler is None and is_virtual(device):
+    if sampler is None and names_virtual_machine(device):
         sampler = virtual_machine(str(device), seed)
     _checks.instance("sampler", sampler, cirq.Sampler, "cirq.Simulator()")
     assert sampler is not None

@@ -44,7 +44,7 @@ class FullSpace(Space):
     def fill_initial(self, out: Array) -> None:
         initial_states.fill(out, self._initial)
 
-    def listed(self) -> Array:
+    def first_members(self) -> Array:
         return np.arange(self.dim)
 
     def members(self, index: int) -> tuple[int, Iterator[int]]:

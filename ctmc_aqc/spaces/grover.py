@@ -29,7 +29,7 @@ class GroverSpace(Space):
     rest. Empty ones are left out, and the items of the rest are never listed.
     """
 
-    minimal = True
+    fully_reachable = True
 
     def __init__(self, n_qubits: int, marked: Sequence[int], initial: str) -> None:
         start = [int(initial, 2)] if initial_states.is_basis_state(initial) else []

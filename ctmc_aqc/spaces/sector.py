@@ -69,7 +69,7 @@ class Sector(Space):
         if (
             fills_every_state
             or n_qubits > _MOST_SECTOR_QUBITS
-            or any(op.joins_all for op in operators)
+            or any(op.connects_all_states for op in operators)
         ):
             return None
         blocks = {
@@ -113,7 +113,7 @@ class Sector(Space):
         out[:] = 0
         out[np.searchsorted(self.basis, indices)] = amplitudes
 
-    def listed(self) -> Array:
+    def first_members(self) -> Array:
         return self.basis
 
     def members(self, index: int) -> tuple[int, Iterator[int]]:

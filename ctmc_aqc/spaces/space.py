@@ -36,7 +36,7 @@ class Space(ABC):
     By default each basis vector is one computational basis state.
     """
 
-    minimal: ClassVar[bool] = False  # Whether the anneal is known to reach all of it.
+    fully_reachable: ClassVar[bool] = False  # Whether the anneal is known to reach all of it.
 
     def __init__(self, n_qubits: int, dim: int, initial: initial_states.State) -> None:
         self.n_qubits = n_qubits
@@ -80,7 +80,7 @@ class Space(ABC):
 
     def bond_action(self, operator: Bonds) -> MatrixFreeOperator:
         """Return a layer of bonds in this space. Each basis vector must have one member."""
-        n, basis = self.n_qubits, self.listed()
+        n, basis = self.n_qubits, self.first_members()
         blocks = []
         for (a, b), matrix in operator.matrices.items():
             high, low = 1 << n - 1 - a, 1 << n - 1 - b
@@ -93,7 +93,7 @@ class Space(ABC):
             self.dim, operator.constant, operator.norm_bound, None, ((1.0, part),)
         )
 
-    def listed(self) -> Array:
+    def first_members(self) -> Array:
         """Return the first member of each basis vector."""
         return np.array([next(self.members(k)[1]) for k in range(self.dim)])
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ctmc_aqc as aqc
-from ctmc_aqc.analysis.spectrum.local_schedule import along
+from ctmc_aqc.analysis.spectrum.local_schedule import follow_at_pace
 from tests.helpers import matrices
 
 S = aqc.schedules
@@ -33,8 +33,8 @@ def test_a_local_pace_keeps_an_exact_term_exact(shape):
 def test_retiming_the_terms_is_adding_them_to_the_retimed_path():
     pace = S.piecewise_linear([(0, 0), (1, 0.6), (2, 0.6), (3, 0.4), (4, 1)])
     problem, driven = aqc.counterdiabatic(PAIR, S.smoothstep(1))
-    retimed = along(driven, pace, 2)
-    fresh_problem, fresh = aqc.counterdiabatic(PAIR, along(S.smoothstep(1), pace, 2))
+    retimed = follow_at_pace(driven, pace, 2)
+    fresh_problem, fresh = aqc.counterdiabatic(PAIR, follow_at_pace(S.smoothstep(1), pace, 2))
     t = np.linspace(0.01, 1.97, 20)
     assert np.tensordot(retimed.weights(t), matrices(problem), 1) == pytest.approx(
         np.tensordot(fresh.weights(t), matrices(fresh_problem), 1), abs=1e-9

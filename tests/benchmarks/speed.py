@@ -265,9 +265,10 @@ def rounding():
     for rate in (30, 300, 3000, 30_000):
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, aqc.Ctmc(rate), 0)
         double, single = (
-            e.final(trajectory.nodes, trajectory.durations) for e in (engine, engine.single)
+            e.final(trajectory.nodes, trajectory.durations)
+            for e in (engine, engine.in_single_precision)
         )
-        estimate = engine.single.rounding_error(
+        estimate = engine.in_single_precision.rounding_error(
             len(trajectory), trajectory.durations.sum(), repeats=False
         )
         row(f"{len(trajectory):,}", f"{np.linalg.norm(double - single):.1e}", f"{estimate:.1e}")

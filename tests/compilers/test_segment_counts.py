@@ -10,7 +10,7 @@ from scipy import special
 import ctmc_aqc as aqc
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.replay import replayed
-from ctmc_aqc.compilers.sampler import merge
+from ctmc_aqc.compilers.sampler import merge_segments
 from ctmc_aqc.compilers.trotter import sweep_segments
 from tests.helpers import assert_within_errors, three_nodes
 
@@ -91,7 +91,7 @@ def test_qdrift_visits_allow_for_steps_whose_weight_cancels():
         nodes = np.concatenate([segments.nodes for _, segments in path])
         durations = np.concatenate([segments.durations for _, segments in path])
         dropped += np.count_nonzero(durations == 0)
-        merged, _ = merge(nodes, durations)
+        merged, _ = merge_segments(nodes, durations)
         expected += np.prod([chance for chance, _ in path]) * np.bincount(merged, minlength=2)
     assert dropped
     assert sampler.visits == pytest.approx(expected, abs=1e-12)

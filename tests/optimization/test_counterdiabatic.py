@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ctmc_aqc as aqc
-from ctmc_aqc.analysis.spectrum.local_schedule import along
+from ctmc_aqc.analysis.spectrum.local_schedule import follow_at_pace
 from ctmc_aqc.optimization.plain_anneal import plain_anneal
 from ctmc_aqc.optimization.schedule_optimization import _SplitAnneal
 from ctmc_aqc.simulation.gradients import Objective
@@ -124,7 +124,7 @@ def test_the_schedule_search_rescales_the_terms_with_the_speed():
     # The reference adds the terms afresh to the re-timed anneal, which goes back once.
     knot_s = np.array([0, 0.6, 0.4, 0.9, 1])
     pace = aqc.schedules.piecewise_linear(zip(0.5 * knot_x, knot_s, strict=True))
-    afresh = aqc.counterdiabatic(TWO_SPINS, along(QUICK, pace, 0.5))
+    afresh = aqc.counterdiabatic(TWO_SPINS, follow_at_pace(QUICK, pace, 0.5))
     value, by_duration = success(knot_s)
     assert value == pytest.approx(aqc.evolve(*afresh).success_probability.value, abs=1e-6)
     steps = 1e-5 * np.eye(5)[1:-1]

@@ -94,7 +94,7 @@ def test_results_on_half_are_those_on_the_whole():
 @pytest.mark.parametrize("tau", [0.002, 0.02, 0.05, 3.0])
 def test_single_precision_is_right_to_its_rounding(n, tau):
     engine, nodes = engine_for(random_ising(n, n)), np.array([1, 0, 1, 1, 0])
-    states = [e.final(nodes, np.full(5, tau)) for e in (engine, engine.single)]
+    states = [e.final(nodes, np.full(5, tau)) for e in (engine, engine.in_single_precision)]
     assert 0 < np.linalg.norm(states[0] - states[1]) < 5e-7 * (1 + n * tau)
 
 
@@ -119,8 +119,10 @@ def test_the_estimate_of_rounding_covers_large_angles_and_equal_steps(scale, dur
     problem = aqc.problems.ising(fields, {(k, k + 1): 0.7 * scale for k in range(6)})
     nodes, durations = np.tile([1, 0], steps), np.full(2 * steps, duration / (2 * steps))
     engine = engine_for(problem)
-    error = np.linalg.norm(engine.final(nodes, durations) - engine.single.final(nodes, durations))
-    estimate = engine.single.rounding_error(nodes.size, duration, repeats=True)
+    error = np.linalg.norm(
+        engine.final(nodes, durations) - engine.in_single_precision.final(nodes, durations)
+    )
+    estimate = engine.in_single_precision.rounding_error(nodes.size, duration, repeats=True)
     assert estimate / 100 < error < estimate
     trajectory = aqc.Trajectory(problem, nodes, durations)
     single, double = (aqc.simulate(trajectory, precision=p) for p in ("single", "double"))

@@ -102,7 +102,7 @@ def _ground_state_mask(result: Result | SampleResult, solutions: list[Solution])
         sector_is_known = True
     if least is None:
         return unknown
-    mask = model_of(problem).reaches(np.array([s.energy for s in solutions]), least)
+    mask = model_of(problem).is_ground_energy(np.array([s.energy for s in solutions]), least)
     if sector_is_known:
         mask &= np.array([is_reachable(problem, s.bits) for s in solutions])
     return mask

@@ -41,7 +41,9 @@ class Eigenstates(NamedTuple):
 
 def level_gradients(actions: Sequence[MatrixFreeOperator], vectors: Array) -> Array:
     """Return each Hamiltonian's mean, less its constant, as [row of `vectors`, Hamiltonian]."""
-    return np.array([[overlap(v, action.centred(v)).real for action in actions] for v in vectors])
+    return np.array(
+        [[overlap(v, action.apply_without_constant(v)).real for action in actions] for v in vectors]
+    )
 
 
 class Subsystems:

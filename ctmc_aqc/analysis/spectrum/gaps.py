@@ -38,7 +38,9 @@ from ctmc_aqc.schedules.shape import Shape
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-MOST_STATES = 2**20  # Each point takes hundreds of products with H, and there are dozens of points.
+MOST_SPECTRUM_STATES = (
+    2**20
+)  # Each point takes hundreds of products with H, and there are dozens of points.
 # Halving stops once the gap is nowhere below this share of the least one computed. Nearer to 1, the
 # bound would need many more points around a broad minimum, which Brent's method finds quickly.
 _CERTIFIED_SHARE = 0.9
@@ -128,14 +130,16 @@ class GapCurve:
         self.path = Shape(schedule)
         model = model_of(problem) if reachable else model_without_spin_flip(problem)
         dim = model.space.dim
-        if dim > MOST_STATES:
+        if dim > MOST_SPECTRUM_STATES:
             raise _limits.LimitError(
                 f"the spectrum would be over {dim:,} states, and the limit is 2**20. "
                 "Use fewer qubits."
             )
         self._actions = model.actions
         self.norm_bounds = np.array([action.norm_bound for action in self._actions])
-        self._subspace = None if model.space.minimal else model.reach(self._weight_span())
+        self._subspace = (
+            None if model.space.fully_reachable else model.reachable_subspace(self._weight_span())
+        )
         self._only_reachable = reachable
         self._subsystems = find_subsystems(model)
         self.n_ground_levels, self.degeneracy = self._count_ground_levels(model, schedule)
@@ -267,7 +271,7 @@ class GapCurve:
             gap = math.hypot(abs(a - c), 2 * abs(b))
         reachable = np.ones(values.size, dtype=bool)
         if self._subspace is not None and not self._only_reachable:
-            reachable = self._subspace.marks(values, vectors, hamiltonian.norm_bound)
+            reachable = self._subspace.reachable_mask(values, vectors, hamiltonian.norm_bound)
         return PathPoint(weights, values, gradients, gap, reachable)
 
     def _eigenstates(

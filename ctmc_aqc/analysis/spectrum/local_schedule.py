@@ -66,10 +66,10 @@ def local_adiabatic(
     checked_path(problem, schedule)
     # Counterdiabatic weights depend on the pace, so cannot help to set it.
     path = schedule.at_rest() if isinstance(schedule, Driven) else schedule
-    return along(schedule, _local_pace(problem, path), duration)
+    return follow_at_pace(schedule, _local_pace(problem, path), duration)
 
 
-def along(path: Schedule | None, pace: Schedule, duration: float) -> Schedule:
+def follow_at_pace(path: Schedule | None, pace: Schedule, duration: float) -> Schedule:
     """Return the schedule that follows `path` at this piecewise linear `pace`, in `duration`.
 
     With None, the path is (1 − s, s), so the pace is itself the schedule. Counterdiabatic weights

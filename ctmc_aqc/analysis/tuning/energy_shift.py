@@ -29,7 +29,7 @@ from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules import fitting
 from ctmc_aqc.simulation.backends.features import feature_edges
 from ctmc_aqc.simulation.backends.splitting import choose_steps
-from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory, engine_for
 from ctmc_aqc.simulation.results import Estimate
 
 # The cells are doubled from the first number until two integrals agree to this share. The integrand
@@ -44,7 +44,7 @@ _STATES_HELD = 8  # The ideal state, now and at the end, and the vectors that ar
 
 def energy_shift(problem: Problem, sampler: Sampler) -> Estimate:
     """Return the first-order shift in the user's units, with the error of its quadrature."""
-    check_states(problem, _STATES_HELD, "estimating the energy error")
+    check_state_memory(problem, _STATES_HELD, "estimating the energy error")
     weights = sampler.weights
     norms = np.abs(weights.mixing) @ model_of(problem).node_norm_bounds
     even = np.linspace(0, 1, _CELLS[0] + 1)
@@ -75,12 +75,14 @@ def _integrand(problem: Problem, sampler: Sampler, x: Array) -> Array:
         factors = -shares[k]
         factors[node] += signs[k, node]
         terms = zip(factors, model.node_actions, strict=True)
-        return np.asarray(sum(factor * action.centred(vector) for factor, action in terms))
+        return np.asarray(
+            sum(factor * action.apply_without_constant(vector) for factor, action in terms)
+        )
 
     shares = weights.values(x) / np.maximum(weights.total(x), 1e-300)[:, None]
-    signs, rates = weights.signs(x), np.asarray(sampler.noise(x))
+    signs, rates = weights.signs(x), np.asarray(sampler.variance_coefficients(x))
     psi = model.space.initial().astype(complex)
-    target_on_final = model.target.centred(evolved(psi, 0))
+    target_on_final = model.target.apply_without_constant(evolved(psi, 0))
     values = np.zeros(x.size)
     with progress_bar(x.size, "estimating the energy error") as bar:
         for k, (previous_cut, cut) in enumerate(itertools.pairwise([0, *cuts])):
@@ -90,7 +92,9 @@ def _integrand(problem: Problem, sampler: Sampler, x: Array) -> Array:
                 deviated = deviation(node, k, psi)
                 twice_deviated += rate * deviation(node, k, deviated)
                 jumped = evolved(deviated, cut)
-                values[k] += rate * overlap(jumped, model.target.centred(jumped)).real
+                values[k] += (
+                    rate * overlap(jumped, model.target.apply_without_constant(jumped)).real
+                )
             values[k] -= overlap(target_on_final, evolved(twice_deviated, cut)).real
             bar.update()
     return values

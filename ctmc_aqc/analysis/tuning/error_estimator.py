@@ -95,7 +95,9 @@ class ErrorEstimator:
         for anneal in self.anneals:
             problem, sampler = anneal.problem, anneal.sampler(compiler)
             if self.by_energy:
-                states = (engine_for(problem).final(*limit) for limit in sampler.limits())
+                states = (
+                    engine_for(problem).final(*limit) for limit in sampler.deterministic_limits()
+                )
                 energies = [model_of(problem).energy(state) for state in states]
                 total += anneal.weight * (float(np.mean(energies)) - anneal.ideal_energy())
             else:

@@ -28,7 +28,7 @@ from ctmc_aqc.analysis.tuning.error_estimator import ErrorEstimator
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
-from ctmc_aqc.compilers.families import Family, rounded
+from ctmc_aqc.compilers.families import Family, round_up_to_three_digits
 from ctmc_aqc.compilers.qdrift import QDrift
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
@@ -130,8 +130,8 @@ class ParameterSearch:
     def _search(self, family: Family) -> Compiler | None:
         """The family's least compiler that meets the target, or None once it is beaten."""
         sampler = make_sampler(self.problem, self.schedule, family.at(1))
-        if sampler.steadied_by:
-            return self._search_two_parameters(family, sampler.steadied_by)
+        if sampler.variance_parameter:
+            return self._search_two_parameters(family, sampler.variance_parameter)
         if not estimates.has_estimate(sampler):
             return self._search_by_bisection(family)
         size = self.estimator.fluctuation(family.at(1)) / self._aim
@@ -241,7 +241,7 @@ class ParameterSearch:
             return None
         size *= self.margin
         while True:
-            size = rounded(size * _SIZE_SLACK)
+            size = round_up_to_three_digits(size * _SIZE_SLACK)
             if self._is_beaten(family.at(size)):
                 return None
             room = self._aim - self.estimator.bias(family.at(size))

@@ -6,8 +6,8 @@ products all take their gates from it, so they agree.
 
 from ctmc_aqc.circuits.preparation.choice import (
     PREPARATION_DURATION,
+    count_preparation_cz,
     preparation,
-    preparation_gates,
 )
 
-__all__ = ["PREPARATION_DURATION", "preparation", "preparation_gates"]
+__all__ = ["PREPARATION_DURATION", "count_preparation_cz", "preparation"]

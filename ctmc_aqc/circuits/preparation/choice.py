@@ -55,7 +55,7 @@ def preparation(problem: Problem, lower: bool) -> Subcircuit:
 
 
 @cache_per_problem
-def preparation_gates(problem: Problem) -> int:
+def count_preparation_cz(problem: Problem) -> int:
     """Return the number of CZ in the lowered `preparation`, without building a dense vector's."""
     state = definition_of(problem).initial_state
     if isinstance(state, str):

@@ -101,7 +101,7 @@ def _restricted(device: Device, members: Sequence[int]) -> Device:
     return Device(qubits, renumbered(device.edges), device.native, renumbered(device.one_way))
 
 
-def is_virtual(given: object) -> bool:
+def names_virtual_machine(given: object) -> bool:
     """Return whether a user's `device=` is a name that can only mean a virtual machine."""
     return isinstance(given, str) and not re.fullmatch(r"(?i)line|grid\b.*", given)
 
@@ -132,7 +132,7 @@ def _convert(given: object, n_qubits: int) -> Device:
     import networkx as nx
 
     if isinstance(given, str):
-        if is_virtual(given):
+        if names_virtual_machine(given):
             processor = _virtual_machine_factory(given).create_device_from_processor_id(given)
             device = _from_cirq_device(processor)
             return replace(device, native=_CALIBRATED_GATESETS.get(given, device.native))

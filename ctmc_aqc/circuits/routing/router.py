@@ -79,8 +79,8 @@ def _route(problem: Problem, device: Device) -> Routing:
     for term in model_of(problem).nodes.terms:
         gates, _constant = term_gates(term, n, lower=True)
         node_gates.append(make_subcircuit(gates, lower=False).gates)  # ZZ rotations stay whole.
-    preparation_gates = preparation(problem, False).gates
-    interactions = _interaction_graph(n, itertools.chain(preparation_gates, *node_gates))
+    count_preparation_cz = preparation(problem, False).gates
+    interactions = _interaction_graph(n, itertools.chain(count_preparation_cz, *node_gates))
     entangling = [
         node for node, gates in enumerate(node_gates) if any(len(g.qubits) == 2 for g in gates)
     ]
@@ -105,7 +105,7 @@ def _route(problem: Problem, device: Device) -> Routing:
         else:
             subcircuits += [_finish(gate.relabelled(side) for gate in gates) for side in layouts]
     plan = CircuitPlan(
-        _route_preparation(preparation_gates, start),
+        _route_preparation(count_preparation_cz, start),
         subcircuits,
         (layouts[0][:n], layouts[1][:n]),
         alternating_node,

@@ -30,7 +30,7 @@ def execute(options: Namespace) -> None:
 
     anneal = choose_anneal(options, problem, seed, check_size=check_operations)
     expected = aqc.cost(*anneal, gateset=gateset, device=device)
-    seconds = forecast.writing(
+    seconds = forecast.writing_seconds(
         expected.operations, as_json=options.output.lower().endswith(".json")
     )
     notes.announce_if_slow(seconds, "writing the circuit", FEWER_GATES)

@@ -96,7 +96,7 @@ class Steps:
         self.stops = np.asarray(stops, dtype=float)
         # The error comes from commutators, which go by the terms that meet on a qubit.
         self._local_norms = model_of(problem).node_local_norms
-        self._divide_at(weights.raw_curve.x)
+        self._divide_at(weights.magnitude_curve.x)
 
     def _divide_at(self, points: Array) -> None:
         """Set the intervals to those between `points` and the stops."""
@@ -167,7 +167,7 @@ class LongTableSteps(Steps):
 
     def _step_areas(self, start: float, end: float) -> Array:
         """Return one step's areas as [sweep, node], working in a time u that runs from −1 to 1."""
-        breaks = self.weights.raw_curve.x
+        breaks = self.weights.magnitude_curve.x
         inner = (breaks[(breaks > start) & (breaks < end)] - start) / (end - start)
         shares, widths = fitting.quadrature(np.union1d(inner, [0.0, 1.0]), 1, _QUADRATURE_ORDER)
         values = self.weights.values(start + (end - start) * shares)
@@ -181,7 +181,7 @@ class LongTableSteps(Steps):
 def choose_steps(problem: Problem, weights: NodeWeights, stops: ArrayLike = ()) -> Steps:
     """Return `LongTableSteps` if they halve the work, or else steps that follow each break."""
     plain = Steps(problem, weights, stops)
-    if weights.raw_curve.x.size <= _MOST_BREAKS_ALWAYS_FOLLOWED:
+    if weights.magnitude_curve.x.size <= _MOST_BREAKS_ALWAYS_FOLLOWED:
         return plain
     merged = LongTableSteps(problem, weights, stops)
     plain_count, merged_count = (s.first_counts(_FIRST_TOLERANCE).sum() for s in (plain, merged))

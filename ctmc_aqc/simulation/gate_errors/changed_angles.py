@@ -29,8 +29,7 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.preparation import PREPARATION_DURATION
-from ctmc_aqc.operators.algebra import bits
-from ctmc_aqc.operators.strings import MATRICES, String
+from ctmc_aqc.operators.strings import MATRICES, String, set_bit_positions
 from ctmc_aqc.simulation.gate_errors.errors import GateError
 from ctmc_aqc.simulation.gate_errors.pauli_frames import PauliFrame, string_of
 from ctmc_aqc.simulation.stretches import LocalUnitary, PauliRotation, Stretch
@@ -59,7 +58,7 @@ def faulty_segment(
     x, z = moved.x ^ flips, moved.z
     # The Pauli string goes first, since a backend may skip a last segment that is diagonal.
     paulis = _NO_SEGMENTS._replace(gates=_pauli_gates(x, z, frame.n_qubits))
-    negated = set(bits(moved.negated ^ frame.anticommuting(x, z)))
+    negated = set(set_bit_positions(moved.negated ^ frame.anticommuting(x, z)))
     if frame.fixed.any():  # Only the changes of basis in a bond have fixed angles.
         return [paulis, _replace_faulty_bonds(segment, frame, negated)]
     factors = {frame.strings[k]: -1.0 for k in sorted(negated) if frame.slopes[k] != 0}

@@ -21,8 +21,8 @@ import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.gates import Gate, Subcircuit
-from ctmc_aqc.operators.algebra import bits, power_of_i
-from ctmc_aqc.operators.strings import String
+from ctmc_aqc.operators.algebra import power_of_i
+from ctmc_aqc.operators.strings import String, set_bit_positions
 from ctmc_aqc.simulation.gate_errors.errors import GateError
 from ctmc_aqc.simulation.stretches import Rotations
 
@@ -32,7 +32,10 @@ _LETTERS = {(1, 0): "X", (1, 1): "Y", (0, 1): "Z"}  # By a qubit's bits in x and
 
 def string_of(x: int, z: int, n_qubits: int) -> String:
     """Return the Pauli string that has these masks, as qubits and letters."""
-    return tuple((n_qubits - 1 - bit, _LETTERS[x >> bit & 1, z >> bit & 1]) for bit in bits(x | z))
+    return tuple(
+        (n_qubits - 1 - bit, _LETTERS[x >> bit & 1, z >> bit & 1])
+        for bit in set_bit_positions(x | z)
+    )
 
 
 class _PauliString(NamedTuple):
@@ -101,9 +104,9 @@ class PauliFrame:
         self._with_x: dict[int, int] = defaultdict(int)
         self._with_z: dict[int, int] = defaultdict(int)
         for k, axis in enumerate(self._axes):
-            for bit in bits(axis.x):
+            for bit in set_bit_positions(axis.x):
                 self._with_x[bit] |= 1 << k
-            for bit in bits(axis.z):
+            for bit in set_bit_positions(axis.z):
                 self._with_z[bit] |= 1 << k
         self._all_commute = not any(self.anticommuting(axis.x, axis.z) for axis in self._axes)
 
@@ -142,7 +145,7 @@ class PauliFrame:
         """Return the rotations' numbers and the angles that, after the segment, negate this set."""
         angles = self.fixed + tau * self.slopes
         is_negated = np.zeros(angles.size, dtype=bool)
-        is_negated[list(bits(negated))] = True
+        is_negated[list(set_bit_positions(negated))] = True
         order = np.flatnonzero(is_negated)
         if order.size == 0 or self._all_commute:
             return order, -2 * angles[order]
@@ -159,7 +162,7 @@ class PauliFrame:
         for error in errors:
             location = self._locations[error.width][error.position]
             x = z = 0
-            for bit in bits(error.paulis):
+            for bit in set_bit_positions(error.paulis):
                 x ^= location.generators[bit].x & on_problem
                 z ^= location.generators[bit].z & on_problem
             first_later = len(self._axes) - location.later_rotations
@@ -170,9 +173,9 @@ class PauliFrame:
     def anticommuting(self, x: int, z: int) -> int:
         """Return the set of the rotations that anticommute with the string (x, z)."""
         found = 0
-        for bit in bits(x):
+        for bit in set_bit_positions(x):
             found ^= self._with_z.get(bit, 0)
-        for bit in bits(z):
+        for bit in set_bit_positions(z):
             found ^= self._with_x.get(bit, 0)
         return found
 

@@ -60,7 +60,7 @@ class Objective:
 
         With `checks_sector`, an outcome that is not connected to the initial state also gets 0.
         """
-        hits = model_of(self._problem).reaches(self.energy(outcomes), ground_energy)
+        hits = model_of(self._problem).is_ground_energy(self.energy(outcomes), ground_energy)
         if checks_sector:
             hits[hits] = [is_reachable(self._problem, b) for b in _bit_strings(outcomes[hits])]
         return np.where(hits, 1.0, 0.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
-from ctmc_aqc.circuits.preparation import preparation_gates
+from ctmc_aqc.circuits.preparation import count_preparation_cz
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.simulation.noise import Depolarizing
@@ -77,7 +77,7 @@ class ApproximateResult(Result):
                 rows.append(("fidelity", str(self.fidelity)))
             rows.append(("segments", str(self.segments)))
         rows += [(name, str(estimate)) for name, estimate in self.observables.items()]
-        if gates := preparation_gates(self.problem):
+        if gates := count_preparation_cz(self.problem):
             rows.append(("preparation", f"{gates:,} CZ for the initial state"))
         for best in self.best_solutions(1):
             shown = f"{describe(self.problem, best)}  (energy {best.energy:.10g})"

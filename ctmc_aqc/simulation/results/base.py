@@ -12,7 +12,7 @@ import numpy as np
 from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
-from ctmc_aqc.circuits.preparation import preparation_gates
+from ctmc_aqc.circuits.preparation import count_preparation_cz
 from ctmc_aqc.problems.full_space import model_for, uses_spin_flip_symmetry
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem
@@ -208,7 +208,7 @@ class Result(Summary, Storable):
         if self.segments.value > 0:
             rows.append(("segments", str(self.segments)))
         rows += [(name, str(estimate)) for name, estimate in self.observables.items()]
-        gates = preparation_gates(self.problem)
+        gates = count_preparation_cz(self.problem)
         if gates:
             rows.append(("preparation", f"{gates:,} CZ for the initial state"))
         label = "likeliest" if model_of_result(self).target.parts else "best"

@@ -57,7 +57,7 @@ class TimeSteps:
         self._weights = weights
         self._stops = stops
         self._local_norms = model_of(problem).node_local_norms
-        breaks = weights.raw_curve.x
+        breaks = weights.magnitude_curve.x
         table = np.union1d(_ANGLE_TABLE, breaks)
         rates = weights.duration * (weights.size_mixing @ self._local_norms)
         turned = weights.sizes.areas(table) @ rates

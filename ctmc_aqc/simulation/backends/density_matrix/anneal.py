@@ -73,7 +73,7 @@ class OpenAnneal:
         self.pauses = pauses
         self._model = model_for(problem, full_space)
         self.initial = self._model.space.initial()
-        bits = (self._model.space.listed() >> np.arange(problem.n_qubits)[:, None]) & 1
+        bits = (self._model.space.first_members() >> np.arange(problem.n_qubits)[:, None]) & 1
         self.z_diagonals = 1.0 - 2 * bits
 
     @cached_property

@@ -31,9 +31,15 @@ from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
 from ctmc_aqc._progress import Advance
-from ctmc_aqc.compilers.chain import INSIDE, Chain
+from ctmc_aqc.compilers.chain import BREAK_OFFSET, Chain
 from ctmc_aqc.compilers.ring import MOST_INTEGRATED_STATES
-from ctmc_aqc.compilers.sampler import Sampler, Segments, Stepped, generator, split_at_clocks
+from ctmc_aqc.compilers.sampler import (
+    Sampler,
+    Segments,
+    SteppedSampler,
+    seeded_rng,
+    split_at_clocks,
+)
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 from ctmc_aqc.simulation.observables import ObservableSet
@@ -79,7 +85,7 @@ def mean_states(
         return _chain_means(problem, sampler, observables.points, tolerance, advance)
     if not sampler.random:
         return _pure_states(problem, sampler, observables.clocks, advance)
-    if isinstance(sampler, Stepped):
+    if isinstance(sampler, SteppedSampler):
         return _channel_means(problem, sampler, observables.clocks, advance)
     return None
 
@@ -104,10 +110,10 @@ def _chain_means(
         return y.view(complex).reshape(-1, dim, dim)
 
     def hamiltonian_flow(x: float, y: Array) -> Array:
-        total = weights.steady_total
+        total = weights.constant_total
         if total is None:
             total = weights.total(np.array([x]))[0]
-        signs = weights.signs(np.array([x + INSIDE]))[0, chain.slots]
+        signs = weights.signs(np.array([x + BREAK_OFFSET]))[0, chain.slots]
         scales = signs * (total * weights.duration)
         out = np.zeros_like(y)
         _commutators(row_starts, columns, values, chain.stages, scales, blocks(y), blocks(out))
@@ -156,7 +162,7 @@ def _commutators(
 def _pure_states(problem: Problem, sampler: Sampler, clocks: Array, advance: Advance) -> _Means:
     """Run the only trajectory. The nodes' probabilities are always those at its end."""
     sampler.check_size()
-    segments = sampler.timed(generator(0, 0))
+    segments = sampler.timed(seeded_rng(0, 0))
     occupations = np.bincount(segments.nodes[-1:], minlength=sampler.weights.n_nodes).astype(float)
     engine = engine_for(problem)
     state = engine.start()
@@ -165,7 +171,9 @@ def _pure_states(problem: Problem, sampler: Sampler, clocks: Array, advance: Adv
         yield _projector(engine.finish(state.copy(), 0.0)), occupations
 
 
-def _channel_means(problem: Problem, sampler: Stepped, clocks: Array, advance: Advance) -> _Means:
+def _channel_means(
+    problem: Problem, sampler: SteppedSampler, clocks: Array, advance: Advance
+) -> _Means:
     """Compose the steps' channels. A node's probability is that of ending the latest step on it."""
     sampler.check_size()
     spectra = [np.linalg.eigh(action.matrix()) for action in model_of(problem).node_actions]

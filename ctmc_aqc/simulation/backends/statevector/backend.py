@@ -37,7 +37,7 @@ from ctmc_aqc.simulation.backends.interface import (
     Workload,
 )
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
-from ctmc_aqc.simulation.backends.statevector.engine import Engine, check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import Engine, check_state_memory, engine_for
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator, reference_state
 from ctmc_aqc.simulation.backends.suitability import naming_another_backend
 from ctmc_aqc.simulation.observables import Measurements, ObservableSet
@@ -80,7 +80,7 @@ class StateVector(Backend):
         problem, threads = workload.problem, workload.threads
         with naming_another_backend(problem):
             if workload.trajectories == 0:
-                check_states(problem, 2 + 2 * workload.snapshots, "evolve")
+                check_state_memory(problem, 2 + 2 * workload.snapshots, "evolve")
                 return
             what = f"simulating {problem.n_qubits} qubits"
             on_one_thread = _memory_needed(workload._replace(threads=1))
@@ -161,7 +161,7 @@ class VectorSimulator(ExactMeasurer, Simulator[Array]):
     @property
     def _engine(self) -> Engine:
         engine = engine_for(self.problem, self.full_space)
-        return (engine.single if self._single else engine).on_threads(self._threads)
+        return (engine.in_single_precision if self._single else engine).on_threads(self._threads)
 
     def run(self, stretches: Iterable[Stretch], advance: Advance) -> Iterator[Array]:
         engine = self._engine

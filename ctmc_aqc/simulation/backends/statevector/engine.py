@@ -85,7 +85,7 @@ class Engine:
         return self.dim.bit_count() == 1 and self._code.is_ising
 
     @cached_property
-    def single(self) -> Engine:
+    def in_single_precision(self) -> Engine:
         """This engine in single precision, or itself if there are no such kernels for its problem.
 
         Its final states are still returned in double precision.
@@ -221,7 +221,7 @@ class Engine:
         segments.repack(state, False, self._in_s_gate_frame, angle)
         return state.view(complex)[: self.dim]
 
-    def slopes(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
+    def duration_gradient(self, bra: Array, ket: Array, nodes: Array, durations: Array) -> Array:
         """Return ∂⟨O⟩/∂τ for each segment, by adjoint differentiation.
 
         `ket` is the complex vector ψ that the segments end in, and `bra` is Oψ. Neither is changed.
@@ -290,7 +290,7 @@ def _cached_engine(problem: Problem, model: Model) -> Engine:
     return Engine(model)
 
 
-def check_states(problem: Problem, states: float, what: str) -> None:
+def check_state_memory(problem: Problem, states: float, what: str) -> None:
     """Raise `LimitError` unless this many state vectors fit in memory. `what` names the job."""
     table_of_energies = 0.5  # It is real, so takes half the memory of a state.
     size = int((states + table_of_energies) * 16 * model_of(problem).space.dim)

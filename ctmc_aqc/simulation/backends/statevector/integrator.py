@@ -35,7 +35,7 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.features import find_pauses, in_pause
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE, SWEEPS, Steps
-from ctmc_aqc.simulation.backends.statevector.engine import check_states, engine_for
+from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory, engine_for
 
 # Segments are made this many at a time. They take a few MiB, and Python's overhead is negligible.
 _SEGMENTS_PER_BATCH = 2**18
@@ -286,7 +286,7 @@ def ideal_state(problem: Problem, schedule: Schedule, threads: int | None = None
     """
     slot = _slot_for_state(problem, schedule)
     if not slot:
-        check_states(problem, 2, "the ideal evolution")
+        check_state_memory(problem, 2, "the ideal evolution")
         integrator = Integrator(problem, node_weights(problem, schedule), threads=threads)
         states, _ = integrator.converge(DEFAULT_TOLERANCE)
         slot.append(states[-1])

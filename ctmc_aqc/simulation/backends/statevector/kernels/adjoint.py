@@ -17,7 +17,7 @@ import numpy as np
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
 from ctmc_aqc._simd import lane_sum, lanes, load, real_index, swap_halves, swap_neighbours
-from ctmc_aqc.linalg.matrix_free import sign
+from ctmc_aqc.linalg.matrix_free import parity_sign
 from ctmc_aqc.simulation.backends.statevector.kernels import banded, ising, segments, two_qubit
 from ctmc_aqc.simulation.backends.statevector.kernels.segments import amplitude_at
 
@@ -138,7 +138,7 @@ def _string_element(bra: Array, ket: Array, x: int, z: int, power: int) -> float
             cross = load(bra, 2 * b) * real + load(bra, 2 * b + 4) * imaginary
         else:
             cross = load(bra, 2 * b) * imaginary - load(bra, 2 * b + 4) * real
-        total = total + cross * sign(partner & z)
+        total = total + cross * parity_sign(partner & z)
     sign_of_power = -1 if power & 2 else 1
     return lane_sum(total * signs) * sign_of_power
 

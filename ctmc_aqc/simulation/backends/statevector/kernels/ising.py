@@ -37,7 +37,7 @@ from ctmc_aqc._simd import (
     swap_neighbours,
     width,
 )
-from ctmc_aqc.linalg.matrix_free import sign
+from ctmc_aqc.linalg.matrix_free import parity_sign
 
 MOST_QUBITS = 64  # An index has this many bits, so an array of tangents this long always suffices.
 
@@ -356,7 +356,7 @@ def _rotate_about_global_flip(
     signs = lane_signs(state, size - 1) * (-sine if (n - 1) & 2 else sine)
     for at in range(start, end, 2 * size):
         mirror = state.size - 2 * size - at
-        s = signs * sign(at)
+        s = signs * parity_sign(at)
         re, im = load(state, at), load(state, at + size)
         mirror_re, mirror_im = reverse(load(state, mirror)), reverse(load(state, mirror + size))
         if n & 1:  # The factor is real.

@@ -26,7 +26,7 @@ from ctmc_aqc._simd import (
     swap_halves,
     swap_neighbours,
 )
-from ctmc_aqc.linalg.matrix_free import sign
+from ctmc_aqc.linalg.matrix_free import parity_sign
 from ctmc_aqc.simulation.backends.statevector.kernels import banded, ising, two_qubit
 
 # The diagonal matrix of the energies at tables[a:]. The value is their largest magnitude.
@@ -132,7 +132,12 @@ def flip_lanes(vector: Vector, x: int) -> Vector:
 def string_lane_signs(x: int, z: int) -> Vector:
     """Return the signs (−1)^|(k ^ x) & z| that qubits 0 and 1 of a string give to lanes k < 4."""
     low = z & 3
-    return lanes(sign(x & low), sign((x ^ 1) & low), sign((x ^ 2) & low), sign((x ^ 3) & low))
+    return lanes(
+        parity_sign(x & low),
+        parity_sign((x ^ 1) & low),
+        parity_sign((x ^ 2) & low),
+        parity_sign((x ^ 3) & low),
+    )
 
 
 @inlined
@@ -157,7 +162,7 @@ def _rotate_about_string(state: Array, x: int, z: int, power: int, theta: float)
             for at, own, source in ((b, here, there), (partner, there, here)):
                 own_re, own_im = own
                 source_re, source_im = source
-                parity = sign((at ^ line_flips) & z)
+                parity = parity_sign((at ^ line_flips) & z)
                 re, im = flip_lanes(source_re, x) * parity, flip_lanes(source_im, x) * parity
                 store(state, 2 * at, own_re * cosine + re * factor_re - im * factor_im)
                 store(state, 2 * at + 4, own_im * cosine + im * factor_re + re * factor_im)
