@@ -9,7 +9,7 @@ import lazy_loader
 
 from ctmc_aqc import _released_paths
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _released_paths.install()
 

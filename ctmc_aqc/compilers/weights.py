@@ -53,7 +53,7 @@ class NodeWeights:
         n_nodes: The number of nodes.
         sizes: Non-negative weights as a function of x, which give |W|.
         size_mixing: The matrix that turns the weights of `sizes` into |W|.
-        raw_curve: |W| as piecewise polynomials.
+        magnitude_curve: |W| as piecewise polynomials.
         kinks: The points x at which the slope of |W| jumps.
     """
 
