@@ -2,6 +2,9 @@
 
 `lowest_levels` chooses the method: sorting for a diagonal, LAPACK for a small or a banded matrix,
 plain Lanczos for a few levels, and ARPACK's implicitly restarted Lanczos for many.
+
+`action` is the operator: a constant (its multiple of the identity), a `diagonal`, and off-diagonal
+`parts`. Tolerances are shares of its `norm_bound`, which leaves out the constant.
 """
 
 from __future__ import annotations
@@ -20,7 +23,8 @@ from ctmc_aqc.linalg.matrix_free import Bands, MatrixFreeOperator, overlap
 _MOST_DENSE = 256
 # It is also the quicker way when more than one level in this many is wanted.
 _STATES_PER_DENSE_LEVEL = 16
-_MAX_BANDWIDTH = 2  # That of (ΣX)², the widest that the collective builders make.
+# That of (ΣX)² among permutation-symmetric states, the widest that `problems.collective` makes.
+_MAX_BANDWIDTH = 2
 # Plain Lanczos fills with spurious copies as it runs, so more levels than this go to ARPACK.
 _MOST_UNRESTARTED = 12
 _DIRECT_RESOLUTION = 1e-13  # LAPACK's error, as a share of the norm, with a margin.
@@ -29,6 +33,9 @@ _DIRECT_RESOLUTION = 1e-13  # LAPACK's error, as a share of the norm, with a mar
 _INVERSE_SHIFT = 1e-14
 _INVERSE_ITERATIONS = 3
 _ARPACK_TOLERANCE = 1e-11  # A hundredth of LEVEL_TOLERANCE, so that copies of a level agree.
+# Lanczos vectors beyond the two for each level that ARPACK advises. More take more memory and fewer
+# restarts; the exact number matters little.
+_ARPACK_SPARE_VECTORS = 22
 # Levels closer than this share of the norm count as one: rounding for a diagonal, and the
 # eigensolver's accuracy otherwise.
 DIAGONAL_TOLERANCE = 2e-14
@@ -187,6 +194,7 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
 
     rng = np.random.default_rng(0)
     # The shift puts every level below zero, which is where deflation sends those already found.
+    # Any factor well above 1 would do, and the 1.0 is for an operator of norm zero.
     shift = 1.5 * action.norm_bound or 1.0
     values, vectors = np.empty(0), np.empty((0, action.dim), dtype=action.dtype)
 
@@ -203,9 +211,9 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
     wanted = count
     while True:
         start = rng.standard_normal(action.dim).astype(action.dtype)
-        size = min(action.dim, 2 * wanted + 22)
+        n_lanczos = min(action.dim, 2 * wanted + _ARPACK_SPARE_VECTORS)
         new, columns = eigsh(
-            operator, wanted, which="SA", v0=start, ncv=size, tol=_ARPACK_TOLERANCE
+            operator, wanted, which="SA", v0=start, ncv=n_lanczos, tol=_ARPACK_TOLERANCE
         )
         if (
             values.size

@@ -53,6 +53,7 @@ def _entangled_groups(vector: Array, n: int) -> list[list[int]]:
         before, between, after = map(product, (bras[:a], bras[a + 1 : b], bras[b + 1 :]))
         pair = before @ vector.reshape(before.size, -1)
         pair = between @ (pair.reshape(2, between.size, 2, after.size) @ after)
+        # Two qubits are in a product state just if their 2 × 2 amplitudes have determinant zero.
         return bool(abs(np.linalg.det(pair)) > 10 * _TOLERANCE * np.linalg.norm(pair) ** 2)
 
     groups: list[list[int]] = []

@@ -35,6 +35,10 @@ _MOST_KEPT = 400
 _MOST_KEPT_BYTES = 2**31
 # A vector with less than this share outside a basis differs from it only by the basis's error.
 _LEAST_NEW_SHARE = 1e-5
+# A test of convergence solves the tridiagonal matrix, so tests grow rarer as that grows: after the
+# first, they are `_TEST_SPACING` steps apart, plus a twentieth of the steps so far.
+_FIRST_TEST = 16
+_TEST_SPACING = 6
 
 
 class Workspace:
@@ -125,6 +129,7 @@ def _lowest_projections(
     _, coefficients = _converge(action, start, count, _RESIDUAL, kept)
     if coefficients.shape[1] <= len(kept):
         return coefficients @ kept[: coefficients.shape[1]]
+    # The vectors did not all fit, so run the recurrence again and sum them as they come.
     parts = np.zeros((len(coefficients), action.dim), dtype=dtype)
     for shares, (vector, _, _) in zip(coefficients.T, _recurrence(action, start), strict=False):
         for part, share in zip(parts, shares, strict=True):
@@ -144,7 +149,7 @@ def _converge(
     """
     diagonal: list[float] = []
     off_diagonal: list[float] = []
-    check_at = 16  # A test solves the tridiagonal matrix, so tests grow rarer as that grows.
+    check_at = _FIRST_TEST
     steps = _recurrence(action, start)
     while True:
         vector, alpha, beta = next(steps)
@@ -153,10 +158,11 @@ def _converge(
         diagonal.append(alpha)
         off_diagonal.append(beta)
         if len(diagonal) >= check_at or beta <= residual * action.norm_bound:
-            check_at += 6 + check_at // 20
+            check_at += _TEST_SPACING + check_at // 20
             values, coefficients = _ritz_projections(
                 np.array(diagonal), np.array(off_diagonal[:-1]), count, action.norm_bound
             )
+            # A Ritz vector's residual is β times its last coefficient.
             if beta * np.abs(coefficients[:, -1]).max() <= residual * action.norm_bound:
                 return values, coefficients
 

@@ -4,7 +4,8 @@ A `MatrixFreeOperator` is a constant, a diagonal, and off-diagonal parts that ea
 in their own way. If it is a node (a term whose exponential is exact), it can also list the factors
 of that exponential to an `ExponentialSink`, for the simulation kernels to run.
 
-Vectors are contiguous arrays, real or complex. |m| is the number of ones in the bit mask m.
+Vectors are contiguous arrays, real or complex. |m| is the number of ones in the bit mask m. A
+Pauli string is two masks: x marks its qubits with X or Y, and z those with Z or Y.
 """
 
 from __future__ import annotations
@@ -130,7 +131,7 @@ class Bands:
 
 @dataclass(frozen=True, eq=False)
 class TwoQubitBlocks:
-    """A layer of bonds on disjoint pairs of qubits.
+    """A sum of bonds (two-qubit terms) on disjoint pairs of qubits.
 
     Attributes:
         whole: The sum of the bonds, which multiplies vectors.
@@ -256,6 +257,7 @@ def _add_strings(x: Array, z: Array, factors: Array, vector: Array, out: Array) 
             mask = z[k]
             factor = factors[k]
             # Below the lowest bit that the string touches, neighbours share one sign and shift.
+            # For an integer m, m & -m is its lowest set bit.
             run = min((flip | mask) & -(flip | mask), block)
             if run >= _SHORTEST_RUN:
                 for first in range(start, start + block, run):

@@ -4,6 +4,9 @@ The reachable subspace is the smallest that holds the initial state and that eve
 into itself. A probe is a random vector in it: the initial state after evolving under each
 Hamiltonian in turn, for random times. A probe has weight on every level that can be reached, and
 only rounding on the rest. Several probes span a degenerate level's reachable part.
+
+A cluster is a run of levels too close for rounding to keep their eigenvectors apart. An `action` is
+a Hamiltonian as a `MatrixFreeOperator`, which is diagonal if it has no `parts`.
 """
 
 from __future__ import annotations
@@ -34,7 +37,7 @@ class ReachableSubspace:
 
     Args:
         actions: The Hamiltonians.
-        local_norms: The `Operator.local_norm` of each, which sets how long it is applied.
+        local_norms: About how fast each rotates a qubit, which sets how long it is applied.
         initial: The initial state vector.
     """
 
@@ -51,6 +54,7 @@ class ReachableSubspace:
         self._state = initial
         self._rng = np.random.default_rng(0)
         self._probes: list[Array] = []
+        # For each diagonal Hamiltonian, the number of the level that each basis vector is in.
         self._level_numbers: dict[int, Array] = {}
 
     def probes(self, count: int) -> list[Array]:
@@ -102,7 +106,7 @@ class ReachableSubspace:
         """
         if not eigensolvers.is_direct(action, count):
             return lowest_levels_of(action, count, lambda k: self.probes(k + 1)[k])
-        wanted = 2 * count + 2
+        wanted = 2 * count + 2  # A first guess, as some levels will be out of reach.
         while True:
             values, vectors = eigensolvers.lowest_levels(action, wanted)
             whole = wanted >= action.dim
@@ -112,6 +116,7 @@ class ReachableSubspace:
                 complete.pop()  # The last cluster may go on past the levels computed.
             for close in complete:
                 span = self._reachable_combinations(vectors[close], _LEAST_AMPLITUDE)
+                # Diagonalise H within the reachable part of the cluster.
                 shifts = values[close] - values[close[0]]
                 inside, mix = np.linalg.eigh(span.conj().T * shifts @ span)
                 found += zip(

@@ -1,8 +1,8 @@
 """Products and commutators of Pauli sums, in the binary symplectic representation.
 
-A Pauli string is the pair of bit masks (x, z) that `strings.masks` gives, and a sum is a dict {(x,
-z): real coefficient}. The product of two strings is then the XOR of their masks, times a power of
-i.
+A Pauli string is a pair of bit masks: x marks its qubits with X or Y, and z those with Z or Y. A
+sum is a dict {(x, z): real coefficient}. The product of two strings is then the XOR of their masks,
+times a power of i.
 """
 
 from __future__ import annotations
@@ -68,7 +68,7 @@ def commutator(first: MaskedPauliSum, second: MaskedPauliSum) -> MaskedPauliSum:
             for x2, z2 in dict.fromkeys(
                 key for bit in set_bit_positions(x1 | z1) for key in on_qubit[bit]
             ):
-                if ((x1 & z2) ^ (z1 & x2)).bit_count() % 2:
+                if ((x1 & z2) ^ (z1 & x2)).bit_count() % 2:  # They anticommute.
                     power = power_of_i(x1, z1, x2, z2)
                     total[x1 ^ x2, z1 ^ z2] += 2 * a * second[x2, z2] * (power - 2)  # i · i^power.
             bar.update()

@@ -1,8 +1,9 @@
-"""Layers of bonds, which are the nodes of a problem with `split="bonds"`.
+"""Layers of bonds, into which `split="bonds"` divides a problem's Hamiltonians.
 
 A bond is the sum of all two-qubit strings on one pair of qubits, such as XX + YY + ZZ. A layer
 holds bonds on disjoint pairs, so its exponential is a product of two-qubit gates. Layers are found
-by edge colouring; on a chain they are the even and the odd bonds.
+by edge colouring; on a chain they are the even and the odd bonds. Each layer is a node: a term
+whose exponential is an exact circuit.
 """
 
 from __future__ import annotations
@@ -98,8 +99,8 @@ def bond_groups(operators: Sequence[Paulis], n_qubits: int) -> list[Sequence[Ope
     """Split each operator into layers of bonds, and commuting groups of its other terms.
 
     Operators with fewer terms are split first. A layer of one is kept whole in the others, so that
-    they share its node. The other terms go between the layers, since a symmetric Trotter sweep
-    visits its two ends only once.
+    they share its node. The other terms go between the layers, since symmetric Trotter steps
+    apply the first and the last part once each, and those between them twice.
 
     Returns:
         For each operator, the parts that sum to it, constants aside.

@@ -1,6 +1,6 @@
 """Edge colouring: edges that share a vertex get different colours.
 
-Couplings of one colour act on disjoint qubits, so their gates share a Moment. With Δ the largest
+Couplings of one colour act on disjoint qubits, so their gates can run at once. With Δ the largest
 degree, a bipartite graph takes Δ colours, by the alternating paths of König's theorem. Any other
 takes at most Δ + 1, by the algorithm of Misra and Gries (1992). NetworkX has only greedy colouring,
 which may need 2Δ − 1.

@@ -1,8 +1,9 @@
 """Commuting groups of Pauli strings: diagonalising them, and their spectra.
 
-A string on n qubits is a vector (x, z) of 2n bits over GF(2). A Clifford circuit turns a group into
-Z strings, and is found by elimination on the stabilizer tableau (Aaronson and Gottesman, 2004).
-`grouping` forms the groups.
+A string on n qubits is a vector (x, z) of 2n bits over GF(2), where x marks its qubits with X or Y,
+and z those with Z or Y. A group is a sum of strings that commute, as `grouping` forms them, and its
+rank is the number of independent ones. A Clifford circuit turns a group into Z strings, and is
+found by elimination on the stabilizer tableau (Aaronson and Gottesman, 2004).
 """
 
 from __future__ import annotations
@@ -52,6 +53,7 @@ class _Tableau:
             self.gates.append(("H", self.support[column]))
 
     def cnot(self, control: int, target: int) -> None:
+        """Apply a CNOT between the qubits of these two columns."""
         x, z = self.x, self.z
         self.negated ^= x[:, control] & z[:, target] & (x[:, target] == z[:, control])
         x[:, target] ^= x[:, control]
@@ -135,7 +137,11 @@ def single_letters(terms: Terms) -> dict[int, str] | None:
 
 
 def extend_basis(vectors: Iterable[int], start: Iterable[int] = ()) -> list[int]:
-    """Extend the basis `start` to span `vectors` too, by Gaussian elimination over GF(2)."""
+    """Extend the basis `start` to span `vectors` too, by Gaussian elimination over GF(2).
+
+    Each vector is an integer's bits. `vector ^ known < vector` holds just if `vector` has the
+    leading bit of `known`, which the exclusive or then clears.
+    """
     basis = list(start)
     for vector in vectors:
         for known in basis:

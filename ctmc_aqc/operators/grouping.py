@@ -1,8 +1,9 @@
 """Sorting Pauli strings into commuting groups, greedily by first fit.
 
-A string on n qubits is a vector (x, z) of 2n bits over GF(2), held in one integer. Two strings
-commute if their symplectic product x·z′ + z·x′ is even. A group is known by its *generators*:
-independent vectors that span its strings. Whatever commutes with those commutes with the group.
+A string on n qubits is a vector (x, z) of 2n bits over GF(2), held in one integer: x marks its
+qubits with X or Y, and z those with Z or Y. Two strings commute if their symplectic product
+x·z′ + z·x′ is even. A group is known by its *generators*: independent vectors that span its
+strings. Whatever commutes with those commutes with the group.
 
 The strings come in *blocks*, which commute within themselves and must stay together. A molecule has
 thousands of groups, and a block fits few of them. So all the groups are screened at once by a

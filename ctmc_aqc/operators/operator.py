@@ -1,4 +1,9 @@
-"""The interface of every kind of operator. A new kind subclasses `Operator` in its own file."""
+"""The interface of every kind of operator. A new kind subclasses `Operator` in its own file.
+
+The kinds are `Paulis` (any sum of Pauli strings), `Projector` (Grover search), `Collective` (a
+function of the total spin) and `Bonds` (two-qubit terms on disjoint pairs). An operator's action is
+the form in which it multiplies vectors, in some basis.
+"""
 
 from __future__ import annotations
 

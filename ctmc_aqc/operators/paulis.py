@@ -1,4 +1,8 @@
-"""Real sums of Pauli strings: the general kind of operator, which every other kind converts to."""
+"""Real sums of Pauli strings: the general kind of operator, which every other kind converts to.
+
+A string such as X₀Z₂ is written ((0, "X"), (2, "Z")), and a term is (string, coefficient). The
+constant is the multiple of the identity, which is kept apart from the terms.
+"""
 
 from __future__ import annotations
 
@@ -105,8 +109,9 @@ class Paulis(Operator):
     def groups(self, n_qubits: int) -> list[Paulis]:
         """Return commuting groups, the diagonal one first and the rest by sorted insertion.
 
-        Blocks stay whole, so each group conserves what the operator conserves of the basis states
-        (a molecule's electron number), and so does every trajectory.
+        That is, the `blocks` are taken largest first, and each joins the first group that it
+        commutes with. Blocks stay whole, so each group conserves what the operator conserves of the
+        basis states (a molecule's electron number), and so does every compiled circuit.
         """
         if commuting.single_letters(self.terms) is not None:
             return [Paulis(self.terms)]

@@ -45,11 +45,11 @@ class Products(NamedTuple):
         return int(self.qubits.shape[1])
 
     def degrees(self) -> Sequence[int]:
-        """Return the degrees of those strings."""
+        """Return the degrees of the Z strings that these products multiply out into."""
         return [self.size] if self.wanted is None else range(self.size + 1)
 
     def strings(self, degree: int) -> Products:
-        """Return the strings of one of those degrees, as products of spins.
+        """Return their Z strings of one `degree`, as products of spins.
 
         A product of bits is c Π (1 ∓ z)/2, with the minus sign where the factor is x. So it has a
         string for each subset of its factors.

@@ -1,6 +1,7 @@
 """The two Hamiltonians of adiabatic Grover search (Roland and Cerf, 2002).
 
-Each is a projector with 2ⁿ Pauli strings, so it is stored as its marked items instead.
+Each is a projector with 2ⁿ Pauli strings, so it is stored as its marked items instead: the basis
+states, as integers, that are searched for. The driver, which the anneal starts from, has none.
 """
 
 from __future__ import annotations

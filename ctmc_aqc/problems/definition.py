@@ -1,6 +1,9 @@
 """The data that define a problem, and the checking and choice of its initial state.
 
 A `Problem` is the public face of one `Definition`. All else is derived from it: see `model`.
+
+A node is a part of the Hamiltonians whose exponential is an exact circuit. A state in letters is a
+product state, with one of `01+-` for each qubit.
 """
 
 from __future__ import annotations
@@ -50,8 +53,8 @@ class Definition:
         energy_scale: The user's energies are this times the target's eigenvalues.
         default_start: Whether the initial state is the default. It only decides a warning.
         objective: The target, if it is not the last of the operators.
-        split: How operators become nodes: None for commuting groups, "bonds" for layers of
-            bonds, or "none" if each is already a node.
+        split: How operators become nodes: None for commuting groups, "bonds" for two-qubit terms
+            on disjoint pairs, or "none" if each is already a node.
     """
 
     operators: tuple[Operator, ...]
@@ -117,7 +120,7 @@ def initial_state_or_default(
     if given is not None:
         return checked_initial_state(given, n_qubits, qubits)
     if all(c < 0 and all(p == "X" for _, p in string) for string, c in first.terms):
-        return "+" * n_qubits
+        return "+" * n_qubits  # It minimises every negative X string at once.
     letters = _ground_state_of_fields(first, n_qubits)
     if letters is not None:
         return letters
@@ -148,7 +151,8 @@ def _computed_ground_state(first: Paulis, n_qubits: int) -> initial_states.State
     if ground.vectors is None:
         vector = np.asarray(ground.mask, dtype=float)
     else:
-        vector = ground.vectors.conj().sum(axis=1) @ ground.vectors
+        overlaps = ground.vectors.conj().sum(axis=1)  # With |+…+⟩, unnormalised.
+        vector = overlaps @ ground.vectors
         if np.linalg.norm(vector) < _LEAST_OVERLAP:  # All are equally far from |+…+⟩.
             vector = ground.vectors[0]
         vector = np.where(np.abs(vector) < _AMPLITUDE_NOISE * np.abs(vector).max(), 0, vector)

@@ -1,8 +1,9 @@
-"""Which energies of a diagonal target count as equal.
+"""Which energies of a diagonal target (the Hamiltonian that is minimised) count as equal.
 
 Two kinds of rounding can part equal energies or merge distinct ones: that of the user's
-coefficients, and that of summing them into a table. The first must be forgiven. The second can hide
-a small field beside a huge one, and is removed here by summing in a coarse and a fine part.
+coefficients, and that of summing them into a table of every basis state's energy. The first must be
+forgiven. The second can hide a small field beside a huge one, and is removed here by summing in a
+coarse and a fine part.
 """
 
 from __future__ import annotations
@@ -49,6 +50,7 @@ def refine_ground_space(ground: GroundSpace, operator: Paulis, space: Space) -> 
         or width > DIAGONAL_TOLERANCE * operator.norm_bound / _LEAST_GAIN
     ):
         return ground
+    # Any multiple of this, up to twice the norm bound, is an exact float.
     unit = 2 * math.ulp(operator.norm_bound)
     coarse = Paulis.collect((string, round(c / unit) * unit) for string, c in operator.terms)
     fine = Paulis.collect([*operator.terms, *coarse.scaled(-1).terms])

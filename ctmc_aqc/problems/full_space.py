@@ -1,4 +1,9 @@
-"""A problem's model on all 2ⁿ states, for noise that takes the state out of its own space."""
+"""A problem's model on all 2ⁿ states, for noise that takes the state out of its own space.
+
+A model holds what simulation derives from a problem: its operators, as they act on vectors, and the
+ground space that counts as success. It is normally built in the problem's own space, the smallest
+known subspace that the noiseless anneal stays in, such as the states of one electron number.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +63,7 @@ def model_for(problem: Problem, full_space: bool) -> Model:
 
 
 def model_without_spin_flip(problem: Problem) -> Model:
-    """Return the problem's own model, or the full one if its own is the spin-flip half."""
+    """Return the problem's own model, or the full one if its own uses the spin-flip symmetry."""
     return model_for(problem, uses_spin_flip_symmetry(problem))
 
 

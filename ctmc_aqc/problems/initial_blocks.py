@@ -1,10 +1,8 @@
 """An initial state as a tensor product of states on small blocks of qubits.
 
-This serves methods that never hold a vector over all the qubits. A string has a block for each
-qubit, a vector is factorised, and a circuit is split into the sets of qubits that its gates join.
-
-A state is a string with a letter from `01+-` for each qubit, a vector of amplitudes, or a Cirq
-circuit, which comes wrapped as `Prepared`.
+This serves methods that never hold a vector over all the qubits. A string, with a letter from
+`01+-` for each qubit, has a block for each. A vector of amplitudes is factorised. A Cirq circuit,
+which comes wrapped as `Prepared`, is split into the sets of qubits that its gates join.
 """
 
 from __future__ import annotations

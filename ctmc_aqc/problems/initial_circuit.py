@@ -1,6 +1,7 @@
 """An initial state that is given as the circuit that prepares it.
 
-Compiled circuits begin with it as it is. It is simulated only when the state itself is needed.
+Compiled circuits begin with it as it is. It is simulated only when the state itself is needed. The
+result is a vector or, for a simple product state, letters: one of `01+-` for each qubit.
 """
 
 from __future__ import annotations
@@ -18,7 +19,8 @@ from ctmc_aqc.spaces.space import too_large_remedy
 if TYPE_CHECKING:
     import cirq
 
-# A smaller amplitude was meant to cancel. It is set to zero, to keep the state in its sector.
+# A smaller amplitude was meant to cancel. It is set to zero, so that the state keeps any quantity
+# that the circuit conserves, such as an electron number.
 AMPLITUDE_ROUNDING = 1e-15
 _BYTES_PER_AMPLITUDE = 48  # Three complex vectors: Cirq's state, its buffer, and the result.
 

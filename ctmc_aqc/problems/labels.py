@@ -54,7 +54,9 @@ def _assignment_bits(kind: str, labels: Sequence[Hashable], given: dict[Hashable
             raise ValueError(
                 f"an assignment needs a value for each variable, got none for {label!r}"
             )
-    for label in given.keys() - set(labels):
+    unknown = given.keys() - set(labels)
+    if unknown:
+        label = next(iter(unknown))
         raise ValueError(f"an assignment may name only the problem's variables, got {label!r}")
     bits: dict[float, str] = {1: "0", -1: "1"} if kind == "spin" else {0: "0", 1: "1"}
     for label, value in given.items():

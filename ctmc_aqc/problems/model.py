@@ -2,6 +2,9 @@
 
 That is its nodes (the terms whose exponentials are exact), the space that it is simulated in, the
 Hamiltonians' actions (their matrix-free operators in that space), and the target's ground space.
+
+The space is the smallest known subspace of the 2ⁿ states that holds the whole anneal. The target is
+the operator that success and energy refer to. A state in letters has one of `01+-` for each qubit.
 """
 
 from __future__ import annotations

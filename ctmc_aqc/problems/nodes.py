@@ -1,10 +1,8 @@
 """The splitting of Hamiltonians into nodes.
 
 A node is a term whose exponential can be applied exactly, such as a sum of commuting Pauli strings.
-Nodes are the states of the paper's Markov chain, and each segment of a trajectory evolves under one
-of them.
-
-"The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
+A compiled circuit is a product of such exponentials. In the paper of Dubus, Cunningham and Roland
+(arXiv:2411.06485), the nodes are the states of the Markov chain that draws that product.
 """
 
 from __future__ import annotations
@@ -97,6 +95,7 @@ def _add_nodes(
 
 
 def _half_widths(groups: Sequence[Operator]) -> list[float]:
+    """Return each group's `_half_width`, with a progress bar, since a molecule has thousands."""
     widths = []
     with progress_bar(len(groups), "weighing groups") as bar:
         for group in groups:

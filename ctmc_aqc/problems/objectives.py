@@ -2,6 +2,9 @@
 
 The builders in `classical` and the readers of large files all come through here. An objective is
 a polynomial in spins or bits. Its variables get their qubits in the sorted order of their labels.
+
+A spin z = ±1 becomes the Pauli operator Z, and a bit is (1 − z)/2. So a product of k bits
+multiplies out into 2^k strings of Zs. A string's degree is its number of Zs.
 """
 
 from __future__ import annotations
@@ -46,7 +49,10 @@ BYTES_PER_VARIABLE = 550
 
 
 class Objective(NamedTuple):
-    """A polynomial in spins or bits, whose variable on qubit k has the label `labels[k]`."""
+    """A polynomial in spins or bits, whose variable on qubit k has the label `labels[k]`.
+
+    Its terms are in `groups`, each of which holds products with one number of factors.
+    """
 
     kind: Kind
     labels: Sequence[Hashable]
@@ -155,6 +161,7 @@ def quadratic_objective(
     entry_labels = itertools.chain.from_iterable(zip(first, second, strict=True))
     qubit_of = _assign_qubits(itertools.chain(variables, entry_labels))
     n = len(qubit_of)
+    # An entry's cell is its place, row · n + column, in the n × n matrix of coefficients.
     cells = np.fromiter(map(qubit_of.__getitem__, first), np.int64, len(first)) * n
     cells += np.fromiter(map(qubit_of.__getitem__, second), np.int64, len(second))
     cells, cell_of_entry = np.unique(cells, return_inverse=True)

@@ -1,5 +1,9 @@
 """The search for a lower level of the target outside the sector that an anneal stays in.
 
+The target is the operator whose ground state is sought. A sector is a set of computational basis
+states that the Hamiltonians connect to each other, each held as an integer. A basis state's
+diagonal energy is ⟨b|target|b⟩.
+
 If all the sector's states have one number of ones, such as a molecule's electron number, that is
 taken as meant, and only states with that number are candidates. Otherwise all 2ⁿ are.
 
@@ -71,12 +75,13 @@ class _Search:
         self.sector = sector
         self.target = target
         self.n_qubits = n = sector.n_qubits
+        # The off-diagonal strings, in blocks that each flip one set of qubits.
         self.blocks = [block for (flips, _), block in target.blocks.items() if flips]
         counts = np.bitwise_count(sector.basis)
         self.n_ones = int(counts[0]) if counts.min() == counts.max() else None
         self.n_candidates = 2**n if self.n_ones is None else math.comb(n, self.n_ones)
-        each = bytes_per_state(len(self.blocks)) + _EIGENSOLVER_BYTES
-        self.most_in_memory = _limits.memory_bytes() / each
+        bytes_each = bytes_per_state(len(self.blocks)) + _EIGENSOLVER_BYTES
+        self.most_in_memory = _limits.memory_bytes() / bytes_each
         affordable = _MOST_STATES_TIMES_STRINGS // max(len(target.terms), 1)
         self.budget = min(max(affordable, _FEWEST_STATES), _MOST_STATES, self.most_in_memory)
 
@@ -85,6 +90,7 @@ class _Search:
         if self.n_ones is None:
             return np.arange(2**self.n_qubits)
         states = np.zeros(1, dtype=np.int64)
+        # Append a bit at a time, and keep the prefixes that can still end with `n_ones` ones.
         for bits_left in reversed(range(self.n_qubits)):
             states = np.add.outer(2 * states, [0, 1]).ravel()
             ones = np.bitwise_count(states)
@@ -92,6 +98,7 @@ class _Search:
         return states
 
     def only_candidates(self, states: Array) -> Array:
+        """Return those of `states` that are candidates."""
         if self.n_ones is None:
             return states
         return states[np.bitwise_count(states) == self.n_ones]

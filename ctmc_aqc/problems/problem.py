@@ -3,7 +3,7 @@
 The rest of the package looks inside a problem through `definition_of` and `model_of`.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). A *trajectory* is a list of segments, which is one circuit.
 """
 
 from __future__ import annotations
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 class Problem(Storable):
     """The Hamiltonians H_k in H(t) = Σ w_k(t) H_k, and the initial state.
+
+    The weights w_k(t) are not part of it: a schedule gives them.
 
     Args:
         hamiltonians: Hermitian `cirq.PauliSum`s, `cirq.PauliString`s, OpenFermion

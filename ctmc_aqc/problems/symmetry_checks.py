@@ -4,6 +4,9 @@ That can happen in two ways. A conserved quantity that is diagonal, such as S_z,
 to a sector of basis states, and the ground state may lie in another: `other_sectors` searches for
 it. Any other symmetry, such as total spin, hides levels inside the problem's own space. Success is
 then zero, and `linalg.reachable` finds the lowest level that is not hidden.
+
+The target is the operator whose ground state is sought, and success is the final probability of its
+ground space. The problem's own space is the subspace that it is simulated in.
 """
 
 from __future__ import annotations
@@ -63,7 +66,10 @@ def check_symmetry(problem: Problem, success: float) -> list[str]:
 
 @cache_per_problem
 def _lowest_reachable_level(problem: Problem) -> float | None:
-    """Return that level in the user's units, or None if it is the lowest in the problem's space."""
+    """Return the target's lowest reachable level, or None if no lower one is hidden in the space.
+
+    The level is in the user's units. Probes are random vectors among the states within reach.
+    """
     model = model_of(problem)
     ground = model.ground
     if model.space.fully_reachable:

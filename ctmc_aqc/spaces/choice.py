@@ -1,4 +1,8 @@
-"""The choice of the smallest space that is known to hold a whole anneal."""
+"""The choice of the smallest space that is known to hold a whole anneal.
+
+A space is a subspace of the 2ⁿ states, in whose basis the anneal is simulated. Each kind exploits
+one symmetry, and its `find` returns None for a problem that lacks it.
+"""
 
 from __future__ import annotations
 

@@ -16,14 +16,15 @@ from ctmc_aqc.operators.strings import masks, phase, walsh_transform
 from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space, grover_projector, too_large_remedy
 
+_BYTES_PER_STATE = 24  # 16 of amplitude, and 8 in one table of energies.
+
 
 class FullSpace(Space):
     """The space whose basis vector b is the computational basis state |b⟩."""
 
     def __init__(self, n_qubits: int, initial: initial_states.State) -> None:
-        # For each state, 16 bytes of amplitude and 8 in one table of energies.
         _limits.check_memory(
-            24 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
+            _BYTES_PER_STATE * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
         )
         super().__init__(n_qubits, 2**n_qubits, initial)
 
@@ -57,7 +58,10 @@ class FullSpace(Space):
 def string_action(
     dim: int, operator: Paulis, terms: list[tuple[int, int, complex]]
 ) -> MatrixFreeOperator:
-    """Build `operator` on `dim` states from its strings, given as the (x, z, factor) of `Strings`.
+    """Build `operator` on `dim` states from its Pauli strings, each given as (x, z, factor).
+
+    Such a string takes |b⟩ to factor · |b ^ x⟩, with a minus sign if b & z has an odd number of
+    ones.
 
     Strings that flip nothing are summed into a table of energies, by a Walsh–Hadamard transform.
     """

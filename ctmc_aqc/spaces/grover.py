@@ -1,7 +1,8 @@
 """The space of Grover search, which has two or three dimensions at any number of qubits.
 
 Grover's Hamiltonians treat all marked items alike, and all unmarked ones. So the state stays a
-combination of uniform superpositions over a few sets of items, here called cells.
+combination of uniform superpositions over a few sets of items, here called cells. An item is a
+computational basis state, held as an integer.
 """
 
 from __future__ import annotations
@@ -73,7 +74,10 @@ class GroverSpace(Space):
         return np.array([math.log(size) for size in self._sizes])
 
     def _string_matrix(self, x: int, z: int) -> Array:
-        """Return a Pauli string's matrix between the cells, by sums over the listed items."""
+        """Return a Pauli string's matrix between the cells, by sums over the listed items.
+
+        The bit mask `x` marks the string's qubits with X or Y, and `z` those with Z or Y.
+        """
         rest = len(self._cells)
         sums = np.zeros((rest + 1, rest + 1))
         for b in {*self._cell_of, *(b ^ x for b in self._cell_of)}:

@@ -3,7 +3,8 @@
 If the Hamiltonians conserve something diagonal, such as a molecule's electron number, this is far
 smaller than 2ⁿ. No symmetry need be named: the states are found by a graph search along the
 non-zero matrix elements. Those come a block at a time, where a block (`Paulis.blocks`) holds
-strings that flip the same qubits. Operators are then sparse matrices.
+strings that flip the same qubits. Operators are then sparse matrices. A basis state is held as an
+integer, with the first qubit in the top bit.
 """
 
 from __future__ import annotations
@@ -29,6 +30,8 @@ _MOST_SECTOR_STATES = 2**22  # They are found by search, and a larger one takes 
 # its block's norm is zero, or it would connect states that the model keeps apart.
 _CANCELLATION = 1e-12
 _UNDERFLOW = 1e-300  # The same floor for a block so small that the share underflows.
+_VECTOR_BYTES = 64  # For each state, its amplitudes in four complex vectors.
+_ELEMENT_BYTES = 16  # A real element of a sparse matrix, with its index.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +66,10 @@ class Sector(Space):
     def find(
         cls, operators: Sequence[Operator], initial: initial_states.State, n_qubits: int
     ) -> Space | None:
-        fills_every_state = (
-            not set(initial) & set("01") if isinstance(initial, str) else initial.all()
-        )
+        if isinstance(initial, str):
+            fills_every_state = set(initial).isdisjoint("01")
+        else:
+            fills_every_state = bool(initial.all())
         if (
             fills_every_state
             or n_qubits > _MOST_SECTOR_QUBITS
@@ -151,7 +155,7 @@ def _connected_states(
 
 def bytes_per_state(n_blocks: int) -> int:
     """Return the memory that a sector's state takes: in vectors, and an element per block."""
-    return 64 + 16 * n_blocks
+    return _VECTOR_BYTES + _ELEMENT_BYTES * n_blocks
 
 
 def grow_sector(blocks: Sequence[Paulis], start: Array, n_qubits: int) -> Iterator[Array]:

@@ -2,7 +2,7 @@
 
 A space is a subspace of the 2ⁿ states that holds a whole anneal. Each of its basis vectors is the
 uniform superposition of some computational basis states, called its members. An operator's action
-is its `MatrixFreeOperator` in that basis.
+is its `MatrixFreeOperator` in that basis. A node is a term whose exponential is applied exactly.
 """
 
 from __future__ import annotations
@@ -79,7 +79,10 @@ class Space(ABC):
         return self.pauli_action(operator.to_paulis(self.n_qubits))
 
     def bond_action(self, operator: Bonds) -> MatrixFreeOperator:
-        """Return a layer of bonds in this space. Each basis vector must have one member."""
+        """Return a layer of bonds (two-qubit terms on disjoint pairs) in this space.
+
+        Each basis vector must have one member.
+        """
         n, basis = self.n_qubits, self.first_members()
         blocks = []
         for (a, b), matrix in operator.matrices.items():
@@ -87,7 +90,8 @@ class Space(ABC):
             # Each row has the four states that differ only on this pair of qubits.
             wanted = np.unique(basis & ~(high | low))[:, None] | [0, low, high, high | low]
             places = np.minimum(np.searchsorted(basis, wanted), self.dim - 1)
-            blocks.append((np.where(basis[places] == wanted, places, -1), matrix))
+            indices = np.where(basis[places] == wanted, places, -1)  # −1 is outside the space.
+            blocks.append((indices, matrix))
         part = TwoQubitBlocks(self.pauli_action(operator.to_paulis(n)), blocks)
         return MatrixFreeOperator(
             self.dim, operator.constant, operator.norm_bound, None, ((1.0, part),)

@@ -23,15 +23,15 @@ from ctmc_aqc.spaces.space import Space, too_large_remedy
 # Below this, halving saves next to nothing. Stored results list their arrays in the basis that was
 # chosen, so the value must not change.
 _FEWEST_QUBITS = 8
+_BYTES_PER_STATE = 12  # For each of all 2ⁿ states: half of what the full space takes.
 
 
 class SpinFlipSpace(Space):
     """The space whose basis vector b is (|b⟩ + |~b⟩)/√2, where b's first qubit is 0."""
 
     def __init__(self, n_qubits: int) -> None:
-        # Half of the 24 bytes a state that the full space takes.
         _limits.check_memory(
-            12 * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
+            _BYTES_PER_STATE * 2**n_qubits, f"the state of {n_qubits} qubits", too_large_remedy()
         )
         super().__init__(n_qubits, 2 ** (n_qubits - 1), "+" * n_qubits)
 
@@ -59,7 +59,7 @@ class SpinFlipSpace(Space):
     def pauli_action(self, operator: Paulis) -> MatrixFreeOperator:
         terms = []
         for string, coefficient in operator.terms:
-            x, z = masks(string, self.n_qubits)
+            x, z = masks(string, self.n_qubits)  # The qubits with X or Y, and with Z or Y.
             if z.bit_count() % 2 == 0:  # The others lead out of this space.
                 # Here, flipping the first qubit is the same as flipping all the others.
                 flips = min(x, x ^ (2 * self.dim - 1))

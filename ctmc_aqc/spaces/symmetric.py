@@ -1,7 +1,8 @@
 """The permutation-symmetric states (Dicke states), in which collective problems are simulated.
 
 The Dicke state k of m qubits is the uniform superposition of the strings with k ones, so there are
-m + 1 of them. Qubits that start with the same letter form a group, which collective operators keep
+m + 1 of them. The initial state has a letter, one of `01+-`, for each qubit, and qubits with the
+same letter form a group. Collective operators, which are functions of ΣX or ΣZ, keep each group
 symmetric. The basis is the product of the groups' Dicke states.
 """
 
@@ -26,7 +27,8 @@ from ctmc_aqc.spaces import initial_states
 from ctmc_aqc.spaces.space import Space, from_matrix
 
 _BYTES_PER_STATE = 500  # A generous allowance for the bands of the operators, and a few vectors.
-_ELEMENTS: dict[str, list[tuple[int, int, complex]]] = {  # (row, column, value)
+# The non-zero elements of each Pauli matrix, as (row, column, value).
+_ELEMENTS: dict[str, list[tuple[int, int, complex]]] = {
     "X": [(0, 1, 1), (1, 0, 1)],
     "Y": [(0, 1, -1j), (1, 0, 1j)],
     "Z": [(0, 0, 1), (1, 1, -1)],
@@ -59,7 +61,8 @@ class SymmetricSpace(Space):
         if operator.is_diagonal:
             energies = np.array(operator.values)[_outer_sum([np.arange(m) for m in self._shape])]
             return MatrixFreeOperator(self.dim, operator.constant, operator.norm_bound, energies)
-        # The means of the X strings on j qubits follow from ΣX, by Krawtchouk's recurrence.
+        # The operator is Σ_j series[j] · means[j], where means[j] is the mean of all X strings on j
+        # qubits. Those follow from `field`, which is ΣX, by Krawtchouk's recurrence.
         assert operator.series is not None  # Our builders' are of degree 1 and 2.
         n = self.n_qubits
         field = reduce(
