@@ -1,6 +1,8 @@
 """What to tell a person before a long simulation, if another setting would be much quicker.
 
-A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its circuits, or
+*trajectories*. Work is counted in their *segments*, each the exponential of one part of H(t).
+The *ideal* evolution solves the Schrödinger equation, to give the state that fidelity refers to.
 """
 
 from __future__ import annotations

@@ -1,4 +1,13 @@
-"""Reasons to doubt a run. Every simulation takes its warnings from here, on any backend."""
+"""Reasons to doubt a run. Every simulation takes its warnings from here, on any backend.
+
+A *note* is the text of a warning, which the result also keeps. The *target* is the Hamiltonian
+whose ground state is sought, and *success* is the final probability of its ground space. The
+*ideal* evolution solves the Schrödinger equation, with no circuit. A *node* is a part of the
+Hamiltonians whose exponential is an exact circuit, and a *trajectory* is one circuit made of those.
+
+The checks from `check_step_angle` on are for `extrapolate`. It takes runs from the *coarsest* (the
+longest steps, or the most noise) to the *finest*, and estimates their *limit* of no error.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +33,8 @@ MOST_CHECKED_QUBITS = 16
 _MOST_PROBED_QUBITS = 10
 _SIGMAS = 3  # An energy must be this many standard errors too high to be warned of.
 _ROUNDING = 1e-7  # Of the target's norm: ten times the ideal evolution's default error.
-_LISTED_NODES = 8
+_LISTED_NODES = 8  # In one warning, so that it stays short.
+_WEIGHT_SAMPLES = 8  # Weights that agree at this many evenly spaced times are taken to be constant.
 # Runs can be extrapolated if the finest keeps this share of the ideal state, and the coarsest that
 # share. Were the decay exponential, the neglected terms would by then match the last one kept.
 _LEAST_FINEST_SHARE = 0.75
@@ -94,7 +104,7 @@ class Diagnostics:
 
     def _check_energy_increase(self, energy: float, margin: float, compiled: bool) -> list[str]:
         """Warn of an anneal that ends above its start: it did harm, however faithful it was."""
-        weights = self.schedule.weights(np.linspace(0, self.schedule.duration, 8))
+        weights = self.schedule.weights(np.linspace(0, self.schedule.duration, _WEIGHT_SAMPLES))
         if (weights == weights[0]).all():  # Constant weights are no anneal.
             return []
         model = model_of(self.problem)
@@ -156,7 +166,10 @@ def check_step_angle(angle: float) -> list[str]:
 
 
 def check_kinks_between_steps(places: Array) -> list[str]:
-    """Return a note unless each kink's place, counted in Trotter steps, is a whole number."""
+    """Return a note unless each kink's place, counted in Trotter steps, is a whole number.
+
+    A *kink* is a time at which the slope of one of the schedule's weights jumps.
+    """
     if (np.abs(places - np.rint(places)) <= _ON_THE_GRID).all():
         return []
     return [
@@ -183,10 +196,12 @@ def check_signal_decay(strengths: Sequence[float], signals: Sequence[Estimate]) 
             exponentially with the strength, so the first two tell how much the first has lost.
     """
     first, second, *_ = signals
-    if strengths[0] == 0 or first == second == (0, 0):
+    exactly_zero = Estimate(0.0, 0.0)
+    if strengths[0] == 0 or first == second == exactly_zero:
         return []
     if abs(first.value) <= _SIGMAS * first.stderr:
         return [f"{_TOO_COARSE}: the finest one's energy cannot be told from a fully mixed state's"]
+    # The decay from the first run to the second, taken an error bar in the runs' favour.
     ratio = second.value / first.value + math.hypot(first.stderr, second.stderr) / abs(first.value)
     if not ratio < 1:  # It is NaN for a run with no error bar.
         return []

@@ -4,7 +4,10 @@ A backend only runs segments and measures states. Everything else happens here, 
 same on each: the checks, the seeds, the chunks and their workers, the error bars, the warnings and
 the result's fields. Functions that get their figures in another way end in `result_fields` too.
 
-A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+A *trajectory* is one circuit: a list of *segments* exp(−iτH), where each *node* H is a part of the
+Hamiltonians. A *sampler* is a compiler that is set up for one problem and schedule, and draws its
+trajectories. A *chunk* is a range of them that one worker runs. The *ideal* evolution solves the
+Schrödinger equation with no circuit, and gives the state that fidelity refers to.
 """
 
 from __future__ import annotations
@@ -311,8 +314,8 @@ def _add_up(
     anneal = request.schedule, request.compiler
     job = Job(simulator, *anneal, request.seed, ideal, faults, shots, request.backend.exact)
     work = float(sampler.visits.sum() or 1) * simulator.work_per_segment() + _WORK_PER_TRAJECTORY
-    size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
-    chunks = (range(first, min(first + size, count)) for first in range(0, count, size))
+    chunk_size = max(1, min(int(_WORK_PER_CHUNK / work), math.ceil(count / _FEWEST_CHUNKS)))
+    chunks = (range(first, min(first + chunk_size, count)) for first in range(0, count, chunk_size))
     with progress_bar(count, "simulating") as bar:
         parts = parallel.run_chunks(job, chunks, workload.threads, request.executor, bar.update)
         with closing(parts):

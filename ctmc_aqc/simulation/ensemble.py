@@ -1,4 +1,10 @@
-"""`simulate`: the mean over sampled trajectories, with error bars."""
+"""`simulate`: the mean over sampled trajectories, with error bars.
+
+A *trajectory* is one circuit that a compiler makes for the anneal: a list of *segments* exp(−iτH),
+where each *node* H is a part of the Hamiltonians whose exponential is an exact circuit. The *ideal*
+evolution solves the Schrödinger equation with no circuit, and gives the state that fidelity refers
+to. This file checks the arguments, and `driver` does the work.
+"""
 
 from __future__ import annotations
 

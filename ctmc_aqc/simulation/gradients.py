@@ -7,6 +7,10 @@ O is the projector on the target's ground space, for success, or the target, for
 
 where ψ_k and the adjoint state λ_k are ψ and Oψ, run backwards to the end of segment k. So one pass
 forwards and one back give every derivative, and only two states are held (Jones and Gacon, 2020).
+
+Each H_k is a *node*: a part of the Hamiltonians whose exponential is an exact circuit. The *target*
+is the Hamiltonian whose ground state is sought. A problem's *model* holds these as operators, in
+units of the problem's `energy_scale`, and its *engine* applies segments to a state vector.
 """
 
 from __future__ import annotations
@@ -48,7 +52,7 @@ class Objective:
         if self.name == "energy":
             return self.model.target.apply_without_constant(state)
         ground = self.model.ground
-        if ground.vectors is None:
+        if ground.vectors is None:  # The ground states are basis vectors, which `mask` marks.
             return state * ground.mask
         return np.array([overlap(vector, state) for vector in ground.vectors]) @ ground.vectors
 

@@ -1,6 +1,13 @@
 """A job: all that a worker needs to run a chunk of trajectories and add them up.
 
-A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+A *trajectory* is one circuit: a list of *segments* exp(−iτH), where each *node* H is a part of the
+Hamiltonians. A *sampler* is a compiler that is set up for one problem and schedule, and draws its
+trajectories. They are numbered, and a *chunk* is a range of those numbers.
+
+A backend runs a trajectory in *stretches*, which end where a gate error acts or a *snapshot* (a
+measurement during the anneal) is taken. A run is *clean* if it has no gate error, and else
+*faulty*. It gives *figures*, such as the energy, which get error bars, and a *tally* of its
+outcomes and approximation errors, which does not.
 """
 
 from __future__ import annotations
@@ -32,8 +39,8 @@ from ctmc_aqc.simulation.stretches import Stretch, with_snapshots
 # Outcomes under noise come from (seed, i, 2), so that they are independent of the errors.
 _SECOND_STREAM = 1
 _THIRD_STREAM = 2
-# A run without errors that is less likely than this moves a local mean by far less than any
-# affordable error bar. Hundreds of noisy spins are usually far below it.
+# A run without errors that is less likely than this moves a local observable's mean by far
+# less than any affordable error bar. With hundreds of noisy spins the chance is usually far lower.
 _NEGLIGIBLE_CHANCE = 1e-6
 
 

@@ -1,6 +1,9 @@
 """`average`: the exact mean over all trajectories.
 
-"The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
+A *trajectory* is one circuit: a list of *segments* exp(−iτH_i), where each *node* H_i is a part of
+the Hamiltonians whose exponential is an exact circuit. A *chain* is a compiler that draws them by
+jumping between the nodes at random, as in "the paper" of Dubus, Cunningham and Roland
+(arXiv:2411.06485).
 """
 
 from __future__ import annotations

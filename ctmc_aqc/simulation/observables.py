@@ -3,6 +3,10 @@
 An *observable* is an operator, whose mean is taken, or a function of the state, such as an
 entanglement entropy. A function is given one run's 2ⁿ amplitudes, and returns a real number. Its
 mean over runs is in general no property of their mean state, and nothing is known of its range.
+
+The *figures* of a run are the numbers that it reports. A *snapshot* holds those at one time during
+the anneal, and the *history* is all the snapshots. A circuit is a list of *segments* exp(−iτH),
+where each *node* H is a part of the Hamiltonians.
 """
 
 from __future__ import annotations
@@ -27,8 +31,9 @@ from ctmc_aqc.problems.problem import Problem, definition_of
 StateFunction: TypeAlias = Callable[[Array], float]
 ObservableLike: TypeAlias = "OperatorLike | StateFunction"
 
-_COLUMNS = ("time", "s", "energy", "ground_weight")  # Those that every history has.
-# The count of segments has no upper limit. A rare turn adds about this many: there and back.
+# Those that every history has. In an ordinary anneal H = (1 − s)H₀ + sH₁.
+_COLUMNS = ("time", "s", "energy", "ground_weight")
+# The count of segments has no upper limit. A rare jump to another node and back adds this many.
 _SEGMENTS_RANGE = 2.0
 # To call a function: the amplitudes, its own copy of them, and as much again for its workspace.
 _BYTES_PER_AMPLITUDE = 48

@@ -1,8 +1,9 @@
 """`evolve_open`: the anneal in a bath, as an analogue annealer runs it.
 
 There are two solvers: the Lindblad *master equation* for the whole density matrix, and a *rate
-equation* for the populations of the instantaneous levels. A *pause* is a stretch in which the
-weights are constant, and the *ramps* are the rest. `dim` is the side of the density matrix.
+equation* for the populations of the instantaneous levels. A *pause* is an interval in which the
+schedule's weights are constant, and the *ramps* are the rest. `dim` is the side of the density
+matrix. The *closed* or *ideal* anneal is the same one without the bath.
 """
 
 from __future__ import annotations
@@ -44,6 +45,7 @@ _FEWEST_ADIABATIC_RADIANS = 1000  # With fewer, an anneal is hardly adiabatic.
 # density matrix, where narrow crossings among excited levels leave more.
 _USABLE_SUCCESS_ERROR = 1e-3
 _USABLE_ERROR = 1e-2
+_BYTES_PER_ENTRY = 16  # A complex number in double precision.
 
 
 def evolve_open(
@@ -105,7 +107,7 @@ def evolve_open(
     # The anneal without the bath gives the fidelity's reference, and steps that are fine enough.
     # It is solved ten times more closely, so that its own error hardly shows in the fidelity.
     integrator = _closed_integrator(problem, weights, bath, dim, watched.points)
-    (closed,), counts = integrator.converge(tolerance / 10)
+    (closed,), step_counts = integrator.converge(tolerance / 10)
     ideal = measurer.model.embed_state(closed)
     anneal = OpenAnneal(problem, weights, full_space, watched.points, integrator.pauses)
 
@@ -116,7 +118,7 @@ def evolve_open(
         found = solve_rate_equation(anneal, bath.rates, ideal, measurer.success, tolerance)
         solution = _if_close_enough(found, tolerance, is_strict)
     if solution is None:
-        solution = BathSolver(anneal, bath, integrator.grid(counts)).converge(tolerance)
+        solution = BathSolver(anneal, bath, integrator.grid(step_counts)).converge(tolerance)
 
     *along, rho = solution.states
     history = [measurer.snapshot(state, k) for k, state in enumerate(along)]
@@ -177,6 +179,7 @@ def _check_adiabatic(solution: Solution, tolerance: float) -> list[str]:
 
 
 def _doubt(solution: Solution) -> str:
+    """Return the end of a sentence that gives the rate equation's estimated errors."""
     success_error, error = solution.success_error, solution.error
     return f"may be off by {success_error:.1g} in success, and {error:.1g} in the density matrix"
 
@@ -193,4 +196,4 @@ def _check_memory(problem: Problem, bath: Dephasing | Ohmic, dim: int, snapshots
     if isinstance(bath, Ohmic):  # Each qubit's Z in the eigenbasis, with its jump operators.
         matrices += 6 * problem.n_qubits
     what = f"the density matrix of {problem.n_qubits} qubits"
-    _limits.check_memory(16 * matrices * dim**2, what, "Use fewer qubits or times")
+    _limits.check_memory(_BYTES_PER_ENTRY * matrices * dim**2, what, "Use fewer qubits or times")

@@ -1,5 +1,8 @@
 """Running a job's chunks on threads, processes or a Dask cluster, with the results in order.
 
+A *job* is numbered work, such as the random circuits of one simulation, and a *chunk* is a range of
+its numbers.
+
 A job is sent to each worker once, under a token, and tasks then name only the token and a chunk.
 The token starts with our version, so that a worker with another release is noticed.
 """
@@ -31,6 +34,7 @@ _KEPT_JOBS = 2  # On a worker. With two, one job can start while another ends.
 # Chunks in flight for each worker: one running and one waiting, or more over a network.
 _LOCAL_WINDOW = 2
 _CLUSTER_WINDOW = 4
+_QUOTED_CHARACTERS = 200  # Of Dask's own error, in ours. It may run to pages.
 
 
 class ChunkedJob(Protocol[Sums]):
@@ -111,6 +115,7 @@ def _submit_ahead(
 def _on_dask(
     job: ChunkedJob[Value], chunks: Iterable[range], client: distributed.Client
 ) -> Iterator[tuple[range, Value]]:
+    """Yield each chunk with its result, from the workers of a Dask cluster."""
     token = _new_token()
 
     # Nested, so that it is sent as code, and runs whichever release the worker has.
@@ -134,7 +139,7 @@ def _on_dask(
             yield chunk, _check_release(future.result())
     except Exception as error:
         if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
-            cause = " ".join(str(error).split())[:200]
+            cause = " ".join(str(error).split())[:_QUOTED_CHARACTERS]
             raise ConnectionError(
                 f"the Dask scheduler or its workers went away: {cause}"
             ) from error
@@ -144,7 +149,11 @@ def _on_dask(
 def _on_executor(
     job: ChunkedJob[Value], chunks: Iterable[range], pool: Executor
 ) -> Iterator[tuple[range, Value]]:
-    """A plain executor cannot broadcast, so tasks carry the job at first, and later on a miss."""
+    """Yield each chunk with its result, from the workers of a plain executor.
+
+    That cannot broadcast, so the first tasks carry the job. A later task that reaches a worker
+    without the job is sent again with it.
+    """
     token = _new_token()
     payload = _serialize(job)
     workers = getattr(pool, "_max_workers", None) or _limits.available_threads()

@@ -2,6 +2,11 @@
 
 Each circuit is built, folded, and sent once for each basis that its figures are measured in. The
 folder `measurement` chooses those bases, and turns the counts into figures.
+
+To *fold* a circuit is to run each two-qubit gate an odd number of times, which multiplies its noise
+and changes nothing else. A *trajectory* is a circuit as a list of *segments* exp(−iτH), where each
+*node* H is a part of the Hamiltonians. Here `sampler` is Cirq's, which runs circuits, and `source`
+is our own `Sampler`, which draws the trajectories.
 """
 
 from __future__ import annotations
@@ -251,6 +256,7 @@ class _Experiment:
             nodes, _ = self.source.trajectory(self.seed, index)
             lengths[index] = nodes.size
             visit_counts[np.unique(nodes)] += 1
+        # If all the lengths agree, another circuit could still differ by a segment.
         error = standard_error(lengths, span=1) if self.source.random else 0.0
         rare = find_rare_nodes(self.source, visit_counts, self.circuits)
         notes = diagnostics.check_rare_nodes(rare, self.circuits)
@@ -258,6 +264,7 @@ class _Experiment:
 
 
 def _share_kept(selected: Sequence[BasisShots]) -> float | None:
+    """Return the share of these bases' shots that passed post-selection, if there are any."""
     if not selected:
         return None
     return sum(seen.passed for seen in selected) / sum(seen.total for seen in selected)

@@ -1,13 +1,16 @@
 """Means and error bars over trajectories.
 
 The error bar of a mean is the samples' standard error. That is too small where the samples missed
-something rare, so it is widened in two cases: where a node of the chain was never visited, and
+something rare, so it is widened in two cases: where a node was never visited, and
 where all the samples of a figure agree although they were drawn at random.
 
 Both use the figure's range, and a function of the state has none that is known. Where its samples
 agree, its bar is infinite. Where a node was never visited, its bar is left as it is. Notes say so.
 
-A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+A *trajectory* is one circuit: a list of *segments* exp(−iτH), each of which *visits* a *node* H, a
+part of the Hamiltonians. A *sampler* is a compiler that is set up for one problem and schedule, and
+draws its trajectories. A *chain* is one that does so by jumping between the nodes at random. A
+*figure* is a number that a run reports, and a *record* is a `Measurements`, which holds them all.
 """
 
 from __future__ import annotations
@@ -26,6 +29,8 @@ from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapsho
 
 # A spread from fewer visits than this to a node is itself uncertain by a third or more.
 _FEWEST_VISITS = 10
+# In a small ensemble, a node that this share of the trajectories visit is not rare.
+_COMMON_SHARE = 0.25
 # Samples count as agreeing if their standard error is this small a share of the figure's range.
 # Past some 30 qubits a real probability can be that small, so the figure itself sets the scale.
 _ROUNDING = 1e-12
@@ -113,10 +118,12 @@ class RareNodes(NamedTuple):
 def find_rare_nodes(sampler: Sampler, visit_counts: Array, count: int) -> RareNodes:
     """Return the rare nodes, given for each node how many of `count` trajectories visited it."""
     has_weight = sampler.weights.mean_magnitudes != 0
-    rare = has_weight & (visit_counts < min(_FEWEST_VISITS, count / 4))
+    rare = has_weight & (visit_counts < min(_FEWEST_VISITS, _COMMON_SHARE * count))
     if not (sampler.random and rare.any()):
         return RareNodes([])
     unseen = rare & (visit_counts == 0)
+    # The chance of visiting a node is at most its expected number of visits, and about 1/count at
+    # most if no trajectory did.
     # Where the expected visits are themselves counted from draws, they may have missed it too.
     expected = np.where(sampler.visits > 0, sampler.visits, 1 / count)
     chance = float(min(1.0, expected[unseen].sum(), unseen.sum() / count))

@@ -1,4 +1,10 @@
-"""A circuit as a backend runs it: stretches of segments, with snapshots or errors between them."""
+"""A circuit as a backend runs it: stretches of segments, with snapshots or errors between them.
+
+A *segment* is exp(−iτH) for a duration τ and one *node* H, which is a part of the Hamiltonians
+whose exponential is an exact circuit. A *snapshot* measures the state during the anneal, without
+disturbing it. Its time t is given as a *clock*: the integral up to t of the sum of the nodes'
+|weights|. A circuit has reached t when the sizes of its durations add up to that.
+"""
 
 from __future__ import annotations
 
@@ -31,9 +37,11 @@ class PauliRotation(NamedTuple):
 class Stretch(NamedTuple):
     """Consecutive segments exp(−i · duration · H_node), and what happens after the last of them.
 
-    Gate noise reaches an exact backend as `errors`, and any other as `factors` and `gates`.
+    Gate noise reaches a state vector as `errors`, and a tensor network as `factors` and `gates`.
 
     Attributes:
+        nodes: The index of each segment's node.
+        durations: Each segment's τ.
         errors: Rotations that follow the segments.
         snapshot: Whether the state is measured at the end, and then goes on.
         factors: What multiplies the coefficients of some of the nodes' terms: −1, or 0.

@@ -1,4 +1,9 @@
-"""`final_state`: the state vector that one trajectory's circuit prepares."""
+"""`final_state`: the state vector that one trajectory's circuit prepares.
+
+A *trajectory* is a list of *segments* exp(−iτH), where each *node* H is a part of the Hamiltonians.
+The state-vector *engine* applies them in the problem's own space, which symmetry may make smaller
+than 2ⁿ, and the result is then written out over all bit strings.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
 
+_BYTES_PER_AMPLITUDE = 16  # A complex number in double precision.
 _LARGEST_ANGLE = 1e12  # In radians. A float of this size is known only to about 1e-4.
 
 
@@ -24,7 +30,8 @@ def final_state(trajectory: Trajectory) -> Array:
     _checks.instance("trajectory", trajectory, Trajectory, "aqc.sample_trajectory(...)")
     problem = trajectory.problem
     what = f"the state of {problem.n_qubits} qubits"
-    _limits.check_memory(16 * 2**problem.n_qubits, what, "Use simulate, which may need less")
+    n_bytes = _BYTES_PER_AMPLITUDE * 2**problem.n_qubits
+    _limits.check_memory(n_bytes, what, "Use simulate, which may need less")
     norms = model_of(problem).node_norm_bounds
     angle = np.abs(trajectory.durations * norms[trajectory.nodes]).max(initial=0)
     if angle > _LARGEST_ANGLE:

@@ -1,4 +1,8 @@
-"""What the sampler of gate errors and the models of a faulty subcircuit tell each other."""
+"""What passes between `sampling`, which draws gate errors, and the code that finds their effect.
+
+A *segment* is exp(−iτH) for one part H of the Hamiltonians, and a *subcircuit* is the gates that
+make it up, or those that prepare the initial state. A segment is *clean* if it has no errors.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,11 @@
 """Gate errors in a circuit of a device's own gates, such as SYC or √iSWAP.
 
-These gates are not Clifford, so an error cannot be moved past them as a Pauli string. Instead the
-gates that `to_circuit` emits are grouped into blocks on one pair of sites, and the KAK
+A *segment* is exp(−iτH) for one part H of the Hamiltonians, and a *template* gives its gates for
+any τ. They act on *sites*, the physical qubits. A site that holds none of the problem's qubits is
+*spare*. A *correction* is the Pauli rotations that turn a segment without errors into one with.
+
+The device's gates are not Clifford, so an error cannot be moved past them as a Pauli string.
+Instead the gates that `to_circuit` emits are grouped into blocks on one pair of sites, and the KAK
 decomposition writes each block as Pauli rotations. The correction undoes the blocks from the first
 faulty one on, and does them again with their errors.
 
@@ -187,6 +191,7 @@ def _with_errors(
     error = unitary @ _product(block.gates, 2, {}).conj().T
     shares = np.array([abs(np.vdot(_pauli_matrix(mask, 2), error)) ** 2 for mask in range(16)])
     drawn = int(rng.choice(16, p=shares / shares.sum()))
+    # The mask's low two bits are the Pauli on the first site, and its high two that on the second.
     kept = drawn & 3 if block.bits[0] else drawn >> 2
     return block.clean + _as_rotations(_PAULIS[kept], [max(block.bits)])
 

@@ -1,5 +1,9 @@
 """Gate errors in a circuit of CZ, moved to the end of their segment by Pauli frame propagation.
 
+A *segment* is exp(−iτH) for one part H of the Hamiltonians, and a *subcircuit* is its gates. They
+act on *sites*, the physical qubits. A `layout` gives the site of each of the problem's qubits, and
+the other sites are *spare*: routing only swaps through them.
+
 Such a circuit has only Clifford gates and one-qubit rotations. A Clifford gate turns Pauli strings
 into Pauli strings, so each rotation and each possible error can be written as it appears at the
 circuit's end. An error that is moved there negates the later rotations that it anticommutes with.
@@ -166,6 +170,7 @@ class PauliFrame:
                 x ^= location.generators[bit].x & on_problem
                 z ^= location.generators[bit].z & on_problem
             first_later = len(self._axes) - location.later_rotations
+            # The two shifts clear the bits of the rotations that come before the error.
             negated ^= self.anticommuting(x, z) >> first_later << first_later
             total_x, total_z = total_x ^ x, total_z ^ z
         return MovedErrors(total_x, total_z, negated)
@@ -205,7 +210,7 @@ class _Tableau:
                 changed = {("X", a): image("Z", a), ("Z", a): image("X", a)}
             case "X":
                 changed = {("Z", a): image("Z", a).negated()}
-            case "V":
+            case "V":  # The square root of X.
                 changed = {("Z", a): image("Y", a).negated()}
             case "V†":
                 changed = {("Z", a): image("Y", a)}

@@ -6,7 +6,9 @@ with one chance. The run without errors needs no sampling, so the caller weights
 `FaultyCircuit.error_chance`.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). A *trajectory* is a list of segments, and a *stretch* is a run of
+them that a backend applies without a break. A *subcircuit* is the gates of one segment, or of the
+initial state's preparation. Its *model*, an `ErrorModel`, finds what errors among those gates do.
 """
 
 from __future__ import annotations

@@ -1,5 +1,8 @@
 """The figures of an experiment, with their standard errors, from the counts that came back.
 
+A *figure*, such as the energy, is a constant plus a *part* from each measurement basis that it
+needs. A *score* is the number that one shot gives, and its *span* is how far apart two can be.
+
 A part of a figure is the mean of a score f over the shots of one basis. With post-selection it is
 the ratio R = ⟨f·k⟩/⟨k⟩, where k is 1 for a shot that is kept. To first order (the delta method),
 each shot then moves R by its *residual* (f·k − R·k)/⟨k⟩, so R varies as the residuals' mean does.
@@ -78,7 +81,7 @@ class BasisShots:
         self._calibration = calibration
         self._layouts = _by_layout(replies)
         self._counts = sparse.hstack([layout.counts for layout in self._layouts], format="csr")
-        self._repeats = self._counts.sum(axis=0)
+        self._repeats = self._counts.sum(axis=0)  # How often each outcome was read, in all.
         self._shots_per_circuit = basis.shots
         self.total = self.passed = int(self._repeats.sum())
         self.gave_up = False
@@ -89,6 +92,7 @@ class BasisShots:
             self._select(basis.selection)
 
     def _select(self, selection: Score) -> None:
+        """Keep only the shots for which `selection` is 1, or give up if too few pass."""
         is_kept = self._as_read(selection) == 1
         kept = self._corrected(selection)
         self.passed = int(self._repeats[is_kept].sum())
@@ -138,6 +142,7 @@ class BasisShots:
 
 
 def _by_layout(replies: Sequence[Reply]) -> list[_Layout]:
+    """Gather the circuits' counts by the physical qubits that they were read on."""
     circuits_by_qubits = defaultdict(list)
     for circuit, reply in enumerate(replies):
         circuits_by_qubits[reply.qubits].append(circuit)

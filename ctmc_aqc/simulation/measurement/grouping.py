@@ -29,7 +29,7 @@ class Group:
     """Strings that commute qubit-wise.
 
     Attributes:
-        x, z: The masks of all their letters together, as `operators.strings.masks` gives them.
+        x, z: Bit masks of the qubits on which some member has X or Y, and Z or Y.
         strings: The members.
         weight: The group's claim on the shots.
     """
@@ -62,7 +62,8 @@ def group_qubit_wise(
         operators: What is to be measured. Each is scaled to a weight of 1, so that all count alike
             whatever their units.
         n_qubits: The number of qubits.
-        with_objective: Whether the bit strings' objective counts as one more such operator.
+        with_objective: Whether the bit strings are also scored by the problem's cost function,
+            which then counts as one more such operator.
     """
     sizes: dict[String, float] = defaultdict(float)
     for operator in operators:

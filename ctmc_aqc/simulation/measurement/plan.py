@@ -2,6 +2,11 @@
 
 A *figure* is a number that the result reports: the energy, the success or an observable. It is a
 constant and a sum of *parts*, each of which is the mean of a score over the shots in one basis.
+
+A *score* is the number that one shot gives. The *target* is the Hamiltonian whose ground state is
+sought. If it is diagonal, a shot is scored by its *objective*, the problem's cost function, and
+otherwise by the target's Pauli strings. The *sector* is the bit strings that the anneal can reach
+without noise, to which post-selection keeps.
 """
 
 from __future__ import annotations
@@ -80,6 +85,7 @@ class MeasurementPlan:
     ) -> None:
         definition, n_qubits = definition_of(problem), problem.n_qubits
         diagonal = definition.target.is_diagonal
+        # Past this size, only the scores of Pauli strings can be corrected for readout.
         only_strings = mitigate_readout and n_qubits > MOST_TABULATED_QUBITS
         if only_strings and post_select:
             raise _limits.LimitError(

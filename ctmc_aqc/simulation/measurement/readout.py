@@ -2,7 +2,8 @@
 
 Each physical qubit is taken to be misread on its own: a 0 with the chance e₀, and a 1 with the
 chance e₁. Two calibration circuits measure these. The qubit's *confusion matrix* A[m, t] is the
-chance of reading m when the truth is t. A score f of the true outcome has the *corrected score*
+chance of reading m when the truth is t. A *score* is a function of the outcome whose mean is
+wanted, such as its energy. A score f of the true outcome has the *corrected score*
 
     g(m) = Σ_t f(t) Π_q A_q⁻¹[t_q, m_q],
 
@@ -27,7 +28,7 @@ from ctmc_aqc.simulation.measurement.scores import PauliScore, Score, as_indices
 if TYPE_CHECKING:
     import cirq
 
-# A table of 65,536 objectives takes some seconds, and each further qubit doubles that.
+# A table of 65,536 energies takes some seconds, and each further qubit doubles that.
 MOST_TABULATED_QUBITS = 16
 # Each calibration circuit gets this share of the experiment's shots. Errors of a few percent then
 # add much less variance than the shots themselves have.

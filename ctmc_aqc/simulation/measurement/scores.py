@@ -2,6 +2,10 @@
 
 A *score* is a function of outcomes. It takes an array of bits as [outcome, qubit], and returns a
 number for each outcome. Its mean over the shots in one basis is that basis's part of the figure.
+
+A *figure* is a number that the result reports, such as the energy. The *target* is the Hamiltonian
+whose ground state is sought. If it is diagonal, its value on a bit string is that string's
+*objective*. The *sector* is the bit strings that the Hamiltonians connect to the initial state.
 """
 
 from __future__ import annotations

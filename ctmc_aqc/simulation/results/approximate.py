@@ -1,4 +1,9 @@
-"""The result of a backend that does not hold every amplitude."""
+"""The result of a backend that does not hold every amplitude.
+
+Such a backend holds a tensor network, and *truncates* it: it drops the least important part of the
+state to keep the tensors small. The *target* is the Hamiltonian whose ground state is sought. A
+*trajectory* is one circuit, and the *ideal* evolution solves the Schrödinger equation with none.
+"""
 
 from __future__ import annotations
 

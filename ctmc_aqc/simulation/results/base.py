@@ -1,4 +1,13 @@
-"""`Result`: the figures that every simulation reports, and the outcomes behind them."""
+"""`Result`: the figures that every simulation reports, and the outcomes behind them.
+
+The *target* is the Hamiltonian whose ground state is sought. A *trajectory* is one circuit: a list
+of *segments*, each the exponential of one part of the Hamiltonians. The *ideal* evolution solves
+the Schrödinger equation, with no circuit.
+
+A result's arrays are over the basis of the problem's *space*, which symmetry may make far smaller
+than 2ⁿ. One basis vector may then be a sum of many bit strings. The problem's *model* holds that
+space, with the target and its ground states in it.
+"""
 
 from __future__ import annotations
 
@@ -31,6 +40,9 @@ _NEGLIGIBLE = 1e-14
 # Energies are ranked in bins of this many times the width within which they count as equal, so
 # that two equal ones almost never fall either side of a bin's edge.
 _BIN_WIDTHS = 50
+# Probabilities, as shares of the largest, are rounded to this many places before they are ranked,
+# so that rounding error does not order outcomes that are equally likely.
+_RANKED_DECIMALS = 12
 
 
 class ResultFields(TypedDict):
@@ -108,7 +120,8 @@ class Result(Summary, Storable):
         history = self._history
         if history is None or history["time"][-1] < self.schedule.duration:
             return {}
-        names = [name for name in list(history)[2:] if not name.endswith("_stderr")]
+        _time, _s, *columns = history
+        names = [name for name in columns if not name.endswith("_stderr")]
         return {
             name: Estimate(float(history[name][-1]), float(history.get(f"{name}_stderr", [0])[-1]))
             for name in names
@@ -148,21 +161,20 @@ class Result(Summary, Storable):
         """
         model = model_of_result(self)
         energies = model.target.diagonal
-        if model.target.parts or energies is None:
+        if model.target.parts or energies is None:  # Its `parts` are the off-diagonal ones.
             return self.most_likely(count)
         least_possible = math.log(_NEGLIGIBLE) - math.log(model.space.n_states)
         possible = self._log_probabilities() > least_possible
         ranks = energies - energies.min()
         if model.degeneracy_width:
             ranks = np.rint(ranks / (_BIN_WIDTHS * model.degeneracy_width))
-        ranks[model.ground.mask] = -1
+        ranks[model.ground.mask] = -1  # Ground states come first, whatever their bin.
         return self._first_solutions(np.where(possible, ranks, np.inf), count)
 
     def most_likely(self, count: int = 5) -> list[Solution]:
         """The likeliest outcomes."""
         logs = self._log_probabilities()
-        # Rounded, so that rounding error does not order outcomes that are equally likely.
-        ranks = -np.exp(logs - logs.max()).round(12)
+        ranks = -np.exp(logs - logs.max()).round(_RANKED_DECIMALS)
         return self._first_solutions(np.where(np.isfinite(logs), ranks, np.inf), count)
 
     def _log_probabilities(self) -> Array:

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+_ROUNDING = 1e-10  # An error below this share of the value is only rounding, and is not shown.
+_MOST_DECIMALS = 10  # An error that needs more is easier to read with an exponent.
+
 
 class Estimate(NamedTuple):
     """A figure with its error bar.
@@ -30,10 +33,10 @@ class Estimate(NamedTuple):
             return f"{self.value:.8g} ± ?"
         if math.isinf(self.stderr):
             return f"{self.value:.8g} ± inf"
-        if not self.stderr > 1e-10 * abs(self.value):  # Exact, but for rounding.
+        if not self.stderr > _ROUNDING * abs(self.value):
             return f"{self.value:.8g}"
         digits = max(0, 1 - math.floor(math.log10(self.stderr)))
-        if digits > 10:
+        if digits > _MOST_DECIMALS:
             return f"{self.value:.8g} ± {self.stderr:.1e}"
         return f"{self.value:.{digits}f} ± {self.stderr:.{digits}f}"
 

@@ -1,4 +1,9 @@
-"""Results that come from a whole state vector or density matrix."""
+"""Results that come from a whole state vector or density matrix.
+
+A *trajectory* is one circuit, made of exponentials of the *nodes*, which are parts of the
+Hamiltonians. States are kept in the problem's own *space*, which symmetry may make smaller than 2ⁿ,
+unless noise can take them out of it. `space.amplitudes` writes them out over all bit strings.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +19,8 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
 from ctmc_aqc.simulation.results.base import Result, model_of_result
 from ctmc_aqc.simulation.results.summary import Rows
+
+_BYTES_PER_ENTRY = 16  # A complex number in double precision.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -79,7 +86,7 @@ class MixedResult(Result):
         """The mean final state ρ, of shape (2ⁿ, 2ⁿ)."""
         n, space = self.problem.n_qubits, model_of_result(self).space
         remedy = "Read the result's other fields"
-        _limits.check_memory(16 * 4**n, f"the density matrix of {n} qubits", remedy)
+        _limits.check_memory(_BYTES_PER_ENTRY * 4**n, f"the density matrix of {n} qubits", remedy)
         return space.amplitudes(space.amplitudes(self._mean.T).T)
 
     def error(self, p: float = 1) -> float:
@@ -101,7 +108,8 @@ class AverageResult(MixedResult):
 
     Attributes:
         compiler: The compiler whose trajectories were averaged.
-        occupations: The probability of each node at the end. For a chain, tr ρ_i.
+        occupations: The probability of each node at the end. For a Markov chain it is tr ρ_i,
+            with ρ_i the part of the state in which the chain is on node i.
     """
 
     compiler: Compiler

@@ -1,4 +1,10 @@
-"""The result of shots on a simulator or a device."""
+"""The result of shots on a simulator or a device.
+
+The *sampler* is the `cirq.Sampler` that ran the circuits. A *basis* is a letter, X, Y or Z, for
+each qubit to be measured in. The *target* is the Hamiltonian whose ground state is sought, and the
+*sector* is the bit strings that its anneal can reach without noise. A *segment* of a circuit is the
+exponential of one part of the Hamiltonians.
+"""
 
 from __future__ import annotations
 

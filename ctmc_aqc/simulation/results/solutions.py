@@ -1,4 +1,9 @@
-"""Measured bit strings as solutions of the user's problem."""
+"""Measured bit strings as solutions of the user's problem.
+
+An outcome's *objective*, or energy, is the value of the user's cost function there. The *target* is
+the Hamiltonian whose ground state is sought. A `Sector` is the bit strings that the Hamiltonians
+connect to the initial state, such as those with one electron number.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +23,7 @@ Counts = tuple[tuple[str, int], ...]  # Bit strings and how often each was seen,
 # What fits on a printed line: this many labelled variables, or else this many bits.
 _MOST_NAMED_VARIABLES = 32
 _MOST_PRINTED_BITS = 64
+_ABRIDGED_BITS = 48  # Of a longer string, which leaves room for its count of ones.
 # Up to this size, listing the states that are connected to the initial one takes under a second.
 MOST_SEARCHED_QUBITS = 20
 
@@ -85,11 +91,12 @@ def counted_solutions(
 def describe(problem: Problem, solution: Solution) -> str:
     """Return an outcome as text that fits on one line."""
     kind, bits = definition_of(problem).kind, solution.bits
+    # An "item" is one integer, as in Grover's search, and a "qubit" problem names no variables.
     if kind == "item" or (kind != "qubit" and len(bits) <= _MOST_NAMED_VARIABLES):
         return str(solution.assignment)
     if len(bits) <= _MOST_PRINTED_BITS:
         return bits
-    return f"{bits[:48]}… ({bits.count('1')} ones of {len(bits)})"
+    return f"{bits[:_ABRIDGED_BITS]}… ({bits.count('1')} ones of {len(bits)})"
 
 
 def describe_with_figures(problem: Problem, solution: Solution) -> str:
