@@ -1,4 +1,7 @@
-"""What a whole circuit needs beside its segments: a size limit, a global phase, a measurement."""
+"""What a whole circuit needs beside its segments: a size limit, a global phase, a measurement.
+
+A *segment* is the gates for exp(−iτH), with H one part of the Hamiltonians and τ a duration.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,8 @@
 A bond is Σ J[i, j] σᵢ ⊗ σⱼ on two qubits, for any real 3 × 3 coupling matrix J. The singular value
 decomposition of J gives a basis for each qubit in which the bond is x·XX + y·YY + z·ZZ. That is
 the canonical (KAK) form of a two-qubit gate, whose exponential takes at most three CNOTs.
+
+The gates are for exp(−iτ · layer), with the duration τ left open: each angle is τ times a `slope`.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ _AXIS_ORDER = [1, 2, 0]
 
 
 def bond_gates(layer: Bonds, n_qubits: int, *, lower: bool) -> tuple[list[Gate], float]:
-    """Return the gates for exp(−iτ · layer), and the layer's constant, as `term_gates` does."""
+    """Return the gates for exp(−iτ · layer), and the constant term, which they leave out."""
     gates = []
     for (a, b), coupling in layer.couplings.items():
         gates += _one_bond(a, b, coupling)

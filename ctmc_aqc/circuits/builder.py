@@ -1,9 +1,9 @@
 """`to_circuit`, `route` and `segment_moments`: from a trajectory to Cirq Moments.
 
-A trajectory is a list of segments exp(−iτH), each with a duration τ and the Hamiltonian H of one
-node. Every node has a *template*: its gates, with τ left open, which is filled in for each of its
-segments. A circuit is *lowered* if it has only one-qubit gates and CZ. Circuits for a device are
-built in `routed`.
+A trajectory is a list of segments exp(−iτH), each with a duration τ. H is a *node*: a part of the
+Hamiltonians whose exponential is an exact circuit. Every node has a *template*: its gates, with τ
+left open, which is filled in for each of its segments. A circuit is *lowered* if it has only
+one-qubit gates and CZ. Circuits for a device are built in `routed`.
 """
 
 from __future__ import annotations
@@ -107,13 +107,13 @@ def to_circuit(
         phase_angle += preparation_angle
     idle = _idle_qubits(problem, lower, visits, moments)
     # A user's own gates are left as they are, so do not carry the phase.
-    first_own = len(moments) if isinstance(problem.initial_state, cirq.FrozenCircuit) else 0
+    n_given = len(moments) if isinstance(problem.initial_state, cirq.FrozenCircuit) else 0
     with progress_bar(len(trajectory), "building the circuit") as bar:
         for node, tau in zip(trajectory.nodes.tolist(), taus, strict=True):
             moments += templates[node].moments(tau)
             bar.update()
     if not lower:
-        moments[first_own:] = with_global_phase(moments[first_own:], phase_angle, problem.qubits[0])
+        moments[n_given:] = with_global_phase(moments[n_given:], phase_angle, problem.qubits[0])
     if idle:  # Simulators drop a qubit that no operation touches.
         first = moments[0] if moments else cirq.Moment()
         moments[:1] = [first.with_operations(cirq.I(q) for q in idle if q not in first.qubits)]

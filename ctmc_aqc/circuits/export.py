@@ -1,4 +1,7 @@
-"""`write_circuit`: a trajectory's circuit as a file of Cirq JSON or OpenQASM 2."""
+"""`write_circuit`: a trajectory's circuit as a file of Cirq JSON or OpenQASM 2.
+
+A *trajectory* is a compiled anneal: the list of exponentials that its circuit applies.
+"""
 
 from __future__ import annotations
 
@@ -106,8 +109,8 @@ def _to_qasm(circuit: cirq.Circuit, qubits: Sequence[cirq.Qid]) -> str:
 def _gate_lines(moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid]) -> list[str]:
     """Return a line of OpenQASM for each operation of a circuit that is lowered to CZ.
 
-    Cirq's writer spends most of its time on gates that it has seen before. Templates share their
-    gate objects, so here each is spelled once.
+    Cirq's writer spends most of its time on gates that it has seen before. Our circuits reuse
+    their gate objects, so here each is spelled once.
     """
     names = {qubit: f"q[{k}]" for k, qubit in enumerate(qubits)}
     arguments = cirq.QasmArgs(precision=_QASM_DIGITS, qubit_id_map=names)

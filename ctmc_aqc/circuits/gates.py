@@ -1,8 +1,9 @@
 """A light circuit representation: gates on numbered qubits, with angles that are linear in τ.
 
-τ is the duration of a segment. Leaving it open lets one `Subcircuit` serve every visit to a node,
-so gates are simplified, routed and counted once, and without importing Cirq. To "lower" a circuit
-is to rewrite it in one-qubit gates and CZ.
+A compiled anneal is a product of *segments* exp(−iτH), where τ is a duration and H is a *node*: one
+part of the Hamiltonians. Leaving τ open lets one `Subcircuit` serve all of a node's segments, so
+gates are simplified, routed and counted once, and without importing Cirq. To *lower* a circuit is
+to rewrite it in one-qubit gates and CZ.
 
     Name              Gate
     rx, ry, rz, zz    exp(−iθP) for P = X, Y, Z or ZZ; θ is half the angle that Cirq would take

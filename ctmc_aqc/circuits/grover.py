@@ -1,8 +1,9 @@
 """Gates for Grover's Hamiltonians I − P, where P projects on marked items or the uniform state.
 
-exp(iτP) is a many-qubit controlled phase for each item, between X gates that turn the item into
-1…1. The uniform state is the item 0…0 between Hadamard gates. The controlled phase is lowered
-without an ancilla: by a Gray code parity network for few controls, and by halving them for more.
+For a duration τ, exp(iτP) is a many-qubit controlled phase for each item, between X gates that turn
+the item into 1…1. The uniform state is the item 0…0 between Hadamard gates. The controlled phase is
+*lowered* to one- and two-qubit gates without an ancilla: by a Gray code parity network for few
+controls, and by halving them for more. A gate's angle is `fixed` + τ · `slope`.
 """
 
 from __future__ import annotations
@@ -21,8 +22,8 @@ _MOST_GRAY_CONTROLS = 4  # From five controls on, halving them is cheaper than a
 def projector_gates(
     projector: Projector, n_qubits: int, *, lower: bool
 ) -> tuple[list[Gate], float]:
-    """Return the gates for exp(+iτP), and the constant of I − P, as `term_gates` does."""
-    items = projector.marked or [0]
+    """Return the gates for exp(+iτP), and the constant of I − P, which they leave out."""
+    items = projector.marked or [0]  # None stands for the uniform state.
     qubits = tuple(range(n_qubits))
     if lower:
         size = 2 * n_qubits**3 * len(items)  # The lowered controlled phase has about 2n³ gates.

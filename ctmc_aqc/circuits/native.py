@@ -1,5 +1,8 @@
 """Converting a routed subcircuit from CZ to a device's own two-qubit gate, such as SYC or √iSWAP.
 
+A *subcircuit* holds the gates of a *segment* exp(−iτH), for one part H of the Hamiltonians and any
+duration τ. Its qubits are numbered *sites* of the device. A *template* fills in τ.
+
 The subcircuit is cut into *blocks*: runs of gates on one pair of qubits. By the KAK decomposition a
 block is exp(i(x·XX + y·YY + z·ZZ)) between one-qubit gates, and its *rank* is how many of x, y, z
 are not zero. The rank sets how many native gates it takes:
@@ -9,7 +12,7 @@ are not zero. The rank sets how many native gates it takes:
     SYC         2   4   6
 
 A block always gets the gates for its rank at general angles, even where some duration τ would make
-do with fewer. So, as with CZ, every visit to a node has the same gates in the same places, and
+do with fewer. So, as with CZ, every segment of one H has the same gates in the same places, and
 `cost` and gate noise can count them without converting each segment. Cirq's decompositions,
 which supply the gates, can be off by about 1e-7 near special angles.
 """

@@ -4,6 +4,8 @@ One Clifford basis change turns all the strings into products of Z (simultaneous
 A product of Z is the parity of its qubits, so its exponential is CNOTs that gather that parity on a
 *target* qubit, a Z rotation of the target, and the CNOTs again. Strings with the same target form a
 *parity network*, in which only the qubits where one string differs from the next cost a CNOT.
+
+The exponential is exp(−iτH), with the duration τ left open: each angle is τ times a `slope`.
 """
 
 from __future__ import annotations
@@ -111,5 +113,5 @@ def _gray_code_rank(subset: frozenset[int]) -> int:
     """Return the subset's position in the Gray code in which qubit q is bit q."""
     rank = 0
     for qubit in subset:
-        rank ^= (2 << qubit) - 1
+        rank ^= (2 << qubit) - 1  # Decoding a Gray code: a set bit flips itself and all below.
     return rank

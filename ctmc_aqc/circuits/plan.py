@@ -1,14 +1,15 @@
 """All the lowered subcircuits that a problem's circuits are made of, routed or not.
 
-Their gates act on numbered *sites*: the physical qubits in use. A *layout* says where the problem's
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *visit* to it
+applies exp(−iτH). Its *subcircuit* holds the gates for any τ, *lowered* to one-qubit gates and CZ.
+
+The gates act on numbered *sites*: the physical qubits in use. A *layout* says where the problem's
 qubits are, with its k-th qubit on site `layout[k]`. Sites that hold none of them are *spare*, and
 are only ever swapped through.
 
 Routing leaves the qubits in one of two layouts. At most one node, the *alternating* node, moves
 them: one visit swaps from the first layout to the second, and the next visit swaps back. So each
 node has two subcircuits, one for each layout that a visit can start in.
-
-A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
 """
 
 from __future__ import annotations

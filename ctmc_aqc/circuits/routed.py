@@ -1,11 +1,11 @@
 """Assembling a trajectory's circuit for a device, and counting its gates.
 
-`routing` has worked out every node's gates, swaps included, in CZ and one-qubit gates. Here they
-become templates in the device's own gates. The circuit, its cost and its gate noise are all read
-from those templates, so the three agree.
+A *trajectory* is a list of *segments* exp(−iτH), each with a duration τ. H is a *node*: a part of
+the Hamiltonians whose exponential is an exact circuit.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+`routing` has worked out every node's gates, swaps included, in CZ and one-qubit gates on numbered
+*sites* of the device. Here they become *templates*, which give the device's own gates for any τ.
+The circuit, its cost and its gate noise are all read from those templates, so the three agree.
 """
 
 from __future__ import annotations

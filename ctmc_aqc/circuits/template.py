@@ -1,5 +1,8 @@
 """A subcircuit as Cirq Moments, with the angles that depend on the duration τ left to fill in.
 
+A *subcircuit* holds the gates of a *segment* exp(−iτH), for one part H of the Hamiltonians. Each
+rotation's angle is θ = `fixed` + τ · `slope`, and a *fused* gate is a run of one-qubit gates.
+
 Creating Cirq's objects is most of the time that a long circuit takes to build. So a template builds
 the gates that do not depend on τ once, and for each segment only one copy of each distinct other.
 
@@ -38,7 +41,8 @@ _ROTATIONS: dict[str, Callable[[Duration, int], cirq.Gate]] = {
     "zz": lambda theta, _: cirq.ZZPowGate(exponent=2 * theta / math.pi, global_shift=-0.5),
     "phase": lambda theta, n: cirq.ZPowGate(exponent=theta / math.pi).controlled(n - 1),
 }
-# For each one-qubit rotation, the gate W that makes it W† · rz · W.
+# For each one-qubit rotation, the gate W that makes it W† · rz · W. An rz with no angle is
+# the identity.
 _TO_Z_AXIS = {"rx": Gate("H", (0,)), "ry": Gate("V", (0,)), "rz": Gate("rz", (0,))}
 _AXIS_PHASE_EXPONENTS = {"rx": 0.0, "ry": 0.5}  # Of the `PhasedXZGate` that is that rotation.
 _ROUNDING = 1e-14  # A product of a few gates that is this near to the identity is the identity.

@@ -1,5 +1,8 @@
 """Each node's subcircuit for exp(−iτH), built by the method that suits its kind of term.
 
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and its *term* is H
+as an `Operator`. Its *subcircuit* holds the gates, with the duration τ left open.
+
 Any term can be compiled from its Pauli strings. Grover's projectors and layers of bonds have
 shorter circuits of their own, which are registered here.
 """

@@ -3,8 +3,9 @@
 A built-in compiler supplies its own sampler. A user's compiler has only a `draw` method, so it is
 wrapped in a sampler that checks what it draws, and learns the rest by drawing.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+A *compiler* turns an anneal into a *trajectory*: a list of *segments* (node, τ). Each stands for
+exp(−iτH), where H is the *node*, one part of the Hamiltonians. A *sampler* draws the trajectories
+of one problem and schedule, and counts its *visits*, the mean number of segments on each node.
 """
 
 from __future__ import annotations
@@ -131,7 +132,7 @@ class _UserSampler(Sampler):
         return self._counts.mean(axis=0)
 
     def visits_error(self, prices: Array) -> float:
-        """Return the standard error of `visits @ prices`, from the trial trajectories."""
+        """Return the standard error of the mean cost, if a segment of node k costs `prices[k]`."""
         totals = self._counts @ prices
         return float(totals.std(ddof=1)) / math.sqrt(totals.size) if self.random else 0.0
 

@@ -8,8 +8,9 @@ the chain and a further term for the Hamiltonians. So this solves dy/dx = Gᵀy 
 The jumps make this equation stiff. It is solved by Euler steps that are implicit in the jumps and
 explicit in the flow, raised to high order by Richardson extrapolation (the Aitken–Neville scheme).
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+Each state of the chain belongs to a *node*: a part H of the Hamiltonians whose exponential is an
+exact circuit. A stay on a node becomes a *segment* exp(−iτH), and the *occupation* is the
+probability of being on each node. A *break* is a point x at which the rates may not be smooth.
 """
 
 from __future__ import annotations
@@ -34,6 +35,8 @@ Flow = Callable[[float, Array], Array]  # (x, y) ↦ the part of dy/dx that is n
 # Rates may jump or diverge at a break, so they are read this far from it: some hundreds of rounding
 # errors of x.
 BREAK_OFFSET = 1e-13
+# A step this short is accepted whatever its error, since it cannot usefully be cut.
+_SHORTEST_STEP = 100 * BREAK_OFFSET
 # Extrapolation amplifies rounding, so higher orders than this gain little in double precision.
 _HIGHEST_ORDER = 9
 # Below the first of these orders the error estimate is not trusted. From the second on, an error
@@ -143,7 +146,7 @@ class Chain(Sampler):
         error = previous_error = np.inf
         for order in range(1, _HIGHEST_ORDER + 1):
             points = x + h * np.arange(1, order + 1) / order
-            points[-1] -= min(BREAK_OFFSET, h / 100)
+            points[-1] -= min(BREAK_OFFSET, h / 100)  # The step may end on a break.
             value = y
             for k, jumps in enumerate(self._implicit_jumps(points, h / order)):
                 if flow:
@@ -157,9 +160,7 @@ class Chain(Sampler):
                 continue
             previous_error = error
             error = float(np.linalg.norm(tableau[-1] - tableau[-2]))
-            if (
-                error <= tolerance or h <= 100 * BREAK_OFFSET
-            ):  # So short a step cannot usefully be cut.
+            if error <= tolerance or h <= _SHORTEST_STEP:
                 if order == _HIGHEST_ORDER:
                     return value, _SHRINK_AT_HIGHEST_ORDER
                 return value, _GROWTH_PER_SPARE_ORDER ** (_HIGHEST_ORDER - 1 - order)

@@ -10,8 +10,9 @@ a⁺ = max(a, 0) and a⁻ = max(−a, 0), the rates used here are
 They are the paper's outside the windows, and keep the occupation exact inside them. docs/method.md
 has the proof.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+Here λ is the user's `rate`. A *node* is a part H of the Hamiltonians whose exponential is an exact
+circuit, and the *occupation* is the probability of being on each. A stay on a node becomes a
+*segment* exp(−iτH). The *sampler* draws these for one problem and schedule.
 """
 
 from __future__ import annotations
@@ -114,7 +115,8 @@ class BalancedChain(Chain):
 
     def draw(self, rng: np.random.Generator) -> Segments:
         """Walk the chain once, and return its segments."""
-        # The count's standard deviation is below 2√ticks, so this much room is never used up.
+        # The count's standard deviation is below 2√rate, so this allows for 15 of them. The 64
+        # covers small rates, at which the count is far from normally distributed.
         room = int(self.visits.sum() + 30 * math.sqrt(self.rate)) + len(self.windows) + 64
         nodes, ends = np.empty(room, dtype=np.int64), np.empty(room)
         count = walk_balanced_chain(rng, self.rate, *self._kernel_tables, nodes, ends)
@@ -149,6 +151,6 @@ class BalancedChain(Chain):
         return self.rate
 
     def variance_coefficients(self, x: Array) -> Array:
-        """Return the c_i of `Sampler.noise`. Exponential stays make them twice qDRIFT's."""
+        """Return the base class's c_i. Exponential stays make them twice qDRIFT's."""
         mean_stay = self.weights.total(x) * self.weights.duration / max(self.rate, _LEAST_RATE)
         return 2 * mean_stay[:, None] * self.weights.magnitudes(x)

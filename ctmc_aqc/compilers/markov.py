@@ -5,8 +5,9 @@ into cells, and each node gets a constant *ceiling* in each cell. Jumps are prop
 the ceiling, and accepted with the probability (true rate)/ceiling. The integral of a ceiling from
 x = 0 is its cumulative *hazard*, by which a proposal can pass many cells at once.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+The chain's states are *nodes*: parts H of the Hamiltonians whose exponentials are exact circuits. A
+stay on one becomes a *segment* exp(−iτH), and the *sampler* draws these for one schedule. The
+*occupation*, or probability of being on each node, should follow w(t), its share of the weights.
 """
 
 from __future__ import annotations
@@ -106,6 +107,7 @@ class UserChain(Chain):
     def rates(self, x: Array) -> Array:
         """Call the user's generator, check its rates, and return them as [x, i, j]."""
         size, duration = self.weights.n_nodes, self.weights.duration
+        # A rate may jump or diverge at a kink, so it is read a little way off.
         k = np.searchsorted(self._all_kinks[:-1], x, side="right")
         times = (
             np.clip(x, self._all_kinks[k - 1] + BREAK_OFFSET, self._all_kinks[k] - BREAK_OFFSET)

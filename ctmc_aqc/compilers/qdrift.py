@@ -4,8 +4,8 @@ With H(t) = Σ_n W_n(t) H_n and Λ = Σ|W|, the anneal is cut into steps of equa
 applies one node for that whole length. Node n is drawn with the probability ∫|W_n| dt / ∫Λ dt over
 the step, so that the mean step agrees with the ideal one to first order.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+A *node* is a part H_n whose exponential is an exact circuit, and a *segment* is one such
+exponential, exp(−iτH_n). The *sampler* draws the segments for one problem and schedule.
 """
 
 from __future__ import annotations
@@ -141,7 +141,7 @@ class QDriftSampler(SteppedSampler):
         return self.steps
 
     def variance_coefficients(self, x: Array) -> Array:
-        """Return the c_i of `Sampler.noise`, which are the step's length times |W_i|."""
+        """Return the base class's c_i, which are the step's length times |W_i|."""
         return self.step_length * self.weights.magnitudes(x)
 
     def branches(self) -> Iterator[list[tuple[float, TimedSegments]]]:

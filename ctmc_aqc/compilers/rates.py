@@ -5,9 +5,9 @@ share of the weights. A *window* is an interval in which some a_j is negative, b
 faster than λ allows. `check_rates` reports the windows in the user's time t. The other functions
 work in x = t/duration, write p for the shares, and take rates per unit of x.
 
-A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
-
-"The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit. Its share p is also
+called its *occupation*, since the chain is on it with that probability, and p′ is the *drift*. λ is
+the chain's `rate`. "The paper" is that of Dubus, Cunningham and Roland (arXiv:2411.06485).
 """
 
 from __future__ import annotations
@@ -37,6 +37,9 @@ _ROUNDING = 1e-14  # The relative error of a computed rate: some tens of roundin
 _SAME_POINT = 1e-13  # Points x this close are one point, found in two ways.
 # About how much differentiating a fitted piece of unit width magnifies its error.
 _SLOPE_ERROR_GAIN = 20
+# Distances in x at which a rate is read before its weight vanishes, from 1/8 to near rounding.
+_APPROACH = 8.0 ** -np.arange(1, 15)
+_INSTANT = 1e-9  # In x: far above its rounding, and too brief for an ordinary decay to show.
 # The search for the least rate starts on a grid this fine, with some points in every piece. Each
 # zoom then narrows it 16-fold, so that the last one finds a smooth maximum to rounding.
 _GRID_POINTS = 1024
@@ -139,7 +142,7 @@ def find_windows(weights: NodeWeights, rate: float) -> list[Window]:
     corners = np.concatenate([[0.0], weights.kinks, [1.0]])
     # Where a weight vanishes flatly its polynomial is only noise, so close in on those points.
     vanishing = corners[(weights.occupation(corners) < _VANISHED).any(axis=1)]
-    approach = (vanishing[:, None] - 8.0 ** -np.arange(1, 15)).ravel()
+    approach = (vanishing[:, None] - _APPROACH).ravel()
     windows = []
     for node in range(weights.n_nodes):
         roots = fitting.roots(fitting.component(curve, node))
@@ -191,7 +194,7 @@ def least_rate(weights: NodeWeights) -> float:
     p = weights.occupation(points)
     highest_so_far = np.maximum.accumulate(p, axis=0)
     # A weight that reaches zero halves in the last instant. One that decays exponentially does not.
-    just_before = weights.occupation(np.maximum(points - 1e-9, 0))
+    just_before = weights.occupation(np.maximum(points - _INSTANT, 0))
     if ((highest_so_far > _VANISHED) & (p < _ZERO) & (p <= just_before / 2)).any():
         return math.inf
 

@@ -4,8 +4,9 @@
 `sample` and `cost` take a `Trajectory`, and lets durations found for one problem run on another.
 Repeated and empty segments are kept, because `to_circuit` emits gates for each of them.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+A *trajectory* is a list of *segments* (node, τ). Each stands for exp(−iτH), where H is the *node*,
+one part of the Hamiltonians. A *sampler* is what gives a compiler's segments for one schedule. The
+*clock* is ∫Λ dt, where Λ is the sum of the sizes of the nodes' weights.
 """
 
 from __future__ import annotations

@@ -9,8 +9,9 @@ With p_m the occupation of stage m and F_m = −Σ_{l≤m} ṗ_l, the probabilit
 next is J_m = ν + F_m − min F. It is never below the frequency ν, and J_{m−1} − J_m = ṗ_m, so the
 occupation follows the weights exactly. docs/method.md has the derivation.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit. A stay on it becomes
+a *segment* exp(−iτH), and the *sampler* draws these for one problem and schedule. The *occupation*
+is the probability of being in a stage, slot or node. A node's should be its share w of the weights.
 """
 
 from __future__ import annotations
@@ -94,8 +95,9 @@ class Ring(BuiltIn):
 class RingChain(Chain):
     """The sampler of `Ring`.
 
-    Its private methods work on slots, and in the time u of its `Easing`, in which the ring makes
-    `turns` turns. The methods of `Chain` and `Sampler` take x = t/duration, as everywhere.
+    Its private methods work on slots, and in a time u from 0 to 1, in which the ring makes `turns`
+    turns. The methods of `Chain` and `Sampler` take x = t/duration. The two are equal, unless the
+    anneal is *eased*: slowed to a halt at an end, to keep the second order there (see `Easing`).
     """
 
     settings = "the frequency"
@@ -161,7 +163,7 @@ class RingChain(Chain):
         return self.turns + before.max(axis=1, keepdims=True) - before
 
     def variance_coefficients(self, x: Array) -> Array:
-        """Return the c_i of `Sampler.noise`, which come from the variance of the stays."""
+        """Return the base class's c_i, which come from the variance of the stays."""
         u = self._easing.u(x)
         mean_flux = self._inflow(u) - self._drift(u) / 2
         turn_time = self.weights.duration * self._easing.slope(u) / mean_flux
@@ -204,6 +206,7 @@ class RingChain(Chain):
         u = self._easing.u(x)
         passed = np.arange(1, self.stages + 1) / self.stages
         flux = self._inflow(u)[:, :, None] - self._drift(u)[:, :, None] * passed
+        # The floor keeps an empty slot's rate finite, and leaves it counted as empty.
         of_slots = np.maximum(self._slot_occupation(u), EMPTY_OCCUPATION / 10)
         of_stages = of_slots[:, :, None] / self.stages
         slope = np.maximum(self._easing.slope(u), _LEAST_SLOPE)

@@ -2,7 +2,8 @@
 
 A sampler draws trajectories, and knows their statistics without drawing. A trajectory is a list of
 segments (node, τ), each of which stands for exp(−iτ H_node). With H(t) = Σ_n W_n(t) H_n and
-Λ = Σ|W|, the anneal's *clock* is ∫Λ dt. It tells how far into a circuit a time t lies.
+Λ = Σ|W|, the anneal's *clock* is ∫Λ dt. It tells how far into a circuit a time t lies. The
+*nodes* H_n are the parts of the Hamiltonians whose exponentials are exact circuits.
 """
 
 from __future__ import annotations
@@ -93,7 +94,10 @@ class Sampler(ABC):
         return self.count_visits()
 
     def visits_error(self, prices: Array) -> float:
-        """Return the standard error of `visits @ prices`, which is 0 unless visits are sampled."""
+        """Return the standard error of the mean cost, if a segment of node k costs `prices[k]`.
+
+        It is 0 unless the visits are sampled.
+        """
         return 0.0
 
     def variance_coefficients(self, x: Array) -> Array | None:

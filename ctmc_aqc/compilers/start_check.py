@@ -69,7 +69,8 @@ def _begins_elsewhere(problem: Problem, schedule: Schedule) -> bool:
         return False
     if not first[1:].any():
         return bool(first[0] < 0)
-    model = model_of(problem)
+    model = model_of(problem)  # The Hamiltonians' norms, and their actions on a state vector.
+    # A local norm is about the angle by which a Hamiltonian rotates a qubit in unit time.
     strengths = first * model.local_norms
     others = np.abs(strengths[1:]).sum()
     if others <= _SMALL_PERTURBATION * strengths[0]:
@@ -146,6 +147,7 @@ def _has_lower_neighbour(problem: Problem, weights: Array) -> bool:
     tolerance = _NEGLIGIBLE * math.fsum(map(abs, energies))
 
     for operator in operators:
+        # A block is terms that flip the same qubits, so they lead to the same bit string.
         for (flipped, _), block in operator.blocks.items():
             element = sum(c * _matrix_element(string, bits) for string, c in block.terms)
             if abs(element) <= _NEGLIGIBLE * block.norm_bound:

@@ -1,8 +1,11 @@
 """The trajectory: a compiled anneal, as a list of exponentials of the problem's nodes.
 
-Every compiler produces one, and it is all that the circuit builder and the simulators read.
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
+one such exponential, exp(−iτH). Every compiler produces a trajectory, and it is all that the
+circuit builder and the simulators read.
 
 A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+Its *clock*, the time integral of the sizes of the nodes' weights, tells which segment a time is in.
 """
 
 from __future__ import annotations

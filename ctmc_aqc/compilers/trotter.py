@@ -5,6 +5,9 @@ every node once, for its *area* ∫W_n dt over the sweep's part of the step. The
 through the nodes forwards and backwards in turn. One sweep is the Lie–Trotter formula, of order 1.
 Two are Strang splitting, of order 2. Five Strang steps, of which the middle one runs backwards in
 time, are Suzuki's formula of order 4. Points in time are given as x = t/duration.
+
+A *node* is a part H_n whose exponential is an exact circuit, and a *segment* is one such
+exponential, exp(−iτH_n). The *sampler* makes the segments for one problem and schedule.
 """
 
 from __future__ import annotations
@@ -153,6 +156,7 @@ class TrotterSampler(SteppedSampler):
             areas = sweep_areas(self.weights, grid, _SWEEP_SHARES[self.order])
             if areas.any():
                 batch = count(areas)
+                # Two batches share a segment if they meet on the same node.
                 visits += batch.visits - last_before * batch.first
                 last_before = batch.last
         return visits
@@ -188,8 +192,13 @@ class TrotterSampler(SteppedSampler):
 
 
 class _Count(NamedTuple):
-    """For some steps, and for each node: its expected number of merged segments, and the chances
-    that the first and the last segment are on it."""
+    """The segments of some steps, counted for each node.
+
+    Attributes:
+        visits: Its expected number of segments, after neighbours on one node are merged.
+        first: The chance that the first segment is on it.
+        last: The chance that the last segment is on it.
+    """
 
     visits: Array
     first: Array

@@ -9,8 +9,8 @@ H(t) = Σ_n W_n(t) H_n, where W is the schedule's weights times a *mixing* matri
 
 Methods take a one-dimensional array of points x = t/duration, and return one row for each point.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+A *node* is a part H_n whose exponential is an exact circuit, and a *segment* is one such
+exponential, exp(−iτH_n). A Markov chain makes one from each stay on a node.
 """
 
 from __future__ import annotations

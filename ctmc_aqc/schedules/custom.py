@@ -3,6 +3,8 @@
 Each expression or function is a *source*, either of an anneal's progress s, which gives the weights
 (1 − s, s), or of one weight. Every source is fitted by piecewise polynomials, which give its
 integral and its kinks. Text is kept too, and gives the values and slopes exactly.
+
+A *kink* is a point at which the slope jumps.
 """
 
 from __future__ import annotations

@@ -3,7 +3,11 @@
 Counterdiabatic driving adds terms to H(t) that cancel the transitions of a fast anneal. Their
 weights are proportional to the anneal's speed, so each has the form f(x)/duration, with
 x = t/duration. Storing f lets the schedule be stretched to any duration and stay right.
-At another pace u(x), the chain rule turns f into f(u) du/dx.
+A *pace* u(x) says what share of the old schedule has passed at the point x of a re-timed one. The
+chain rule then turns f into f(u) du/dx.
+
+The private methods are those of `Schedule`. `_values` gives the weights at each x, `_slopes` their
+derivatives, `_areas` their integrals, and `_curve` the weights as piecewise polynomials.
 """
 
 from __future__ import annotations
@@ -21,8 +25,8 @@ from ctmc_aqc.schedules.retimed import Retimed, retimed_breaks
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.table import Table
 
-# A pace's speed jumps at its kinks, but a chain needs continuous weights. So the speed changes over
-# within this share of the duration on either side, which is too brief to excite the state.
+# A pace's speed jumps at its kinks, but a Markov chain needs continuous weights. So the speed
+# changes within this share of the duration on either side, which is too brief to excite the state.
 _RAMP = 1e-7
 
 
@@ -68,6 +72,7 @@ class Driven(Schedule):
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
+        """The times at which the slopes of the source's weights jump."""
         return self.source.kinks
 
     @cached_property
@@ -102,8 +107,8 @@ class Driven(Schedule):
         self._check_can_change_speed()
         x = pace._curve.x
         widths = np.diff(x)
-        half = np.minimum(_RAMP, np.minimum(widths[:-1], widths[1:]) / 4)
-        ramps = np.column_stack([x[1:-1] - half, x[1:-1] + half]).ravel()
+        half_ramp = np.minimum(_RAMP, np.minimum(widths[:-1], widths[1:]) / 4)
+        ramps = np.column_stack([x[1:-1] - half_ramp, x[1:-1] + half_ramp]).ravel()
         corners = np.concatenate([[0.0], ramps, [1.0]])
         speeds = np.repeat(np.diff(pace._position(x)) / widths, 2)
         f = PPoly(self.powers, self.breaks)

@@ -1,6 +1,6 @@
 """Piecewise polynomials on [0, 1] that equal a function to rounding.
 
-They give compiled samplers, root finders and solvers one form for every schedule. The method is
+They give Numba kernels, root finders and solvers a single form for every schedule. The method is
 adaptive Chebyshev interpolation: a piece is halved until the last coefficients of its Chebyshev
 series are negligible. Pieces shrink around short features, so a solver that steps from piece to
 piece cannot pass one by.
@@ -43,6 +43,8 @@ _SINGULAR_WIDTH = 2.0**-30
 # differ 256-fold, so a continuous function varies visibly less over the first.
 _JUMP_WINDOWS = (2.0**-41, 2.0**-33)
 _DIFFERENCE_STEP = 2.0**-26  # The square root of the rounding error, as usual for a slope.
+# Over the narrower window, a jump keeps more than this share of its size over the wider one.
+_JUMP_SHARE = 0.9
 
 # The Chebyshev–Lobatto points of [0, 1]; the matrix from values there to a Chebyshev series; and
 # the matrix from that series to powers of x.
@@ -98,6 +100,7 @@ def fit(
         curve = _fit_to_probes(function, edges, tolerance, grid, expected, most_pieces)
         if curve is None:
             continue
+        # A jump must stand well clear of the noise that this tolerance admits.
         found = _locate_kinks(function, curve.x, max(least_jump * scale, 100 * tolerance))
         if found.size:
             # Halving leaves dozens of pieces around a kink. A break right on it needs only two.
@@ -279,7 +282,7 @@ def _locate_kinks(function: Function, edges: Array, least_jump: float) -> Array:
 
     # A steep but continuous rise shrinks with the window. A jump does not.
     near, far = (np.ptp([at(-h), at(0), at(h)], axis=0).max(axis=1) for h in _JUMP_WINDOWS)
-    jumps = np.flatnonzero((near > least_jump) & (near > 0.9 * far))
+    jumps = np.flatnonzero((near > least_jump) & (near > _JUMP_SHARE * far))
     if jumps.size:
         raise JumpError(float(centre[jumps[0]]), float(near[jumps[0]]))
 

@@ -24,8 +24,8 @@ from ctmc_aqc.schedules import fitting
 _Elementwise = Callable[[Array], Array]
 
 _LONGEST = 4000  # Characters. Ample for a formula, and it bounds the time to parse and evaluate.
-# Landmarks are sought between this many even points. Sub-expressions are smoother than the whole,
-# so a moderate grid is enough.
+# Landmarks, the zeros and turning points of sub-expressions, are sought between this many even
+# points. Sub-expressions are smoother than the whole, so a moderate grid is enough.
 _LANDMARK_GRID = 4097
 # Past this many, landmarks are oscillation or rounding noise, which the fit sees by itself. About
 # half this number are then kept.

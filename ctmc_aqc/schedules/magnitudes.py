@@ -1,7 +1,11 @@
 """A schedule with signed weights, split into their magnitudes and their signs.
 
-A random compiler picks nodes with probabilities, which cannot be negative. So it follows |w|, and
-gives each segment the sign of its weight. Points in time are given as x = t/duration.
+A random compiler picks the terms of H(t) = Σ w_k H_k with probabilities, which cannot be negative.
+So it follows |w|, and gives the τ of each exp(−iτH_k) the sign of its weight. Points in time are
+given as x = t/duration.
+
+The private methods are those of `Schedule`. `_values` gives the weights at each x, `_slopes` their
+derivatives, `_areas` their integrals, and `_curve` the weights as piecewise polynomials.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 Each Hamiltonian is a sum of nodes, the parts that a circuit exponentiates, and Hamiltonians may
 share a node. So the nodes' weights are linear combinations of the Hamiltonians' weights.
+
+The private methods are those of `Schedule`, and take x = t/duration. The weights, their slopes and
+their integrals (`_areas`) are all mixed by the same matrix.
 """
 
 from __future__ import annotations

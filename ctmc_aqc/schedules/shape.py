@@ -1,5 +1,7 @@
 """A schedule as compilers and solvers read it: as a function of x = t/duration.
 
+A schedule gives the weights w in H(t) = Σ w_k(t) H_k. An ordinary anneal has w = (1 − s, s).
+
 This is how other folders reach the private methods of `Schedule`, which skip the checks and the
 reshaping of the public ones.
 """

@@ -3,6 +3,8 @@
 Smoothstep starts and stops gently, which suppresses transitions at the ends. The schedule of Roland
 and Cerf (2002) slows down where the gap of Grover's search is small, and so keeps its quadratic
 speed-up. Both are symmetric: 1 − s(x) = s(1 − x).
+
+s is the anneal's progress, from 0 to 1, in H = (1 − s) H₀ + s H₁.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """Schedules that interpolate linearly between the rows of a table of weights.
 
 The linear anneal, constant weights, pauses, quenches, reverse anneals and an annealer's measured
-curves are all such tables.
+curves are all such tables. The weights are the w_k in H(t) = Σ w_k(t) H_k, and an ordinary anneal
+has w = (1 − s, s), where s is its *progress* or *position*. Private methods take x = t/duration.
 """
 
 from __future__ import annotations
@@ -34,8 +35,8 @@ class Table(Schedule):
             sum.
         in_gigahertz: Whether the weights are an annealer's πA and πB, with A and B in GHz and times
             in ns. Only plots read it.
-        layers: If it was trained as a digital schedule, its number of Trotter steps. `compare`
-            warns of any other use.
+        layers: If it was trained to hold the angles of a QAOA-like circuit, the number of Trotter
+            steps that gives that circuit. `compare` warns of any other use.
         duration: The last time.
     """
 

@@ -4,7 +4,7 @@ Sampling finds a small shift only very slowly. It falls as 1/rate, but the sprea
 only as 1/√rate, and each trajectory costs as much as the rate. This formula takes no samples.
 
 To first order, the mean state of `Ctmc` or `QDrift` obeys a Lindblad equation. Its jump operators
-are the nodes' deviations V_i = ±H_i − H/Λ, and its rates are the c_i of `Sampler.noise`. Let ψ be
+are the nodes' deviations V_i = ±H_i − H/Λ, and its rates c_i are `variance_coefficients`. Let ψ be
 the ideal state at time t, U the ideal evolution from then to the end, and E the target. Then
 
     shift = ∫ Σ_i c_i (⟨U V_i ψ| E |U V_i ψ⟩ − Re ⟨U ψ| E |U V_i² ψ⟩) dt.

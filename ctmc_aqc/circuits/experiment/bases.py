@@ -43,6 +43,7 @@ def readout_qubits(problem: Problem, device: Device | None) -> tuple[cirq.Qid, .
     if device is None:
         return problem.qubits
     plan, sites, _ = routing(problem, device)
+    # Swaps leave the problem's qubits in one of two layouts, each a list of indices into `sites`.
     in_either_layout = dict.fromkeys(site for layout in plan.layouts for site in layout)
     return tuple(sites[site] for site in in_either_layout)
 

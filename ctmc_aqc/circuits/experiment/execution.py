@@ -95,6 +95,7 @@ def _count_outcomes(reply: cirq.Result, shots: int, n_qubits: int) -> Counter[st
     wrong = rows[(rows != 0) & (rows != 1)]
     if wrong.size:
         raise ValueError(f"the sampler must return bits, got the value {wrong[0]}")
+    # Each row is read as one string of ASCII digits, which is quick to count.
     digits = np.ascontiguousarray(rows, dtype=np.uint8) + ord("0")
     counts = Counter(digits.view(f"S{n_qubits}").ravel().tolist())
     return Counter({bits.decode(): count for bits, count in counts.items()})

@@ -1,8 +1,8 @@
 """Unitary folding, which multiplies a circuit's noise for zero-noise extrapolation.
 
 Each two-qubit gate G becomes G (G† G)ᵏ. That is the same unitary, in 2k + 1 times the noisy gates
-(Giurgica-Tiron et al., 2020). The number 2k + 1 is the *fold*. Folding comes after lowering and
-routing, so nothing cancels the added gates.
+(Giurgica-Tiron et al., 2020). The number 2k + 1 is the *fold*. Folding comes last, when the circuit
+is in one- and two-qubit gates and fits its device, so nothing cancels the added gates.
 
 A device need not have G†. CZ is its own inverse, and the inverses of √iSWAP and SYC are the gates
 themselves between one-qubit gates, which the KAK decomposition finds.
@@ -74,7 +74,7 @@ def _inversion(gate: cirq.Gate) -> _Inversion | None:
     own = cirq.kak_decomposition(unitary)
     wanted = cirq.kak_decomposition(unitary.conj().T)
     if not np.allclose(
-        own.interaction_coefficients, wanted.interaction_coefficients, 0, _TOLERANCE
+        own.interaction_coefficients, wanted.interaction_coefficients, rtol=0, atol=_TOLERANCE
     ):
         raise ValueError(
             f"fold needs the inverse of the device's gate {gate}, and one-qubit gates cannot make "

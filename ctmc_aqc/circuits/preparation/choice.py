@@ -4,6 +4,9 @@ A product state such as "01+-" takes one-qubit gates, and a user's circuit is lo
 vector is first split into unentangled *blocks* of qubits. Each block takes whichever method needs
 the fewest CZ: the one for any vector (`dense`), for few non-zero amplitudes (`sparse`), or for a
 Slater determinant (`slater`).
+
+To *lower* a circuit is to rewrite it in one-qubit gates and CZ. A gate's angle is linear in a
+duration τ, for the sake of the anneal's own gates, and a preparation is simply run at τ = 1.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 Two qubits are prepared from their Schmidt decomposition, with one CNOT. Any other number takes
 uniformly controlled rotations (Möttönen et al. 2005), which cost up to 2ᵏ⁺¹ CNOTs on k qubits.
+
+Each such rotation is a *parity network*: CNOTs gather one parity of the controls after another on
+the target, which is rotated once for each. A gate's `slope` is here simply its angle.
 """
 
 from __future__ import annotations

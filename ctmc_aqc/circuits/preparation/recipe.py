@@ -23,7 +23,7 @@ class Recipe(NamedTuple):
     phase: float
 
     def count_cz(self) -> int:
-        """Return the number of CZ in the gates once they are lowered."""
+        """Return the number of CZ, once the gates are rewritten in CZ and one-qubit gates."""
         return make_subcircuit(self.gates, lower=True).two_qubit_gates
 
 

@@ -3,6 +3,9 @@
 These commute, so each can act whenever its two qubits happen to be neighbours. One whose qubits are
 swapped with each other merges with that swap: the two together take three CNOTs, not five. A dense
 layer does better on a parity network along a path, which needs no swaps at all.
+
+The device's qubits in use are numbered as *sites*. A `Route` collects gates on sites, and keeps
+track of which of the problem's *logical* qubits each site holds.
 """
 
 from __future__ import annotations

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 # What a user may give as `device=`. A string is "line", "grid:RxC" or a virtual machine's name.
 DeviceLike: TypeAlias = "Device | cirq.Device | nx.Graph | str"
 
-# Routing keeps the distance between every two sites, which at this size takes 400 MB.
+# Routing keeps the distance between every two qubits, which at this size takes 400 MB.
 _MOST_QUBITS = 10_000
 _SEED_RANGE = 2**31  # Seeds below this suit both qsim and Cirq's simulator.
 # These virtual machines accept CZ, but their calibrations give it no error. Of the gates that they

@@ -1,5 +1,8 @@
 """A route: gates on a region's sites, and the layout as their swaps change it.
 
+A *region* is the part of a device in use, and its physical qubits are numbered as *sites*. A
+*layout* says which site holds each of the problem's *logical* qubits.
+
 Gates arrive on logical qubits, and are recorded on the sites that hold those qubits at the time.
 Spare sites hold stand-in qubits, numbered after the problem's, so a layout is always a permutation.
 
@@ -56,7 +59,7 @@ class Route:
         self.layout[qubit_at[a]], self.layout[qubit_at[b]] = a, b
 
     def swap(self, a: int, b: int, rotation: Gate | None = None) -> None:
-        """Swap two neighbouring sites by three CNOTs, with a zz `rotation` of them at no more."""
+        """Swap two neighbouring sites by three CNOTs, which also serve for a zz `rotation`."""
         if self.gates and self.gates[-1] == Gate("CX", (b, a)):  # Then two CNOTs will cancel.
             a, b = b, a
         self.gates.append(Gate("CX", (a, b)))

@@ -1,5 +1,8 @@
 """Proposals for where on a device a problem's qubits should start.
 
+A *placement* is a *region* of the device, whose physical qubits are numbered as *sites*, together
+with the site on which each of the problem's *logical* qubits starts.
+
 The *interaction graph* has a vertex for each logical qubit, and an edge for each pair that shares a
 gate, weighted by the number of such gates. A good placement keeps those pairs close. There are four
 ways to one: the user's labels, an embedding that needs no swap, a path, and simulated annealing.
@@ -95,7 +98,10 @@ def by_embedding(device: Device, interactions: nx.Graph) -> Placement | None:
     # The matched qubits take the first sites, and qubits that interact with none take the rest.
     members = compact_members(device, len(interactions), list(physical_to_logical))
     site_of = {qubit: site for site, qubit in enumerate(physical_to_logical.values())}
-    layout = [site_of.setdefault(qubit, len(site_of)) for qubit in range(len(interactions))]
+    for qubit in range(len(interactions)):
+        if qubit not in site_of:
+            site_of[qubit] = len(site_of)
+    layout = [site_of[qubit] for qubit in range(len(interactions))]
     return Placement(Region(device, members), layout)
 
 

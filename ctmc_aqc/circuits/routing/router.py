@@ -1,6 +1,10 @@
 """Choosing a placement for a problem on a device, and routing each node's gates from it.
 
-A trajectory visits the nodes in any order, so every node is routed once, from a layout that all
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit. A *layout* says which
+*site*, or numbered physical qubit, holds each of the problem's qubits. A *placement* is a region of
+the device, with the layout to start from.
+
+A circuit may visit the nodes in any order, so every node is routed once, from a layout that all
 share. Where several nodes have two-qubit gates, each must restore that layout at its end. Where
 only one has, as in an Ising model, it need not: its next visit runs the same swaps backwards.
 
@@ -79,8 +83,8 @@ def _route(problem: Problem, device: Device) -> Routing:
     for term in model_of(problem).nodes.terms:
         gates, _constant = term_gates(term, n, lower=True)
         node_gates.append(make_subcircuit(gates, lower=False).gates)  # ZZ rotations stay whole.
-    count_preparation_cz = preparation(problem, False).gates
-    interactions = _interaction_graph(n, itertools.chain(count_preparation_cz, *node_gates))
+    preparation_gates = preparation(problem, False).gates
+    interactions = _interaction_graph(n, itertools.chain(preparation_gates, *node_gates))
     entangling = [
         node for node, gates in enumerate(node_gates) if any(len(g.qubits) == 2 for g in gates)
     ]
@@ -105,7 +109,7 @@ def _route(problem: Problem, device: Device) -> Routing:
         else:
             subcircuits += [_finish(gate.relabelled(side) for gate in gates) for side in layouts]
     plan = CircuitPlan(
-        _route_preparation(count_preparation_cz, start),
+        _route_preparation(preparation_gates, start),
         subcircuits,
         (layouts[0][:n], layouts[1][:n]),
         alternating_node,

@@ -1,5 +1,9 @@
 """A randomised greedy search for swaps that bring together every pair of a commuting layer.
 
+A *commuting layer* is ZZ rotations on pairs of qubits, which may act in any order. Qubit q sits on
+the device's site `layout[q]`, and a swap exchanges the two sites of a coupler. A swap of a pair's
+own qubits *merges* with their rotation, and then adds one CZ in place of three.
+
 A pair is *pending* until its two qubits have been neighbours, and till then pays a penalty that
 grows with their distance. The search takes the swap that lowers the total penalty most. Where none
 lowers it, one qubit of the nearest pending pair walks to the other, which ensures that it ends.

@@ -8,8 +8,8 @@ proportion to a⁺ = max(a, 0), and a jump to the same node is ignored. Inside a
 survives from x₀ to x with probability p(x)/p(x₀), and the jump is found by inverse transform
 sampling.
 
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+The *nodes* are the chain's states, one for each part of the Hamiltonians, and their *occupation* is
+the probability of being on each. p and a are polynomials on the *pieces* of [0, 1].
 """
 
 from __future__ import annotations

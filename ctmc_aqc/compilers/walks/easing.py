@@ -1,5 +1,8 @@
 """A change of time that starts and stops a second-order ring gently.
 
+A *ring* is a Markov chain that goes round the parts of the Hamiltonian, and applies each in turn.
+At second order, each turn goes through them there and back, as in Strang splitting.
+
 The ring turns steadily in its own time u, while the anneal runs in x = t/duration. Both go from 0
 to 1. A ring starts and stops at a random point of its turn, and the part of a turn that is left
 over is an error of first order. If dx/du ramps linearly to zero over exactly one turn, that error

@@ -2,6 +2,8 @@
 
 A curve is two arrays. `edges` holds the ends of its pieces, from 0 to 1. `powers` holds the
 coefficients as [piece, power, node], highest power first, in the offset from the piece's left edge.
+
+A curve has one component for each *node*, or state of the Markov chain that the kernel walks.
 """
 
 from __future__ import annotations

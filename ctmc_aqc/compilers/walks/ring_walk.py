@@ -1,7 +1,10 @@
 """Exact sampling of the ring chain of `compilers.ring`, by thinning (Lewis and Shedler, 1979).
 
-The ring is a cycle of slots, each of K stages. A slot has the occupation p(u), where u runs from 0
-to 1. Its stage m is left at the rate K·J_m/p, where the flux is J_m = ν + surplus − p′(m + 1)/K.
+The ring is a one-way cycle of *slots*, each of which applies one part of the Hamiltonian. A slot is
+a row of K states of the chain, its *stages*. The probability of being in it, its *occupation* or
+`weight`, is p(u), where the time u runs from 0 to 1.
+
+Stage m is left at the rate K·J_m/p, where the probability flux is J_m = ν + surplus − p′(m + 1)/K.
 Here ν is the number of turns, and the surplus is the flux into the slot beyond ν.
 
 Taking the stages one at a time would cost O(K), so the walk takes them in blocks of about 2√K.
