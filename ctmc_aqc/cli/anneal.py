@@ -1,8 +1,14 @@
 """The one anneal that `run` and `compile` work on, with defaults that finish.
 
-If no compiler is named, three are tried in turn until one is within the size limits: the paper's
-Markov chain, the cheapest compiler, and the cheapest on the problem with normalised coefficients.
-Tuning can be slow, so rough lower bounds on the size come first, to skip what is hopeless.
+A *compiler* turns an anneal into circuits. Each circuit is a list of *segments* exp(−iτH), where H
+is a *node*: a part of the Hamiltonian whose exponential is exact in gates. A circuit's size is its
+number of segments, and `visits` are the expected numbers on each node.
+
+If no compiler is named, three are tried in turn until one is within the size limits: `Ctmc`, which
+jumps between the nodes as a Markov *chain*, the cheapest compiler, and the cheapest on the problem
+with normalised coefficients. *Tuning* finds a compiler's parameters for a given accuracy, by
+simulating the whole problem or small *pieces* of it. That can be slow, so rough lower bounds on the
+size come first, to skip what is hopeless.
 """
 
 from __future__ import annotations
@@ -37,7 +43,8 @@ from ctmc_aqc.simulation.backends.interface import Backend
 # Tuning by pieces only estimates the chain's size. The chain is given up on that evidence only if
 # it is this many times past a limit.
 _ESTIMATE_MARGIN = 4
-# This is more than a whole turn, so no compiler follows an anneal with sweeps as long as this.
+# A sweep is one pass over the nodes. No compiler can follow an anneal if each sweep rotates a qubit
+# by this much, which is more than a whole turn.
 _MOST_RADIANS_PER_SWEEP = 8
 
 # Takes a problem and the expected visits to each node. Raises `LimitError` if they are too many.
@@ -94,7 +101,7 @@ def _make_schedule(options: Namespace, problem: Problem, seed: int) -> Schedule:
 
 
 def _check_nothing_is_overridden(options: Namespace) -> None:
-    """Refuse the options that would spoil a digital schedule's angles."""
+    """Refuse options that would spoil a digital schedule, which is a trained circuit's angles."""
     flags = given_compiler_options(options)
     if options.duration is not None:
         flags.append("--duration")
@@ -108,6 +115,7 @@ def _check_nothing_is_overridden(options: Namespace) -> None:
 def _first_that_fits(
     factory: CompilerFactory, problem: Problem, schedule: Schedule, check_size: SizeCheck
 ) -> Anneal:
+    """Return the anneal under the first of the three defaults that is within the size limits."""
     try:
         _check_any_compiler_may_fit(problem, schedule, check_size)
         _check_chain_may_fit(factory, problem, schedule, check_size)

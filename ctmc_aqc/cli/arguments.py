@@ -1,6 +1,9 @@
 """The command line's options. Nothing heavy is imported here, so `--help` is quick.
 
 A command is an entry in `_COMMANDS`, and a module of the same name in `commands`.
+
+docs/glossary.md defines the terms of the help texts. In them, "the paper" is Dubus, Cunningham and
+Roland, arXiv:2411.06485, whose compiler is `ctmc`.
 """
 
 from __future__ import annotations

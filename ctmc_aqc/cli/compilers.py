@@ -1,4 +1,10 @@
-"""From options to a compiler of a named kind. Parameters that were not given are tuned."""
+"""From options to a compiler of a named kind. Parameters that were not given are tuned.
+
+A *compiler* turns an anneal into circuits. To *tune* it is to find the cheapest parameters whose
+circuits follow the *ideal evolution*, the exact solution of Schrödinger's equation, as closely as
+asked. The *chain* is `Ctmc`, a Markov chain that jumps between the parts of the Hamiltonian at the
+rate λ. To first order its infidelity goes as 1/λ, so an estimate can take the place of tuning.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +25,7 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends.interface import Backend
 
+# The advice that ends a note about slow work.
 FEWER_GATES = "--compiler cheapest, --normalize, a larger --infidelity or a shorter --duration"
 
 _DEFAULT_INFIDELITY = 0.01  # As in `tune` and `compare`.
@@ -110,7 +117,8 @@ def is_quick_to_simulate(problem: Problem, schedule: Schedule) -> bool:
     """Return whether the ideal evolution is quick. It counts work, not time, so seeds repeat."""
     if not is_tunable(problem):
         return False
-    return forecast.ideal_segments(problem, schedule) * model_of(problem).space.dim < _QUICK_WORK
+    n_amplitudes = model_of(problem).space.dim
+    return forecast.ideal_segments(problem, schedule) * n_amplitudes < _QUICK_WORK
 
 
 @dataclass(frozen=True)
@@ -195,7 +203,8 @@ class CompilerFactory:
         That is so if the user asked for no tuning. But the estimate evolves a state vector, so on a
         large problem it is used only if the command will hold one anyway.
         """
-        if self.method is not None or any(_is_given(self.options, o) for o in _TUNING_OPTIONS):
+        asks_for_tuning = any(_is_given(self.options, option) for option in _TUNING_OPTIONS)
+        if self.method is not None or asks_for_tuning:
             return False
         return is_tunable(problem) or (self.backend is not None and self.backend.exact)
 

@@ -1,4 +1,8 @@
-"""From options to the library's values: a problem, schedules, noise and a device."""
+"""From options to the library's values: a problem, schedules, noise and a device.
+
+`options` are the parsed arguments, and PROBLEM is the positional one: a file, or `grover:N`.
+`model_of(problem).space.dim` is the number of basis states that a simulation of the problem holds.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +26,7 @@ from ctmc_aqc.simulation.noise import Depolarizing
 # Spectra and searches on up to this many states take seconds, so are not announced.
 FEW_STATES = 2**10
 
-DEFAULT_DURATION = 10.0
+DEFAULT_DURATION = 10.0  # As the help for --duration says. It suits coefficients near 1.
 _SEARCH_RUNS = 240  # A search for a schedule takes about as long as this many ideal evolutions.
 _GROVER = re.compile(r"(?i)grover:(?P<qubits>[0-9]+)(?::(?P<marked>-?[0-9]+(?:,-?[0-9]+)*))?")
 # Text of these forms is no expression, so gets an error about a missing file or a mistyped name.

@@ -1,7 +1,9 @@
 """The options that `run` and `compare` share: how circuits are simulated, and where.
 
-Nothing here knows a particular backend. Each is found by its name, and says itself what it refuses
-and how long it should take.
+A *backend* is a way to hold the state: the state vector, which is `exact` and the default, or a
+tensor network. Each is found by its name, and says itself what it refuses and how long it should
+take. Work is counted in *segments*, the exponentials exp(−iτH) that a circuit is made of. The
+*ideal evolution* is the exact solution of Schrödinger's equation, with no circuit.
 """
 
 from __future__ import annotations
@@ -112,8 +114,10 @@ def announce_simulation(
         if compiler is not None:
             sampler = make_sampler(problem, schedule, compiler)
             sampler.check_size()
+            # A fixed circuit without noise is simulated once.
             count = workload.trajectories if sampler.random or noisy else 1
-            segments_per_thread += sampler.visits.sum() * count / min(count, threads)
+            segments_per_circuit = sampler.visits.sum()
+            segments_per_thread += segments_per_circuit * count / min(count, threads)
         if ideal:
             ideal_segments += forecast.ideal_segments(problem, schedule)
     seconds = backend.forecast(workload, segments_per_thread, ideal_segments)

@@ -1,6 +1,7 @@
 """What `train` wrote, as the value of --schedule.
 
-A smooth schedule is like any other. A digital one is a circuit's angles, so it keeps its own
+`train` fits one schedule to a family of problems. A *smooth* one is like any other schedule. A
+*digital* one holds the angles of a few layers of a circuit, as in QAOA, so it keeps its own
 duration and brings its own compiler.
 """
 
@@ -62,6 +63,7 @@ def schedule_for(
 
 def _warn_if_unlike(trained: TrainedSchedule, text: str, problem: Problem) -> None:
     """Warn if the problem's coefficients are unlike those that the file `text` was trained on."""
+    # A Hamiltonian's local norm is about the angle by which it rotates a qubit in unit time.
     # A wrong number of Hamiltonians is refused later, as it is for any schedule.
     pairs = zip(model_of(problem).local_norms, trained.local_norms, strict=False)
     for k, (own, typical) in enumerate(pairs):

@@ -38,6 +38,8 @@ class _Decompressor(Protocol):
 
 
 class _Compression(NamedTuple):
+    """A kind of compression: its name, how to recognise it, and how to undo it."""
+
     name: str
     signature: bytes  # A pattern for the first bytes.
     new_decompressor: Callable[[], _Decompressor]
@@ -91,6 +93,7 @@ def _unpack(data: bytes, new_decompressor: Callable[[], _Decompressor]) -> Itera
 
 
 def _join_within_limits(pieces: Iterable[bytes], what: str) -> bytes:
+    """Join the pieces, or refuse `what` as soon as it passes the limit on size or on memory."""
     kept = []
     size = 0
     for piece in pieces:

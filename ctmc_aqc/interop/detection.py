@@ -6,6 +6,10 @@ agree with. The others are guessed from the shape of their lines.
 A table of bare numbers leaves two things open. Its *meaning* is whether it is a QUBO, an Ising
 model or a graph. Its *layout* is whether it is a matrix or a list of entries. A format's name
 gives the meaning, and may add the layout: "qubo", "qubo-matrix", "qubo-list".
+
+`source` is the opened file. Its *rows* are the lines that are not blank or comments, each split
+into text *fields*. To *ask* is to raise `source.ambiguity`, an error that lists the formats to
+choose from.
 """
 
 from __future__ import annotations
@@ -43,6 +47,8 @@ MEANINGS = {
 }
 _GRAPH_MEANINGS = {name: MEANINGS[name] for name in ("maxcut", "independent-set")}
 _FORMAT_BY_JSON_KEY = {"variable_ids": "bqpjson", "variable_labels": "bqm", "cirq_type": "ctmc-aqc"}
+# By the second word of a DIMACS header such as `p cnf 3 2`. The words finish an error's advice, as
+# in "give format='cnf' for that".
 _FORMATS_BY_P_LINE = {
     "cnf": {"cnf": "that"},
     "wcnf": {"wcnf": "that"},
@@ -201,12 +207,12 @@ def _guess_clause_format(source: Source, rows: Rows) -> str | None:
     """Return "cnf" or "wcnf" for rows that all end in 0, or None if they may be no clauses."""
     line = rows[0].line
     firsts = [row.fields[0] for row in rows]
-    if any(first.lower() == "h" for first in firsts):
+    if any(first.lower() == "h" for first in firsts):  # WCNF's mark for a hard clause.
         return "wcnf"
     widths = {len(row.fields) for row in rows}
     has_inner_zero = any("0" in row.fields[:-1] for row in rows)
     if widths == {3} or (len(widths) == 1 and has_inner_zero):
-        return None
+        return None  # They may be entries `i j 0`, or a matrix whose last column is zero.
     if widths == {len(rows)}:
         source.warn_of_other_reading(line, "clauses", "qubo", "a QUBO's matrix")
     if any(first.startswith("-") or first == "0" for first in firsts):
@@ -226,7 +232,10 @@ def _guess_clause_format(source: Source, rows: Rows) -> str | None:
 
 
 def _check_is_graph(source: Source, rows: Rows) -> None:
-    """Ask if the entries under `n m` speak against a graph, which it is in Gset and Biq Mac."""
+    """Ask or warn if the rows under a header `n m` seem not to be a graph for MaxCut.
+
+    That is what such a file holds in the benchmark collections Gset and Biq Mac.
+    """
     header, entries = rows[0], rows[1:]
     if all(len(row.fields) == 2 for row in entries) and not graphs.could_be_header(rows):
         raise source.ambiguity(header.line, "this seems to be a list of edges", _GRAPH_MEANINGS)
@@ -294,6 +303,7 @@ def _is_numbers_and_label(row: Row) -> bool:
 
 
 def _could_be_list(rows: Rows, meaning: str) -> bool:
+    """Return whether every row could be an entry `i j value`, or a graph's edge `i j`."""
     widths = (2, 3) if meaning in _GRAPH_MEANINGS else (3,)
     return bool(rows) and all(
         len(row.fields) in widths and all(map(_INDEX.fullmatch, row.fields[:2])) for row in rows

@@ -1,7 +1,12 @@
 """`CtmcSampler`: our simulated anneals behind the sampler interface of D-Wave's dimod.
 
 In dimod's words, a *read* is one anneal that ends in one measurement. Here each read draws a new
-trajectory, simulates its state vector, and draws one bit string from the final state.
+*trajectory*, simulates its state vector, and draws one bit string from the final state. A
+trajectory is one circuit, as a list of *segments* exp(−iτH), each under one part H of the
+Hamiltonian for a time τ.
+
+Our own `Sampler` is not dimod's: it draws a compiler's trajectories, and its `visits` are the
+expected numbers of segments under each part.
 """
 
 from __future__ import annotations
@@ -147,6 +152,7 @@ class CtmcSampler(dimod.Sampler):
 
 
 def _default_compiler(problem: Problem, schedule: Schedule) -> Compiler:
+    """Return `Ctmc` at the rate that gives the default infidelity, which falls as 1/rate."""
     return Ctmc(ctmc_infidelity_times_rate(problem, schedule) / _DEFAULT_INFIDELITY)
 
 
@@ -192,6 +198,7 @@ def _warn_of_long_wait(
     work = engine_for(problem, uses_spin_flip_symmetry(problem)).work
     if num_reads * segments * (work + _WORK_OF_DRAWING) < _LONG_WORK:
         return
+    # About the angle through which the whole anneal rotates one qubit.
     rotation = model_of(problem).local_norms @ np.abs(schedule.integrals(schedule.duration))
     trotter = Trotter(max(_LEAST_TROTTER_STEPS, math.ceil(rotation / _RADIANS_PER_TROTTER_STEP)))
     trotter_segments = make_sampler(problem, schedule, trotter).visits.sum()

@@ -35,6 +35,7 @@ _LEAST_COUPLING = 1e-3
 _BYTES_PER_STRING = 650
 _BYTES_PER_FACTOR = 20
 _BYTES_PER_ORBITAL_PAIR = 120
+_STRINGS_PER_HOP = 4  # X Z…Z X and Y Z…Z Y, for each spin.
 _IDENTITY = (0, 0)  # As the masks (x, z) of a Pauli string.
 
 
@@ -224,11 +225,12 @@ def memory_needed(integrals: Integrals) -> int:
     n_bytes = _BYTES_PER_ORBITAL_PAIR * integrals.n_orbitals**2
     per_string = _BYTES_PER_STRING + integrals.n_orbitals  # Its masks have 4 bits to an orbital.
     for p, q in integrals.one_body:
-        n_bytes += 4 * (per_string + _BYTES_PER_FACTOR * (2 * (q - p) + 1))
+        n_bytes += _STRINGS_PER_HOP * (per_string + _BYTES_PER_FACTOR * (2 * (q - p) + 1))
     for (p, q), (r, s) in integrals.two_body:
         # The Z factors of the two hops cancel where they overlap.
         a, b, c, d = sorted((p, q, r, s))
-        n_bytes += 16 * (per_string + _BYTES_PER_FACTOR * (2 * (b - a + d - c) + 2))
+        n_factors = 2 * (b - a + d - c) + 2
+        n_bytes += _STRINGS_PER_HOP**2 * (per_string + _BYTES_PER_FACTOR * n_factors)
     return n_bytes
 
 
@@ -282,7 +284,7 @@ def _hopping(pair: OrbitalPair, n_qubits: int) -> algebra.MaskedPauliSum:
             terms[0, bit_p] -= 0.5
         else:  # A hop is (X Z…Z X + Y Z…Z Y)/2.
             ends = bit_p | bit_q
-            between = bit_p - 2 * bit_q
+            between = bit_p - 2 * bit_q  # Every bit below bit_p and above bit_q.
             terms[ends, between] = 0.5
             terms[ends, between | ends] = 0.5
     return terms

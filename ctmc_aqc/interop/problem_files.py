@@ -2,6 +2,9 @@
 
 A reader of an optimisation problem returns the `Problem`. A reader of a qubit Hamiltonian returns
 only the operator, since the anneal depends on the initial state, which the user may give.
+
+Each reader takes a `Source`, which is the opened file. The *meaning* of a table of numbers is
+"qubo", "ising", "maxcut" or "independent-set", and the table may be a list of entries or a matrix.
 """
 
 from __future__ import annotations
@@ -55,6 +58,7 @@ def _read_stored(source: Source) -> Problem:
 
 
 def _read_list(source: Source, *, meaning: str, bare: bool) -> Problem:
+    """Read entries `i j value`. With `bare`, a list of edges `i j` has no header."""
     with explaining_last_column(source):
         if meaning == "qubo":
             return entry_lists.read_qubo(source)

@@ -1,7 +1,10 @@
 """Find the columns of a schedule's table, and convert them to ns and GHz.
 
-A table has the columns t and s, or s, A and B. A header may name them in any order, with units.
-Without a header they are taken in that order, and in ns and GHz.
+A *protocol* has the columns t and s: the time, and the anneal fraction from 0 to 1. An annealer's
+table has s, A and B, where A(s) and B(s) are the strengths of the driver and the problem. A header
+may name them in any order, with units. Without one they are taken in that order, in ns and GHz.
+
+`source` is the opened file or sheet, whose rows are split into text *fields*.
 """
 
 from __future__ import annotations
@@ -43,9 +46,9 @@ _IN_NS = {
     for prefix in prefixes
     for unit in ("s", "sec", "secs", "second", "seconds")
 }
+_BYTES_PER_ROW = 800  # Its numbers as floats, in arrays, and in the schedule's splines.
 # Each column's least and greatest value, and that rule in words. Staying below the largest float
 # leaves room to multiply by π and to take differences.
-_BYTES_PER_ROW = 800  # Its numbers as floats, in arrays, and in the schedule's splines.
 _RANGES = {
     "s": (0, 1, "lie in [0, 1]"),
     "t": (0, 1e300, "be at least 0"),

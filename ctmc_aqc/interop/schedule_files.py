@@ -28,8 +28,8 @@ ProtocolLike: TypeAlias = Schedule | Iterable[Sequence[float]] | str | os.PathLi
 
 _ZIP_SIGNATURE = b"PK\x03\x04"  # An .xlsx workbook is a zip archive.
 _OLD_WORKBOOK_SIGNATURE = b"\xd0\xcf\x11\xe0"
-# Two points closer than these fractions of the whole range differ only by rounding. A knot that we
-# add keeps a wider margin than is asked of the file's rows.
+# Two points closer than these fractions of the whole range differ only by rounding. A knot (a
+# corner of the schedule) that we add keeps a wider margin than is asked of the file's rows.
 _LEAST_ROW_SPACING = 1e-14
 _LEAST_KNOT_SPACING = 1e-13
 

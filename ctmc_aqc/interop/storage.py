@@ -4,8 +4,10 @@ Every value that JSON lacks becomes a *record*: an object whose "cirq_type" name
 values into records here. Reading lets Cirq find each record's builder through `json_resolver`,
 which knows only the classes listed below, so nothing that a file names is imported or run.
 
-A stored trajectory names nodes by number, and a stored result lists its arrays in the basis of the
-problem's space. A change to either order needs a new `VERSION`, and a migration here.
+A stored trajectory (one circuit) refers by number to the problem's *nodes*, the parts of its
+Hamiltonians that are exponentiated one at a time. A stored result lists its arrays in the basis
+that the problem is simulated in, which symmetry may reduce. A change to either order needs a new
+`VERSION`, and a migration here.
 """
 
 from __future__ import annotations
@@ -237,7 +239,7 @@ def _build_dataclass(kind: type, /, **stored: object) -> object:
     # A field that a later release added has a default, and may be absent.
     names = {field.name.lstrip("_"): field.name for field in dataclasses.fields(kind)}
     value = kind(**{names[name]: item for name, item in stored.items()})
-    # The kernels check no index, so an array of the wrong size must never reach them.
+    # Our compiled loops check no index, so an array of the wrong size must never reach them.
     if isinstance(value, Result) and not isinstance(value, ApproximateResult):
         dim = model_of_result(value).space.dim
         for name in _RESULT_ARRAYS.keys() & stored.keys():

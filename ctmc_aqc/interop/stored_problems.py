@@ -1,8 +1,13 @@
 """Store a problem as a record in our JSON documents, and build it again.
 
 A search is a "Grover" record, which holds the marked items. Any other problem is a "Problem"
-record, which holds its operators: a sum of Pauli strings as a list of (string, coefficient), and
-the other kinds as small objects.
+record, which holds its operators. A sum of Pauli strings is a list of (string, coefficient). A
+`Projector` is its marked basis states. A `Collective`, which depends only on how many qubits are at
+−1 along an axis, is that axis and its value for each count.
+
+A *record* is a JSON object that names its type. Its fields follow `Definition`, the plain data of a
+problem. `split` says how the operators are divided into *nodes*, the parts that a circuit
+exponentiates one at a time.
 """
 
 from __future__ import annotations
@@ -79,7 +84,7 @@ def problem_from_record(
 ) -> Problem:
     """Return the problem whose "Problem" record has these fields.
 
-    The record may be damaged, and the kernels check no index, so every field is checked here.
+    The record may be damaged, and our compiled loops check no index, so every field is checked.
     """
     n_qubits = _checks.integer("n_qubits", n_qubits)
     if not isinstance(initial_state, str):  # Its check computes 2ⁿ, which could fill the memory.

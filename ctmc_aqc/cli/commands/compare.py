@@ -1,7 +1,10 @@
 """`ctmc-aqc compare`: schedules, durations and compilers in one table.
 
 One problem has all its schedules and compilers made first, so that the time to simulate them can
-be forecast. For a family, each instance's are made where it runs.
+be forecast. Several problems are a *family*, and each is an *instance* of it. There a *candidate*
+is one schedule, duration and compiler to try on every instance, and whatever depends on the
+instance is made where that runs. The compiler "ideal" stands for the exact evolution, with no
+circuit.
 """
 
 from __future__ import annotations
@@ -139,6 +142,7 @@ def _make_candidates(
     """Return a family's candidates. The schedules that all share are made now, for `example`."""
     labels = _schedule_labels(options, factory.backend)
     shared_labels = [label for label in labels if not inputs.depends_on_problem(label)]
+    # For each label, a (duration, schedule) for each --duration.
     entries: dict[str, list[tuple[float, Schedule | ScheduleMaker]]] = {
         label: [] for label in labels
     }

@@ -1,4 +1,8 @@
-"""`ctmc-aqc compile`: write one sampled circuit to a file."""
+"""`ctmc-aqc compile`: write one sampled circuit to a file.
+
+The compiler draws a *trajectory*: a list of *segments* exp(−iτH), each under one part H of the
+Hamiltonian for a time τ. That is then written out in gates.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,7 @@ def execute(options: Namespace) -> None:
     )
 
     def check_operations(problem: Problem, visits: Array) -> None:
+        """Refuse too many gates, given the expected number of segments under each part."""
         builder.check_operations(problem, visits, gateset)
 
     anneal = choose_anneal(options, problem, seed, check_size=check_operations)

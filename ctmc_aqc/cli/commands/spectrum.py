@@ -1,4 +1,7 @@
-"""`ctmc-aqc spectrum`: the lowest levels along the anneal, and the minimum gap."""
+"""`ctmc-aqc spectrum`: the lowest levels along the anneal, and the minimum gap.
+
+s is the anneal fraction, from 0 at the driver to 1 at the problem's Hamiltonian.
+"""
 
 from __future__ import annotations
 

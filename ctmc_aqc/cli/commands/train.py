@@ -1,4 +1,8 @@
-"""`ctmc-aqc train`: one schedule for a family of problems, scored on some that are held out."""
+"""`ctmc-aqc train`: one schedule for a family of problems, scored on some that are held out.
+
+The *family* is all the problems on the command line. Those that are *held out* take no part in the
+training, so their scores show how the schedule does on new problems.
+"""
 
 from __future__ import annotations
 
@@ -37,6 +41,7 @@ def execute(options: Namespace) -> None:
 
 
 def _record(trained: TrainedSchedule) -> dict[str, object]:
+    """Return what --json prints of the result."""
     return {
         "objective": trained.objective,
         "scores": {name: score._asdict() for name, score in trained.scores.items()},

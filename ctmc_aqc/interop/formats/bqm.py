@@ -2,6 +2,9 @@
 
 The JSON comes from `BinaryQuadraticModel.to_serializable`, and is read here without dimod. The
 binary file comes from `to_file`, and dimod reads it once we have checked its indices.
+
+A BQM is a QUBO or an Ising model. Its *biases* are its coefficients, and a *coupler* is a quadratic
+term, between the variables called its *head* and its *tail*.
 """
 
 from __future__ import annotations
@@ -88,6 +91,7 @@ def _check_indices(dimod: ModuleType, data: bytes) -> None:
         raise ValueError("a variable's neighbours lie outside the file")
     tails = np.repeat(np.arange(n_variables), np.diff(starts, append=n_neighbours))
     pairs = list(zip(tails.tolist(), heads.tolist(), strict=True))
+    # The pairs must be sorted and distinct, with no loop, and each must have its mirror image.
     if pairs != sorted({(b, a) for a, b in pairs if a != b}):
         raise ValueError("the neighbours do not match")
 

@@ -1,4 +1,8 @@
-"""Read bqpjson, the JSON format for binary quadratic programs from Los Alamos."""
+"""Read bqpjson, the JSON format for binary quadratic programs from Los Alamos.
+
+Such a program is an Ising model or a QUBO: a list of variables, which are spins or bits, and lists
+of linear and quadratic terms in them.
+"""
 
 from __future__ import annotations
 

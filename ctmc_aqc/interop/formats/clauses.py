@@ -53,7 +53,7 @@ class _Clauses:
         """Take the next literals, with a 0 wherever a clause ends."""
         for number in numbers:
             if len(self.weights) == len(self.sizes):
-                self.weights.append(1)
+                self.weights.append(1)  # A clause begins, and no weight was read for it.
             if number != 0:
                 self.literals.append(number)
             else:
@@ -137,6 +137,7 @@ def _read_clauses(
 
 
 def _parse_clauses(source: Source, rows: Rows, largest: int, weighted: bool) -> _Clauses:
+    """Return the clauses in `rows`, whose variables are numbered up to `largest`."""
     source.memory.reserve(source.census.fields * _BYTES_PER_FIELD, "the clauses")
     rows = _without_end_mark(source, rows)
     clauses = _Clauses(weighted=weighted)

@@ -1,8 +1,9 @@
 """Read a square matrix that is written out as rows of text, with or without labels.
 
-The rows come from `Source`, since NumPy's readers know no decimal comma or UTF-16. The matrix is
-found from the end of the file, because the rows above it may be titles, its size, or labels that
-are numbers.
+The rows come from our `Source`, the opened file, which splits each into text *fields*. NumPy's
+readers know no decimal comma or UTF-16. The matrix is found from the end of the file, because the
+rows above it may be titles, its size, or labels that are numbers. It is returned as a `Listing`:
+entries (row label, column label, value), to which the caller gives their meaning.
 """
 
 from __future__ import annotations
@@ -166,7 +167,10 @@ def _are_column_labels(fields: list[str], size: int, has_row_labels: bool) -> bo
 
 
 def _is_size(fields: list[str], size: int) -> bool:
-    """Return whether the row is `n` or `n n`. Up to 3, the latter may head a list of entries."""
+    """Return whether the row gives the matrix's size n, as `n` or `n n`.
+
+    For n up to 3, `n n` does not count, since it may as well head a list of entries `i j value`.
+    """
     return fields == [str(size)] or (size > 3 and fields == [str(size), str(size)])
 
 

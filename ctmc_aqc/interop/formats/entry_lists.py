@@ -1,8 +1,11 @@
 """Read a QUBO or an Ising model from a list of entries `i j value`.
 
 The list may be bare, or lie under a header `n m` that counts variables and entries. Two dialects
-say more. dimod's COO declares its variable type in a comment. Biq Mac's files, which QOBLIB
-follows, list one triangle of a symmetric matrix.
+say more. dimod's coordinate format (COO) declares its *vartype*, spin or binary, in a comment. The
+benchmark collections Biq Mac and QOBLIB list one triangle of a symmetric matrix.
+
+`source` is the opened file. A `Listing` holds its entries, and any variables that a header
+declares.
 """
 
 from __future__ import annotations

@@ -40,7 +40,7 @@ _SCALAR_KEYS = ("NORB", "NELEC", "MS2", "ISYM", *_UNSUPPORTED_FLAGS)
 # PNTGRP and SYML only name the point group and the orbitals' angular momenta.
 _KNOWN_KEYS = (*_SCALAR_KEYS, "ORBSYM", "SYMLZ", "PNTGRP", "SYML")
 _ONLY_REAL_RESTRICTED = "only real, spin-restricted orbitals (RHF, ROHF) can be read"
-_BYTES_PER_HEADER_CHARACTER = 100  # A key and its list of values may take just two.
+_BYTES_PER_HEADER_CHARACTER = 100  # A key with its list of values may be just two characters.
 _MOST_IRREPS = 8  # Those of D2h, the largest point group that the format numbers.
 _MOST_ORBITALS = 1000  # Far more than can be compiled. It bounds the NORB × NORB arrays.
 _STRINGS_PER_INTEGRAL = 6  # On average, once the Pauli strings have cancelled.
@@ -238,9 +238,9 @@ def _refuse_other_orbitals(source: Source, row: Row, n_orbitals: int) -> None:
     """Name the cause if a row shows complex or unrestricted orbitals that no flag announced."""
     numbers = re.findall(r"[^\s(),]+", row.text)
     is_pair = row.text.startswith("(") or len(row.fields) == 6
-    if (is_pair and len(numbers) == 6 and all(map(looks_numeric, numbers))) or re.fullmatch(
-        r"\(?[0-9.eE+-]+j\)?", row.fields[0]
-    ):
+    # A complex value is written as two numbers before the four orbitals, or as Python's 1+2j.
+    has_two_parts = is_pair and len(numbers) == 6 and all(map(looks_numeric, numbers))
+    if has_two_parts or re.fullmatch(r"\(?[0-9.eE+-]+j\)?", row.fields[0]):
         cause = f"the integral {shorten(row.text)} seems to be complex"
         raise source.error(row.line, f"{cause}, but {_ONLY_REAL_RESTRICTED}")
     for index in row.fields[1:]:
@@ -260,6 +260,7 @@ def _sorted_pairs(
     )
     if p >= 0 and q == r == s == -1:
         return None
+    # The file's 0 is now −1. A pair has two orbitals or none, and an empty pair comes last.
     if (p < 0) != (q < 0) or (r < 0) != (s < 0) or p < 0 <= r:
         raise source.error(row.line, f"the orbitals {' '.join(indices)} name no integral")
     low, high = sorted([(min(p, q), max(p, q)), (min(r, s), max(r, s))])

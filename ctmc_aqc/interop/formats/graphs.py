@@ -1,7 +1,12 @@
 """Read a graph, and pose MaxCut or the largest independent set on it.
 
-The graph may be a bare edge list, an edge list under a header `nodes edges` (Gset, Biq Mac), a
-DIMACS file with the header `p edge nodes edges`, or an adjacency matrix.
+The graph may be a bare edge list, an edge list under a header `nodes edges` (as in the
+benchmark collections Gset and Biq Mac), a DIMACS file with the header `p edge nodes edges`, or an
+adjacency matrix.
+
+`source` is the opened file. An edge is an `Entry`: its line, its ends `a` and `b`, and its weight
+as `value`. A `Listing` holds such entries with the labels of the variables, which here are the
+graph's nodes.
 """
 
 from __future__ import annotations

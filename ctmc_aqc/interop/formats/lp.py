@@ -11,8 +11,8 @@
     End
 
 Keywords divide the file into *sections*, wherever its lines break. Every section is read or
-refused. That is why dimod's reader is not used: it drops SOS sections and the bounds of binary
-variables without a word.
+refused. That is why dimod's reader is not used: it drops special ordered sets (SOS) and the bounds
+of binary variables without a word.
 """
 
 from __future__ import annotations
@@ -69,6 +69,8 @@ _Polynomial: TypeAlias = dict[tuple[str, ...], float]
 
 
 class _Token(NamedTuple):
+    """A number, name, keyword or symbol, with its line and whether it starts in column 1."""
+
     kind: str  # The name of its group in `_TOKEN`.
     text: str
     line: int
@@ -76,6 +78,8 @@ class _Token(NamedTuple):
 
 
 class _Bounds(NamedTuple):
+    """A variable's range. The defaults are those of the format."""
+
     low: float = 0.0
     high: float = math.inf
 

@@ -2,8 +2,10 @@
 
 The *banner* `%%MatrixMarket matrix layout field symmetry` comes first, and then the size. In the
 "coordinate" layout each line is an entry `i j value`, and in the "array" layout the values follow
-column by column. Unless the symmetry is "general", only one triangle is listed.
+column by column. Unless the symmetry is "general", only one triangle is listed. The banner's
+`field` is the type of the values, such as "real".
 
+The matrix is returned as a `Listing`: its entries (i, j, value), and the range of its indices.
 SciPy's reader is not used, since it drops whatever follows a number.
 """
 

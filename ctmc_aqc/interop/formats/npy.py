@@ -1,7 +1,8 @@
 """Read a square matrix from NumPy's .npy format.
 
 The header is checked before the data is touched, so nothing is unpickled, and a false shape
-allocates nothing.
+allocates nothing. The matrix is returned as a `Listing`: its entries (i, j, value), and the range
+of its indices.
 """
 
 from __future__ import annotations

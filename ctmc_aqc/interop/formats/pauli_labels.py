@@ -43,7 +43,7 @@ _ASSIGNMENT = re.compile(r"^\s*\w+\s*=")  # As in "H = …".
 _IDENTITY_ON_WIRES = re.compile(r"\bI\((\[[0-9, ]*\])?\)")  # PennyLane's I() or I([0, 1]).
 _BYTES_PER_PIECE = 400  # Of a line that is split into terms: a record and three strings.
 _PUNCTUATION = " \t*,;:|\"'[]{}"  # What may stand around a label or a coefficient.
-_SAMPLED_TERMS = 50  # Enough to get past any titles.
+_SAMPLED_TERMS = 50  # Enough to get past any titles, which are the lines of words above the terms.
 
 
 class _TermText(NamedTuple):
@@ -137,6 +137,7 @@ def _is_only_brackets(text: str) -> bool:
 
 
 def _term_texts(source: Source, label_pattern: re.Pattern[str]) -> Iterator[_TermText]:
+    """Yield the text of each term in the file, and of each title as if it were one."""
     for row in source.rows:
         text = _without_comment(source, row)
         if not _is_only_brackets(text):
@@ -203,7 +204,7 @@ def _join_alternate_lines(source: Source, texts: list[_TermText]) -> list[_TermT
             raise source.error(first.line, cause)
         if bool(first.label) != labels_come_first or bool(second.label) == labels_come_first:
             raise source.error(second.line, cause)
-        label = first.label + second.label
+        label = first.label + second.label  # One of the two is empty.
         joined.append(_TermText(second.line, label, first.coefficient + second.coefficient))
     return joined
 

@@ -1,7 +1,8 @@
 """Read a sparse matrix as Python prints a dict: `{(0, 0): -1.0, (0, 1): 2.0}`.
 
 This is how D-Wave's Ocean holds a QUBO. The text is parsed to a syntax tree, from which only
-numbers, text and tuples are taken. Nothing is evaluated.
+numbers, text and tuples are taken. Nothing is evaluated. The result is a `Listing`: the entries
+(a, b, value), and the variables' labels.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ _DIAGONAL_KEY = re.compile(r"\(\s*([^,:\s][^,:]{0,200}),\s*\1\s*\)\s*:")
 # A node of the tree may take as few as two characters. With its token, and its copy inside
 # Python's parser, it takes about a kilobyte.
 _BYTES_PER_CHARACTER = 600
-_LARGEST_FLOAT = 1e308
+_LARGEST_FLOAT = 1e308  # Python's integers have no bound, and a larger one would overflow.
 
 
 def is_python_dict(source: Source) -> bool:

@@ -1,7 +1,11 @@
 """Read the QUBO files of D-Wave's qbsolv.
 
 The header is `p qubo topology size diagonals couplers`. Entries `i j value` follow, with the
-variables counted from 0.
+variables counted from 0 and below `size`. `diagonals` counts the entries with i = j, and `couplers`
+the others. `topology` names a chip's graph, and is not used.
+
+`source` is the opened file. A `Listing` holds its entries, and any variables to keep though no
+entry has them.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""Load a JSON file, and take typed values from it with errors that give the path to the key."""
+"""Load a JSON file, and take typed values from it with errors that give the path to the key.
+
+`source` is the opened file, which words the errors and keeps the memory budget.
+"""
 
 from __future__ import annotations
 

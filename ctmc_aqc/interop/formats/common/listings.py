@@ -2,6 +2,9 @@
 
 Lists of entries, edge lists and matrices all become a `Listing`. Its entries are the terms of a
 QUBO, the fields and couplings of an Ising model, or the edges of a graph.
+
+`source` is the opened file. Its *rows* are the lines that are not blank or comments, each split
+into text *fields*. A *title* is a row that is mostly words.
 """
 
 from __future__ import annotations
@@ -137,7 +140,7 @@ def data_rows(source: Source, header: Row | None) -> Rows:
             raise source.error(row.line, f"data comes before the header on line {header.line}")
     # Below such a header, any line that starts with the letter c is a comment.
     below = source.rows.below(header.line)
-    if source.text_to_last_word.count("\n") < header.line:
+    if source.text_to_last_word.count("\n") < header.line:  # Only numbers follow.
         return below
     return below.where(lambda row: not row.fields[0].startswith(("c", "C")))
 
@@ -148,8 +151,8 @@ def _check_column_order(source: Source, first: Row) -> None:
     if not titles or not len(titles[-1].fields) == len(first.fields) == 3:
         return
     header = titles[-1]
-    *others, last = (bool(_VALUE_HEADING.fullmatch(field)) for field in header.fields)
-    if any(others) and not last:
+    names_value = [bool(_VALUE_HEADING.fullmatch(field)) for field in header.fields]
+    if any(names_value) and not names_value[-1]:
         cause = f"the columns must be in the order 'i j value', got {shorten(header.text)}"
         raise source.error(header.line, cause)
 
@@ -158,7 +161,7 @@ def numbered_entries(source: Source, rows: Rows, highest: int | None = None) -> 
     """Return the entries of rows `i j value`, whose variables are numbers up to `highest`."""
     entries = Entries()
     for batch, fields, widths in rows.batches():
-        if set(widths) == {3}:
+        if set(widths) == {3}:  # Convert whole columns at once, unless a field is unusual.
             first = plain_integers(fields[0::3], 0, highest)
             second = plain_integers(fields[1::3], 0, highest)
             values = source.plain_numbers(fields[2::3])

@@ -2,7 +2,7 @@
 
 As Python objects, a file's content takes tens of times its size. So each stage of reading
 *reserves* an estimate from the file's `MemoryBudget` before it allocates. The estimates for text
-come from a `Census`, which counts lines and fields without making an object for any.
+come from a `Census`, which counts lines and their fields (cells) without making an object for any.
 
 Each size below is that of the CPython objects involved, rounded up. The tests compare their sums
 with the peak that `tracemalloc` sees.
@@ -28,6 +28,10 @@ _BYTES_PER_LINE = 110  # A string, and its number in a few selections of rows.
 _BYTES_PER_LONG_FIELD = 80  # A string. Python shares those of one character.
 _BYTES_PER_SEPARATOR = 32  # A place in a few lists, which even an empty field takes.
 _BYTES_PER_CHARACTER_OF_ROW = 100  # The fields of a few rows at a time, and their numbers.
+# A square matrix has about lines² fields. These loose bounds on that ratio allow for titles, blank
+# lines, labels and decimal commas. They decide only how early a file that is too large is refused.
+_MOST_MATRIX_SHORTFALL = 5
+_MOST_MATRIX_EXCESS = 3
 _CHUNK_CHARACTERS = 2**20  # Counted at a time. The exact size matters little.
 _SEPARATORS = b" \t\n\v\f\x1c\x1d\x1e\x1f,;|"
 _NOT_ASCII = b"?"  # What encoding puts for such a character, which may be a separator too.
@@ -64,6 +68,7 @@ def take_census(text: str) -> Census:
     around_digits = b"+-0.\"'[" + (b"," if ";" in text else b"")
     for start in range(0, len(text), _CHUNK_CHARACTERS):
         chunk = b" " + text[start : start + _CHUNK_CHARACTERS].encode("ascii", "replace")
+        # With separators as " " and all else as "a", each " a" is the start of a field.
         shapes = chunk.translate(_DIGIT_AS_LETTER)
         not_ascii = chunk.count(_NOT_ASCII)
         separators += shapes.count(b" ")
@@ -126,7 +131,8 @@ class MemoryBudget:
         for each number that is not zero. Any other has about one term to a line.
         """
         self.reserve(census.lines * _BYTES_PER_LINE, f"{census.lines:,} lines")
-        if census.lines**2 / 5 <= census.fields <= 3 * census.lines**2:
+        square = census.lines**2
+        if square / _MOST_MATRIX_SHORTFALL <= census.fields <= _MOST_MATRIX_EXCESS * square:
             self.check_matrix(census.nonzero_numbers)
         else:
             n_terms = min(census.lines, census.nonzero_numbers)

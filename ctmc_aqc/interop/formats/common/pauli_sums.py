@@ -1,4 +1,9 @@
-"""What the readers of qubit Hamiltonians share: coefficients, Pauli factors, and their sum."""
+"""What the readers of qubit Hamiltonians share: coefficients, Pauli factors, and their sum.
+
+A *factor* is one Pauli operator on one qubit, such as X0. A `String` is a product of factors, held
+as a tuple of (qubit, letter). `source` is the opened file, which words the errors and keeps the
+memory budget.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +63,7 @@ class Term(NamedTuple):
 def reserve_pauli_sum(source: Source, term_mark: re.Pattern[str] = _BETWEEN_TERMS) -> None:
     """Reserve the memory for the terms of the file's operator, before any is parsed.
 
-    Each term but one must have a match of `term_mark` to itself.
+    Terms are counted by the matches of `term_mark`, so it must match at least once between any two.
     """
     n_factors = sum(source.text.count(letter) for letter in "XYZxyz")
     n_terms = 1 + sum(1 for _ in term_mark.finditer(source.text))
@@ -79,7 +84,7 @@ def sum_terms(source: Source, terms: list[Term], n_qubits: int = 1) -> Hamiltoni
             raise source.error(line, f"the operator must be Hermitian, got the coefficient {value}")
         for qubit, _ in string:
             n_qubits = max(n_qubits, qubit + 1)
-    source.variable_count(terms[-1].line, str(n_qubits))
+    source.variable_count(terms[-1].line, str(n_qubits))  # Refuses too many qubits.
     source.memory.reserve_terms(n_qubits)
     operator = Paulis.collect((term.string, term.coefficient.real) for term in terms)
     return Hamiltonian(operator, n_qubits)

@@ -1,7 +1,8 @@
 """A file's rows, each split into its fields only when it is read.
 
-As Python objects, fields take some twenty times the memory of their text. So a reader goes through
-the rows and keeps only the numbers that it finds in them.
+A *row* is a line of a table, and its *fields* are its cells, as text. As Python objects, fields
+take some twenty times the memory of their text. So a reader goes through the rows and keeps only
+the numbers that it finds in them.
 """
 
 from __future__ import annotations

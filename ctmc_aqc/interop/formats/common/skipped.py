@@ -3,6 +3,9 @@
 People and converters leave an offset, a scale, the variables' type or the word "maximize" in such
 lines. No format gives those a meaning that we could rely on, but to ignore them in silence would
 solve another problem than the one that was meant.
+
+`source` is the opened file. A *title* is a line that is mostly words, and a *setting* is any of the
+things named above.
 """
 
 from __future__ import annotations
@@ -25,7 +28,7 @@ _MAXIMIZE = re.compile(
     rf"(?im){_LINE_START}(?:(?:objective|sense)[^\w\n]++)?max(?:imi[sz](?:e|ation))?[^\w\n]*$"
 )
 _BANNER = re.compile(r"%%[^\w\n%]*Matrix ?Market", re.IGNORECASE)
-_FIELDS_OF_ENTRY = 3
+_FIELDS_OF_ENTRY = 3  # As in `i j value`.
 
 
 def warn_of_settings(source: Source, kind: str, is_maximised: bool) -> None:

@@ -2,6 +2,9 @@
 
 People save text in many ways. `Source` accepts any common encoding, line ending, separator and
 decimal mark, so that no reader has to.
+
+A *reader* is the function that parses one format. A *row* is a line that is not blank or a comment,
+split into its *fields*, which are its cells as text. A *title* is a row that is mostly words.
 """
 
 from __future__ import annotations
@@ -175,7 +178,7 @@ class Source:
 
     @cached_property
     def _second_view(self) -> Source | None:
-        """The file without DIMACS comments, or None if that would make no difference."""
+        """The file with its c lines kept as data, or None if that would make no difference."""
         lines = self.lines[: self.text_to_last_word.count("\n") + 1]
         if self._dimacs and any(map(_DIMACS_COMMENT_LINE.match, lines)):
             return Source(self.name, self.data, memory=self.memory)
@@ -199,7 +202,7 @@ class Source:
         _messages.warn(str(self.error(line, cause)))
 
     def ambiguity(self, line: int | None, cause: str, readings: dict[str, str]) -> ValueError:
-        """Return the error for content with several readings, given as {format: what it is}."""
+        """Return the error that asks for a format. `readings` is {format: what it would mean}."""
         choices = (
             f"{_messages.option('format', name)} for {what}" for name, what in readings.items()
         )
@@ -208,7 +211,7 @@ class Source:
     def warn_of_other_reading(
         self, line: int | None, read_as: str, other_format: str, other_meaning: str
     ) -> None:
-        """Warn that a second reading is possible, though nothing in the content speaks for it."""
+        """Warn that the file could also be in `other_format`, though nothing speaks for that."""
         option = _messages.option("format", other_format)
         self.warn(line, f"this was read as {read_as}; if it is {other_meaning}, give {option}")
 
