@@ -1,4 +1,8 @@
-"""From the user's arguments, or the text of `--backend`, to a backend."""
+"""From the user's arguments, or the text of `--backend`, to a backend.
+
+A *backend* is a way of holding the state in a simulation: a state vector, or a tensor network whose
+indices (*bonds*) are truncated to a largest size.
+"""
 
 from __future__ import annotations
 

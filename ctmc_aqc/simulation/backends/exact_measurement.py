@@ -1,4 +1,10 @@
-"""Measuring whole state vectors and density matrices."""
+"""Measuring whole state vectors and density matrices.
+
+A state normally lies in the *problem's space*, the smallest that its symmetries allow, and
+otherwise in the *full space* of 2ⁿ basis states. A `Model` holds the problem's operators in one of
+those. The *target* is the Hamiltonian whose ground state is sought, and a *snapshot* is a
+measurement during the anneal. `interface.py` says what each method returns.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +21,9 @@ from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.backends.interface import Measurer
 from ctmc_aqc.simulation.observables import ObservableSet
 
-_MOST_DENSE_QUBITS = 10  # Their levels are highly degenerate, and a dense solver takes a second.
+# On up to this many qubits, a ground state may be sought among all 2ⁿ states. The levels there are
+# highly degenerate, so that needs a dense solver, which takes a second at this size.
+_MOST_DENSE_QUBITS = 10
 
 
 class ExactMeasurer(Measurer[Array]):
@@ -102,6 +110,7 @@ class ExactMeasurer(Measurer[Array]):
     def ground_weight(self, state: Array, snapshot: int) -> float:
         if self._searches_all_states and not self.full_space:
             embed = self.model.space.amplitudes
+            # A density matrix is embedded on both of its indices.
             state = embed(state) if state.ndim == 1 else embed(embed(state.T).T)
         return _weight(self._grounds_along[snapshot], state)
 

@@ -20,7 +20,7 @@ from ctmc_aqc.schedules.shape import Shape
 
 # This degree follows an ordinary smooth anneal across a sixteenth of its length, but no dip.
 _DEGREE = 5
-_NODES = chebyshev.chebpts2(_DEGREE + 1)
+_FIT_POINTS = chebyshev.chebpts2(_DEGREE + 1)
 _PROBES_PER_PIECE = 4  # A piece is itself smooth, so a few points show how far it strays.
 
 
@@ -48,11 +48,11 @@ def feature_edges(shape: Shape, norms: Array, cell_ends: Array, least_height: fl
             continue
         inside = _strictly_between(probes, left, right)
         middle, half_width = (left + right) / 2, (right - left) / 2
-        at_nodes = shape.values(np.clip(middle + half_width * _NODES, left, right))
-        series = chebyshev.chebfit(_NODES, at_nodes, _DEGREE)
+        at_fit_points = shape.values(np.clip(middle + half_width * _FIT_POINTS, left, right))
+        series = chebyshev.chebfit(_FIT_POINTS, at_fit_points, _DEGREE)
         smooth = chebyshev.chebval((probes[inside] - middle) / half_width, series).T
         misses = np.abs(probed[inside] - smooth) @ norms
-        if misses.max() > least_height * (np.abs(at_nodes) @ norms).max():
+        if misses.max() > least_height * (np.abs(at_fit_points) @ norms).max():
             worst = probes[inside][misses.argmax()]
             split = float(inner_breaks[np.abs(inner_breaks - worst).argmin()])
             edges.update((left, split, right))
@@ -63,6 +63,7 @@ def feature_edges(shape: Shape, norms: Array, cell_ends: Array, least_height: fl
 def find_pauses(shape: Shape) -> Array:
     """Return the start and the end of each stretch of constant weights, as rows."""
     curve = shape.curve
+    # The coefficients are [power, piece, weight], with the constant term last.
     is_constant = ~curve.c[:-1].any(axis=(0, 2))
     changes = np.flatnonzero(np.diff(is_constant, prepend=False, append=False))
     return curve.x[changes].reshape(-1, 2)

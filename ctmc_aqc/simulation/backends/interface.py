@@ -10,6 +10,8 @@ an exact circuit. A *trajectory* is a list of segments, and so one circuit. A ba
 the anneal) is taken. The *ideal* evolution solves the Schrödinger equation, with no circuit. The
 *target* is the Hamiltonian whose ground state is sought. A problem is *past the state vector* if
 its amplitudes are too many to hold.
+
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
 """
 
 from __future__ import annotations

@@ -5,6 +5,11 @@ forwards and backwards in turn, and each exponential integrates its weight over 
 
 Steps normally end at every break between the schedule's polynomial pieces. A long table has far
 more breaks than its shape needs steps, so `LongTableSteps` passes over those that are no feature.
+
+The *ideal* evolution solves the Schrödinger equation. A *node* is a part H of the Hamiltonians
+whose exponential is an exact circuit, and a *segment* is one such exponential, exp(−iτH). A *sweep*
+applies each node once. A *stretch* is a run of segments, and a *stop* is a time at which the state
+is measured.
 """
 
 from __future__ import annotations
@@ -33,7 +38,7 @@ if TYPE_CHECKING:
 
 State = TypeVar("State")
 
-DEFAULT_TOLERANCE = 1e-8
+DEFAULT_TOLERANCE = 1e-8  # For the norm of the final state's error.
 # Halving starts from steps fit for this error, since truncation usually hides a smaller one.
 _FIRST_TOLERANCE = 1e-5
 # A distance that comes from an overlap is the root of a rounded number, so is no finer than this.
@@ -95,6 +100,7 @@ class Steps:
         self.weights = weights
         self.stops = np.asarray(stops, dtype=float)
         # The error comes from commutators, which go by the terms that meet on a qubit.
+        # So each node is sized by its local norm, the rate at which it turns any one qubit.
         self._local_norms = model_of(problem).node_local_norms
         self._divide_at(weights.magnitude_curve.x)
 
@@ -198,6 +204,7 @@ def evolve_by_halving(
     """
     steps = choose_steps(simulator.problem, weights, stops)
     counts = steps.first_counts(_FIRST_TOLERANCE)
+    # The bar first expects runs of 1 and 2 times these steps, and as much again to spare.
     with progress_bar(6 * steps.count_segments(counts), "ideal evolution") as bar:
 
         def run(counts: Array) -> tuple[State, tuple[Snapshot, ...]]:

@@ -1,4 +1,8 @@
-"""Which backend suits a problem that is past the state vector. Each backend speaks for itself."""
+"""Which backend suits a problem that is past the state vector.
+
+*Past the state vector* means that its amplitudes are too many to hold. Each backend's `suggest`
+then rates the problem, and the refusal names the backend with the highest rating.
+"""
 
 from __future__ import annotations
 

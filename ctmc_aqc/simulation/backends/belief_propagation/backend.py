@@ -1,5 +1,10 @@
 """`BeliefPropagation`: the backend for sparse graphs and lattices of hundreds of spins.
 
+The state is a tensor network with one tensor for each qubit (a *site*), and one index (a *bond*)
+for each coupled pair. A mean is first found as if that graph were a tree, and then corrected by
+contracting small *clusters* of sites that hold its loops. `../interface.py` says what each method
+must do, and defines nodes and segments.
+
 The other modules of this folder bring NetworkX, which other backends need not wait for. So they
 are imported only where they are used.
 """
@@ -18,8 +23,9 @@ if TYPE_CHECKING:
     from ctmc_aqc.simulation.backends.belief_propagation.expansion import Expansion
 
 _COPIES = 4  # Of its network that a thread holds: the initial, the running, and two to measure.
-_BYTES_PER_ENTRY = 16
+_BYTES_PER_ENTRY = 16  # A complex double.
 _MOST_MEAN_DEGREE = 4  # A square lattice's. Past it, the default clusters are too many and large.
+_SUITABILITY = 0.5  # Below that of matrix products, which also give success and outcomes.
 # A forecast's seconds for a layer of gates, for each gate per entry of its pair's matrix, for each
 # entry of a tensor that a gate updates, and for each contraction and multiplication of a cluster.
 _SECONDS_PER_LAYER = 8e-4
@@ -63,7 +69,7 @@ class BeliefPropagation(Backend):
 
     @classmethod
     def suggest(cls, problem: Problem) -> Suggestion | None:
-        """Offer to take a sparse graph. The offer is modest, since it gives no outcomes."""
+        """Offer to take a sparse graph. Return None for any other."""
         from ctmc_aqc.simulation.backends.belief_propagation.graph import graph_of
 
         try:
@@ -72,7 +78,7 @@ class BeliefPropagation(Backend):
             return None
         if mean_degree > _MOST_MEAN_DEGREE:
             return None
-        return Suggestion(cls(), 0.5, "the graph is sparse")
+        return Suggestion(cls(), _SUITABILITY, "the graph is sparse")
 
     def check(self, workload: Workload) -> None:
         from ctmc_aqc.simulation.backends.belief_propagation.clusters import bond_setting

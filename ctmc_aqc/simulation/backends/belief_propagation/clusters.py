@@ -1,5 +1,8 @@
 """The clusters of the loop cluster expansion, and how they are added up.
 
+The expansion corrects the mean of one Pauli term for the loops of the coupling graph, which belief
+propagation ignores. A *site* is a qubit of that graph.
+
 A term's *support* is its sites, with a shortest path between them if they are not neighbours. A
 *cluster* is a set of sites that holds the support and is joined to it, and in which every other
 site has at least two neighbours. A site with only one would change nothing, since belief

@@ -8,6 +8,10 @@ tensors are real, which makes their products four times cheaper.
 
 Clusters of one *shape*, which is their graph with its sites numbered in a standard way, share an
 order of contraction and are contracted as one batch.
+
+A *site* is a qubit of the network, and a *cluster* is a small set of sites. P is a Pauli string,
+and χ is the size of a bond. `network.py` defines the gauge, each edge's Schmidt coefficients λ, and
+each site's *frame*, which is a one-qubit unitary that is kept apart from its tensor.
 """
 
 from __future__ import annotations

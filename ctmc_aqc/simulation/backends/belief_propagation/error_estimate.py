@@ -50,6 +50,7 @@ def truncation_error(network: Network, operator: Paulis) -> float:
 
     A lost amplitude moves a term's mean in first order, with a sign that differs from term to
     term, so those errors add in quadrature. Its square, the lost weight, moves all terms alike.
+    That weight is each edge's `coherent_loss`, which `Network` defines.
     """
     # A term takes the mean, over its sites, of what their edges lost.
     by_site = np.array([network.coherent_loss[edges].sum() for edges in network.graph.site_edges])

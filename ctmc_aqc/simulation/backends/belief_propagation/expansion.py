@@ -7,6 +7,9 @@ up by inclusion and exclusion, as `clusters` describes.
 What is added up is not a Pauli string's mean m, but artanh m. In a classical Ising model that is
 the effective coupling, to which parallel paths add. It also keeps the sum within about ±1, where
 plain sums and products of means can run away once the loops are strongly correlated.
+
+A *cluster* is a small set of qubits (*sites*) around a term, and its *counting number* is the
+integer that it is weighted by in the sum. `max_loop` is the most sites in a cluster.
 """
 
 from __future__ import annotations
@@ -65,6 +68,8 @@ class _Term(NamedTuple):
 
 
 class _Block(NamedTuple):
+    """Some terms that are measured together, and the contractions that they share."""
+
     contractions: Contractions
     terms: list[_Term]
 
@@ -132,7 +137,7 @@ class Expansion:
         next_loop = clusters.shortest_loop(graph, support)
         if next_loop is None or len(next_loop) <= max_loop:
             return found, counts
-        counts = np.pad(counts, [(0, 0), (0, 1)])
+        counts = np.pad(counts, [(0, 0), (0, 1)])  # A column for the next loop.
         counts[-1, 0] -= 1  # That loop's correction is its mean less the support's.
         counts[-1, -1] = 1
         return [*found, next_loop], counts

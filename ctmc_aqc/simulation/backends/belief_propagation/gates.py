@@ -1,7 +1,9 @@
 """A problem's initial state and nodes, as gates on its tensor network.
 
-The terms of a node on one site or one edge commute with those on any other. So the node's
-exponential is exactly a product of one- and two-qubit gates, in any order.
+A *node* is a part H of the Hamiltonians whose exponential exp(−iτH) is an exact circuit. A *site*
+is a qubit, an *edge* is a coupled pair, and a *place* is either. A node's terms on one place
+commute with those on any other. So its exponential is exactly a product of one- and two-qubit
+gates, in any order.
 """
 
 from __future__ import annotations
@@ -37,6 +39,7 @@ class _Terms(NamedTuple):
 
     @classmethod
     def of(cls, places: Array, matrices: dict[int, Array]) -> _Terms:
+        """Diagonalise the matrices at these places."""
         return cls(places, *np.linalg.eigh(np.array([matrices[place] for place in places])))
 
     def plus(self, changes: dict[int, Array]) -> _Terms:
@@ -51,6 +54,7 @@ class _Terms(NamedTuple):
         return _Terms(self.places, levels, vectors)
 
     def exponentials(self, duration: float) -> Array:
+        """Return exp(−i · duration · matrix) for each place."""
         phases = np.exp(-1j * duration * self.levels)
         return (self.vectors * phases[:, None, :]) @ self.vectors.conj().mT
 

@@ -1,10 +1,11 @@
 """A state as a tensor network on a graph, and how gates act on it.
 
 The network is kept in the gauge of belief propagation (Tindall and Fishman 2023), which is also
-called the Vidal gauge. Each edge has Schmidt coefficients λ. Each site has a tensor T, with a qubit
-and a leg for each edge, that includes the λ of all its edges. The state is the contraction of all
-the T, with 1/λ on each edge. In this gauge every message of belief propagation is the identity, so
-the rest of the network is approximated by tracing over a tensor's legs. On a tree that is exact.
+called the Vidal gauge. Each edge (a coupled pair) has χ Schmidt coefficients λ. Each site (a qubit)
+has a tensor T, with an index for the qubit and a *leg* for each edge, that includes the λ of all
+its edges. The state is the contraction of all the T, with 1/λ on each edge. In this gauge every
+message of belief propagation is the identity, so the rest of the network is approximated by tracing
+over a tensor's legs. On a tree that is exact. Two-qubit gates act as `simple_update.py` describes.
 
 One-qubit gates never touch a tensor. They gather in a unitary for each site, its *frame*, which
 acts on the tensor's qubit last. In the frames the initial state is |0…0⟩, which is even under
@@ -109,6 +110,7 @@ class Network:
         gates = frames.conj().mT @ gates @ frames
         breaks_symmetry = np.abs(gates[:, _CHANGES_PARITY]).max(axis=1) > _PARITY_ROUNDING
         self._is_symmetric[self.graph.components[first[breaks_symmetry]]] = False
+        # How far each gate turns its pair: exp(−iθP) has a trace of 4 cos θ.
         angles = np.arccos(np.minimum(1, np.abs(np.linalg.trace(gates)) / 4))
         self._recent_amplitudes[edges] *= np.exp(-angles / _COHERENCE_ANGLE)
         self._update(edges, gates)
@@ -147,6 +149,7 @@ class Network:
                 self._simple_update(edges[batch], gates[batch], symmetric)
 
     def _simple_update(self, edges: Array, gates: Array, symmetric: bool) -> None:
+        """Factorise each end as Q R, apply the gates to the small R, truncate, and restore Q."""
         bond = self.bond
         groups = list(self._group_ends(edges))
         isometries = []

@@ -1,6 +1,11 @@
 """Gate noise on the network: nodes with some terms negated, and local gates between them.
 
-`gate_errors.changed_angles` puts a noisy run in that form.
+`simulation.gate_errors.changed_angles` puts a noisy run in that form.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit. A Pauli error within
+that circuit negates the later terms that it anticommutes with. A *stretch* is a run of such
+exponentials, with its `factors` (−1 or 0) on some terms and the error gates that follow it. A
+*site* is a qubit, and an *edge* a coupled pair.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Running and measuring one problem on its tensor network."""
+"""Running and measuring one problem on its tensor network.
+
+`../interface.py` says what each method must do, and defines nodes, segments and stretches. A mean
+is found by belief propagation, and corrected by contracting *clusters* of up to `max_loop` qubits
+(*sites*) around each term. A schedule's *breaks* are the joins between its polynomial pieces.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +37,7 @@ _LARGE_ERROR = 0.01
 # Errors from time steps are shares of an operator's range. This is the most that the longest steps
 # left on small problems, over linear, kinked, rippled and tabulated schedules. Most left far less.
 _FIRST_STEP_ERROR = 3e-4
-_LEAST_STEP_ERROR = 1e-7  # As for any backend that truncates.
+_LEAST_STEP_ERROR = 1e-7  # The same floor as in `splitting.py`.
 _HIDDEN_SHARE = 0.5  # Of the network's own error. A smaller error from the steps adds little.
 # Halving the steps divides their error by 2⁶, and counting on 2⁵ is the margin. Steps that pass
 # over a schedule's breaks are only of second order.
@@ -44,7 +49,7 @@ _MOST_SLOW_HALVINGS = 2
 
 
 class NetworkSimulator(Simulator[NetworkState]):
-    """It knows the means of local operators. Success and fidelity are NaN."""
+    """A simulator that gives only the means of local operators. Success and fidelity are NaN."""
 
     def __init__(
         self, problem: Problem, observables: ObservableSet, max_bond: int, max_loop: int

@@ -7,6 +7,10 @@ each radian that a qubit turns. Strang splitting would save little: at half that
 What a network cannot afford is a step for each row of an annealer's table. So where a schedule has
 many breaks, the steps pass over them, and are cut only where the weights are too rough within one.
 Each exponential still takes the exact integral of its weight.
+
+A *node* is a part H of the Hamiltonians whose exponential is an exact circuit. A *sweep* applies
+each node's exponential once, and each of those is a *segment*. A *break* is a join between the
+schedule's polynomial pieces.
 """
 
 from __future__ import annotations
@@ -56,11 +60,12 @@ class TimeSteps:
     def __init__(self, problem: Problem, weights: NodeWeights, stops: Array, halvings: int) -> None:
         self._weights = weights
         self._stops = stops
+        # The rate at which each node turns a qubit, at unit weight.
         self._local_norms = model_of(problem).node_local_norms
         breaks = weights.magnitude_curve.x
         table = np.union1d(_ANGLE_TABLE, breaks)
         rates = weights.duration * (weights.size_mixing @ self._local_norms)
-        turned = weights.sizes.areas(table) @ rates
+        turned = weights.sizes.areas(table) @ rates  # A qubit's angle so far, at each point.
         fewest_steps = turned[-1] / _LONGEST_ANGLE
         segments = fewest_steps * 2**halvings * self._segments_per_step
         remedy = f"Shorten the duration, {_messages.normalize()}"

@@ -4,6 +4,9 @@ Times are points x = t/duration in [0, 1]. A *pause* is a long stretch of consta
 solver crosses in one step. The *ramps* are the rest. *Edges* divide the anneal into intervals, and
 each interval of a ramp is divided into equal steps. Edges lie around any narrow feature of the
 schedule, since runs that all stepped over it would agree and yet be wrong.
+
+A *stop* is a point at which the density matrix is wanted, and a *kink* is one at which a weight's
+slope jumps. A *run* is one solution over the whole anneal, with `counts` steps in the intervals.
 """
 
 from __future__ import annotations
@@ -52,7 +55,7 @@ class OpenAnneal:
 
     Args:
         problem: The Hamiltonians and the initial state.
-        weights: The nodes' weights over the anneal.
+        weights: The schedule, and the weights that it gives each part (*node*) of the Hamiltonians.
         full_space: Whether to work on all 2ⁿ basis states, and not in the problem's own space.
         points: Ascending points at which the density matrix is wanted, besides the end.
         pauses: The start and the end of each pause, as rows.
@@ -60,7 +63,7 @@ class OpenAnneal:
     Attributes:
         stops: `points`, and then the end.
         initial: The initial state vector.
-        z_diagonals: The diagonal of each qubit's Z, as [qubit, basis state].
+        z_diagonals: The diagonal of each qubit's Z, as [qubit, basis state]. The bath acts on Z.
     """
 
     def __init__(
@@ -71,7 +74,7 @@ class OpenAnneal:
         self.full_space = full_space
         self.stops = np.append(points, 1.0)
         self.pauses = pauses
-        self._model = model_for(problem, full_space)
+        self._model = model_for(problem, full_space)  # The problem's operators in that space.
         self.initial = self._model.space.initial()
         bits = (self._model.space.first_members() >> np.arange(problem.n_qubits)[:, None]) & 1
         self.z_diagonals = 1.0 - 2 * bits

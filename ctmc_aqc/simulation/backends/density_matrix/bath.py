@@ -10,7 +10,8 @@ steps need follow only the schedule, and not the Hamiltonian's far quicker oscil
 does not commute, and takes steps as short as the Hamiltonian's. A long pause takes no steps, since
 one exponential is exact there.
 
-Times are points x = t/duration in [0, 1].
+Times are points x = t/duration in [0, 1]. A *stop* is a point at which ρ is wanted. A *pause* has
+constant weights, and the *ramps* are the rest. A run takes `counts` steps between given `edges`.
 """
 
 from __future__ import annotations

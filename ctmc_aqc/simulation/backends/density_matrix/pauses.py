@@ -2,7 +2,7 @@
 
 Each kind of bath has a class whose `evolve(rho, time)` returns exp(time · L) ρ, with L the whole
 generator. The exponentials are found by scaling and squaring, so ten times the pause costs only
-three more products of matrices.
+three more products of matrices. `dim` is the number of basis states.
 """
 
 from __future__ import annotations
@@ -46,6 +46,7 @@ class DephasingPause:
 
     A Hermitian ρ is held as the real matrix M = Re ρ + Im ρ, for a quarter of the arithmetic. Then
     dM/dt = [Im H, M] − [Re H, Mᵀ] + `exponents` · M, where the last product is element by element.
+    So `exponents[a, b]` is minus the rate at which dephasing damps ρ[a, b].
     """
 
     def __init__(self, hamiltonian: Array, exponents: Array) -> None:

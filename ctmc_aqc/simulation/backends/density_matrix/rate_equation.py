@@ -9,7 +9,8 @@ theory. As the eigenbasis turns, it gives each pair of levels a transition *ampl
 rotates at their Bohr frequency and is damped by the bath. An amplitude c implies a coherence
 |c| (p_a − p_b) that we left out, and moves a population |c|² (p_a − p_b) that we did not move.
 
-Times are points x = t/duration in [0, 1].
+Times are points x = t/duration in [0, 1]. A *run* is one solution over the whole anneal, and its
+*stops* are the points at which ρ is wanted. The *ramps* are where the weights are not constant.
 """
 
 from __future__ import annotations
@@ -32,6 +33,8 @@ from ctmc_aqc.simulation.backends.density_matrix.anneal import OpenAnneal, Solut
 _FEWEST_STEPS = 32
 _MOST_HALVINGS = 10  # A schedule that needs more is too rough to be adiabatic.
 _KEPT_BYTES = 2**28  # Of levels, kept because each run's points are among the next one's.
+_BYTES_PER_PAIR = 32  # Of levels: a complex element of the basis, a rate and a damping.
+_FIRST_RUNS_FACTOR = 1 + 2 + 4  # The steps of the first three runs, which the progress bar expects.
 _SAFETY = 2  # First-order theory gives only the size of the error, so we report this many times it.
 _STEP_ERROR_SHARE = 0.25  # Steps are not refined far below the error of the equation itself.
 
@@ -185,7 +188,7 @@ def solve_rate_equation(
         The solution, however large its errors are.
     """
 
-    @functools.lru_cache(maxsize=_KEPT_BYTES // (32 * anneal.initial.size**2))
+    @functools.lru_cache(maxsize=_KEPT_BYTES // (_BYTES_PER_PAIR * anneal.initial.size**2))
     def levels_at(x: float) -> _Levels:
         return _find_levels(anneal.hamiltonian(x), anneal.z_diagonals, rates)
 
@@ -205,11 +208,13 @@ def solve_rate_equation(
     runs: list[Array] = []
     with progress_bar(0, "rate equation") as bar:
         for halvings in range(_MOST_HALVINGS + 1):
-            bar.total = max(bar.n + counts.sum() * 2**halvings, 7 * counts.sum()) + 1
+            steps = counts.sum()
+            bar.total = max(bar.n + steps * 2**halvings, _FIRST_RUNS_FACTOR * steps) + 1
             snapshots = run(halvings, bar.update)
             runs = [*runs[-2:], np.array([snapshot.rho for snapshot in snapshots], dtype=complex)]
             if len(runs) < 3:
                 continue
+            # The error goes as the square of the step, which this combination cancels.
             previous, states = (
                 (4 * fine - coarse) / 3 for coarse, fine in itertools.pairwise(runs)
             )

@@ -1,4 +1,9 @@
-"""`MatrixProduct`: the backend for long chains, and for anneals that entangle little."""
+"""`MatrixProduct`: the backend for long chains, and for anneals that entangle little.
+
+The state is a line of tensors, one for each qubit (a *site*), joined by indices called *bonds*. A
+larger bond holds more entanglement. `../interface.py` says what each method must do, and defines
+segments.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +24,9 @@ _DEFAULT_BOND = 32  # For `--backend mps`. It is enough for a chain, and takes s
 # Each term that crosses a bond about doubles the bond that it needs. With this many, as in a narrow
 # ladder, the default bond leaves a small error.
 _WIDEST_SUITED = 4
+_SUITABILITY = 0.9  # Such a run is nearly exact, so this outbids belief propagation.
+_BYTES_PER_BOND_PAIR = 32  # A site has two complex amplitudes for each pair of its bonds' values.
+_WORKSPACE_BYTES = 2000  # A rough allowance, for each entry of a matrix on the largest bond.
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ class MatrixProduct(Backend):
         terms = [operator.to_paulis(n) for operator in definition_of(problem).operators]
         if find_spec("quimb") is None or chain_width(terms, n) > _WIDEST_SUITED:
             return None
-        return Suggestion(cls(_DEFAULT_BOND), 0.9, "the graph is close to a chain")
+        return Suggestion(cls(_DEFAULT_BOND), _SUITABILITY, "the graph is close to a chain")
 
     def check(self, workload: Workload) -> None:
         if definition_of(workload.problem).kind == "item":
@@ -66,9 +74,9 @@ class MatrixProduct(Backend):
         n = workload.problem.n_qubits
         # The bond after k sites is at most 2^k, where the cap on k keeps that within a float.
         bonds = np.array([min(self.max_bond, 2 ** min(k, n - k, 80)) for k in range(n + 1)], float)
-        state_bytes = 32 * (bonds[1:] @ bonds[:-1])
+        state_bytes = _BYTES_PER_BOND_PAIR * (bonds[1:] @ bonds[:-1])
         # One state for each thread, two for the ideal evolution, and environments and workspace.
-        size = (workload.threads + 4) * state_bytes + 2000 * bonds.max() ** 2
+        size = (workload.threads + 4) * state_bytes + _WORKSPACE_BYTES * bonds.max() ** 2
         what = f"bonds of {self.max_bond:,} on {n} qubits"
         _limits.check_memory(size, what, "Lower the largest bond")
         quimb_tensor()

@@ -10,6 +10,10 @@ before they are squared, which gives the *coherent loss*.
 
 The two constants were fitted to the `TUNING` cases of tests/calibration.py, and then tested on its
 `HELD_OUT` cases.
+
+A *bond* joins two neighbouring qubits' tensors, and truncating it drops a *weight*, which is a
+share of the state's squared norm. A *segment* is one exponential exp(−iτH) of the circuit. The
+*target* is the Hamiltonian whose energy is measured.
 """
 
 from __future__ import annotations

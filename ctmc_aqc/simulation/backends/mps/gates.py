@@ -1,7 +1,11 @@
 """A problem's nodes as gates on a matrix product state.
 
-A node is a sum of commuting terms, so its exponential is exactly a product of gates, one for each
-group of terms. Three kinds of gate cover them all.
+A *node* is a part H of the Hamiltonians whose terms fall into commuting groups. So a *segment*,
+exp(−iτH), is exactly a product of gates, one for each group. Three kinds of gate cover them all. A
+*stretch* is a run of segments, with any gate errors that act in or after it.
+
+A *site* is a qubit's place in the chain. After a gate on two neighbours, the state's orthogonality
+centre is on the right one if `rightwards`, and otherwise on the left one.
 """
 
 from __future__ import annotations
@@ -32,6 +36,7 @@ _CZ = np.diag([1, 1, 1, -1 + 0j])
 # An initial circuit's phase is read from the vectors of its entangled blocks, at 16 MB for this
 # many qubits. Past that, the state is right up to a global phase.
 _MOST_QUBITS_FOR_PHASE = 20
+_LEAST_SINGULAR_VALUE = 1e-15  # Of a gate's decomposition. A smaller one is rounding error.
 
 
 class PlacedString(NamedTuple):
@@ -103,7 +108,7 @@ def _apply_unitary(state: Mps, sites: Sequence[int], unitary: Array, rightwards:
         state.apply_two_site(sites[0], unitary, rightwards)
     else:  # The operator Schmidt decomposition makes it a sum of at most four products.
         u, s, v = np.linalg.svd(unitary.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4))
-        kept = s > 1e-15
+        kept = s > _LEAST_SINGULAR_VALUE
         first, second = (u * s).T[kept].reshape(-1, 2, 2), v[kept].reshape(-1, 2, 2)
         state.apply_product_sum({sites[0]: first, sites[1]: second})
 
@@ -177,7 +182,7 @@ class ChainGates:
         return state
 
     def _restore_phase(self, state: Mps) -> None:
-        """Lowered gates drop the global phase, so match it on the state's largest amplitude."""
+        """The preparing gates drop the global phase, so match it on the largest amplitude."""
         most = len(self.sites) if isinstance(self._initial, np.ndarray) else _MOST_QUBITS_FOR_PHASE
         bits = [0] * len(self.sites)
         angle = 0.0
@@ -213,7 +218,7 @@ class ChainGates:
             _StringGate(tuple(sorted(string.matrices)), string).apply(state, 1.0, rightwards=True)
             return
         sites, matrix = [self.sites[qubit] for qubit in gate.qubits], gate.matrix
-        if sites[0] > sites[-1]:
+        if sites[0] > sites[-1]:  # Exchange the matrix's two qubits, to put them in chain order.
             matrix = matrix.reshape(2, 2, 2, 2).transpose(1, 0, 3, 2).reshape(4, 4)
         _apply_unitary(state, sorted(sites), matrix, rightwards=True)
 

@@ -4,6 +4,9 @@ Go along the sites from the left. The *frontier* is the set of spins already pas
 a term to come, and its value is their bits. The least energy still to come depends only on that
 value, so is tabulated from the right, as in Viterbi's algorithm. The ground states are then the
 paths from the left on which every step is optimal. The cost is exponential in the frontier's size.
+
+The *target* is the Hamiltonian whose ground state is sought, and a *site* is a qubit's place in the
+chain of a matrix product state.
 """
 
 from __future__ import annotations
@@ -81,6 +84,7 @@ def find_ground_space(target: Paulis, sites: Sequence[int]) -> ChainGroundSpace 
 
 
 def _site_tables(target: Paulis, sites: Sequence[int]) -> list[_SiteTable] | None:
+    """Return each site's table, from left to right, or None if a frontier is too wide."""
     n = len(sites)
     terms_ending: list[list[tuple[list[int], float]]] = [[] for _ in range(n)]
     needed_until = list(range(n))

@@ -3,6 +3,9 @@
 A bond's entanglement grows with the number of terms that couple its two sides. The best order is
 hard to find, so three are tried: the problem's own, the Cuthill–McKee order of its coupling graph,
 and the order of that graph's Fiedler vector.
+
+The chain is that of a matrix product state. A *site* is a place in it, and a *bond* joins two
+neighbouring sites. The Fiedler vector is the second eigenvector of the graph's Laplacian.
 """
 
 from __future__ import annotations

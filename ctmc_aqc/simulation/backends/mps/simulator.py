@@ -1,4 +1,8 @@
-"""Running and measuring one problem on matrix product states."""
+"""Running and measuring one problem on matrix product states.
+
+`../interface.py` says what each method must do, and defines nodes, stretches and the target. The
+*discarded weight* is the share of the state's squared norm that truncating its bonds has dropped.
+"""
 
 from __future__ import annotations
 
@@ -28,10 +32,11 @@ _MOST_DENSE_QUBITS = 16  # Up to here all the amplitudes are worked out, in a me
 _UNSAFE_WEIGHT = 1e-4  # Discarding this much can move a probability by 0.01.
 _LARGE_ERROR = 0.005  # Of the energy's range. Rival schedules differ by a few times this.
 _LEAST_INFIDELITY = 1e-8  # Rounding in an overlap hides a smaller one.
+_INFIDELITY_MARGIN = 10  # An infidelity is trusted if it is this many times the discarded weight.
 
 
 class MpsSimulator(Simulator[Mps]):
-    """Success is known where the ground space can be found, and is NaN elsewhere."""
+    """A simulator with bonds of up to `max_bond`. Success is NaN if no ground space is found."""
 
     def __init__(self, problem: Problem, observables: ObservableSet, max_bond: int) -> None:
         super().__init__(problem, observables)
@@ -120,7 +125,7 @@ class MpsSimulator(Simulator[Mps]):
                 f"about {error:.1g}, and the energy by about {run.tally.energy_error:.2g}; {remedy}"
             ]
         compared = run.compiler is not None and run.ideal is not None
-        if compared and discarded > max(1 - means.fidelity, _LEAST_INFIDELITY) / 10:
+        if compared and discarded > max(1 - means.fidelity, _LEAST_INFIDELITY) / _INFIDELITY_MARGIN:
             return [
                 f"truncation discarded {discarded:.2g}, which blurs this small an infidelity; "
                 f"{remedy}"
@@ -148,7 +153,7 @@ def _chain_ground_space(problem: Problem) -> ChainGroundSpace | None:
     them only where a transverse field acts on each qubit.
     """
     n, target = problem.n_qubits, definition_of(problem).target
-    flipped_alone = set()
+    flipped_alone = set()  # The qubits that some node flips by one term, whatever the others are.
     for node in model_of(problem).nodes.terms:
         for (flipped_qubits, _), block in node.to_paulis(n).blocks.items():
             if len(flipped_qubits) == 1 and len(block.terms) == 1:

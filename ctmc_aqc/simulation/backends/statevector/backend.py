@@ -144,7 +144,7 @@ def seconds_per_segment(problem: Problem, full_space: bool) -> float:
 
 
 class VectorSimulator(ExactMeasurer, Simulator[Array]):
-    """Runs circuits on the kernels. Gate noise breaks symmetries, so needs the full space."""
+    """Runs circuits on the kernels, in single precision if `single`, with `threads` on a state."""
 
     def __init__(
         self,

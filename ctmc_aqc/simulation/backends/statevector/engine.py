@@ -5,6 +5,10 @@ the kernels in batches short enough to interrupt, and returns ordinary complex v
 given as two arrays: `nodes` has the number of each H, and `durations` each τ.
 
 Between `start` and `finish` a state is *packed*, in the layout of `kernels/__init__.py`.
+
+Each H is a *node*: a part of the Hamiltonians whose exponential is an exact circuit. The *program*
+lists the kernels' instructions for each node. A `Model` holds a problem's operators in one *space*,
+which is either all 2ⁿ basis states or the fewer that its symmetries allow.
 """
 
 from __future__ import annotations

@@ -13,6 +13,8 @@ On a small state, a long *pause* of constant weights is crossed exactly, by diag
 `counts` is always the number of steps in each of the intervals that `Steps` defines.
 
 A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+A *node* is a part H of the Hamiltonians whose exponential, a *segment*, is an exact circuit. The
+*engine* applies segments to a state.
 """
 
 from __future__ import annotations
@@ -174,6 +176,7 @@ class Integrator(Steps):
 
     def _base_counts(self, tolerance: float) -> Array | None:
         """Return the counts whose multiples are to be extrapolated, or None if that won't pay."""
+        # This is 1 for the case that `_BASE_STEPS_PER_RADIAN` describes.
         difficulty = 1e-8 / tolerance * self._n_qubits / 16
         wanted = self.angles * _BASE_STEPS_PER_RADIAN * difficulty ** (1 / 9)
         base = np.maximum(1, np.ceil(wanted))

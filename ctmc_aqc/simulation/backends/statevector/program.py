@@ -1,11 +1,13 @@
 """Translate a problem's nodes into the instructions that `segments.run` interprets.
 
-Each node describes its exponential as a product of commuting factors, and each factor becomes one
-or more instructions. `kernels/segments.py` lists their kinds.
+A *node* is a part H of the Hamiltonians, and a *segment* is its exponential exp(−iτH). Each node
+describes that as a product of commuting factors, and each factor becomes one or more instructions.
+`kernels/segments.py` lists their kinds, and `kernels/__init__.py` defines the *packed* state.
 
-The whole program shares one frame. It is the S-gate frame (see `kernels/__init__.py`) if that
-serves some factor, and every factor can be written in it. Projectors, pairs and bands cannot, since
-their kernels take only real or only imaginary elements. Nor can two-qubit terms in a subspace.
+The whole program shares one *frame*, or basis. In the S-gate frame every qubit has had S† applied,
+which makes X rotations real. It is used if that serves some factor, and every factor can be written
+in it. Projectors, pairs and bands cannot, since their kernels take only real or only imaginary
+elements. Nor can two-qubit terms in a subspace.
 """
 
 from __future__ import annotations
@@ -110,7 +112,7 @@ class _Assembler:
         self._frame_allowed = frame_allowed
         self._dim = nodes[0].dim
         self._is_full_space = self._dim == 2**n_qubits
-        self._size = self._dim + -self._dim % _PADDING
+        self._size = self._dim + -self._dim % _PADDING  # Rounded up to a multiple.
         self._instructions: list[Instruction] = []
         self._tables: list[Array] = []
         self._numbers = [np.empty(0)]
@@ -158,6 +160,7 @@ class _Assembler:
         self._tables.append(np.pad(energies, (0, spare)) if spare else energies)
 
     def strings(self, terms: Iterable[tuple[int, int, float]]) -> None:
+        """Add Pauli strings with X on the bits of x, Z on those of z, and Y where both are set."""
         if not self._frame_allowed:
             for x, z, coefficient in terms:
                 power = (x & z).bit_count() % 4  # Y = iXZ.

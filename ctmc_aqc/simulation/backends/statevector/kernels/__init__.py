@@ -1,6 +1,7 @@
 """The Numba kernels that apply segments to a state vector.
 
-A *segment* is exp(−iτH) for one node H and one duration τ. The kernels share two conventions.
+A *segment* is exp(−iτH) for one duration τ and one *node* H, which is a part of the Hamiltonians
+whose exponential is an exact circuit. The kernels share two conventions.
 
 **The packed layout.** A packed state is an array of floats, divided into *lines*. In double
 precision a line holds the real parts of four amplitudes and then their imaginary parts, so that
