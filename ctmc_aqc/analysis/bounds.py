@@ -1,9 +1,12 @@
 """The proved error bounds for `Ctmc`, from Dubus, Cunningham and Roland (arXiv:2411.06485).
 
-The Hamiltonian is H = Σ w_i H_i over Q nodes, the anneal lasts T, and the chain jumps at rate λ.
-Δρ is the mean final state of the circuits less the ideal one, and ‖Δρ‖_p is its Schatten norm.
-C is the largest ‖H_i‖. The bounds also hold through the *windows*: the times at which a weight
-falls so fast that the chain must leave its node at more than the rate λ.
+The Hamiltonian is H = Σ w_i H_i over Q *nodes* H_i, each of whose exponentials is an exact circuit.
+The anneal lasts T. A Markov chain jumps between the nodes at rate λ, and each stay of length τ
+becomes a *segment* exp(−iτH_i). The theorems and tables are numbered as in that paper.
+
+Δρ is the mean final state of the circuits less the ideal one, ‖Δρ‖_p is its Schatten norm, and F is
+the fidelity between the two. C is the largest ‖H_i‖. The bounds also hold through the *windows*:
+the times at which a weight falls so fast that the chain must leave its node at a rate above λ.
 
 Norms are centred, since adding a multiple of the identity changes nothing, and are upper bounds
 where exact ones are out of reach. Weights that do not sum to 1 multiply them by Λ(t) = Σ|w|. A
@@ -191,6 +194,7 @@ def two_node_bound(
             "the two-node bound does not hold where a weight changes sign, since H and −H are "
             "two nodes; use many_node_bound"
         )
+    # If the two weights differ in sign, ΔH is H₁ + H₂, up to its own sign.
     sign = float(weights.signs(np.zeros(1)).prod())
     factor = 4 * _difference_norm(problem, sign, centred) ** 2 * schedule.duration
     if form == "sup":
@@ -265,10 +269,10 @@ def expected_gates(
         The mean number of gates in a circuit.
     """
     sampler = make_sampler(problem, schedule, Ctmc(rate))
-    length = norms(problem).max() * sampler.weights.clock(np.ones(1))[0]
+    total_angle = norms(problem).max() * sampler.weights.clock(np.ones(1))[0]  # C ∫Λ dt.
     alpha = _checks.non_negative("alpha", alpha)
     beta = _checks.non_negative("beta", beta)
-    return float(alpha * sampler.visits.sum() + beta * length)
+    return float(alpha * sampler.visits.sum() + beta * total_angle)
 
 
 def theorem_1(

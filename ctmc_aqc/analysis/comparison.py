@@ -120,7 +120,7 @@ def _run_one_problem(
     """Run the rows in turn. Each spreads its own trajectories, and raises its own errors."""
     for candidate in candidates:
         if isinstance(candidate.schedule, Schedule):
-            node_weights(problem, candidate.schedule)
+            node_weights(problem, candidate.schedule)  # It raises if the two do not fit.
     runner = RowRunner(problem, candidates, settings)
     rows = []
     with progress_bar(len(candidates), "comparing") as bar:

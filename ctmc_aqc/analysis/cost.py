@@ -1,7 +1,9 @@
 """`cost`: the expected size of a circuit, without building it.
 
-Every visit to a node takes the same gates, whatever its duration. So each figure is the sum over
-the nodes of the compiler's expected visits, times that node's count.
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit, and a circuit is a
+list of such exponentials, or *segments*. Every segment on a node takes the same gates, whatever its
+duration. So each figure is the sum over the nodes of the compiler's expected visits, times that
+node's count.
 """
 
 from __future__ import annotations

@@ -81,6 +81,7 @@ def shortest_duration(
         weights = node_weights(problem, schedule.at_rest())
     mean_norm = float(weights.mean_magnitudes @ model.node_norm_bounds)
     if isinstance(schedule, Driven):
+        # In so short an anneal, only the counterdiabatic terms act.
         shortfall = -surplus(_TOLERANCE / (2 * mean_norm))
         if shortfall <= 0:
             _messages.warn(

@@ -1,6 +1,6 @@
 """Finding the one setting that varies between some results, and how their error depends on it.
 
-A figure is its limit plus a power series in a small parameter h:
+A figure of a result, such as its energy, is its limit plus a series in a small parameter h:
 
     Setting                  h             Powers of h
     Ctmc's rate λ            1/λ           1, 2, 3, …
@@ -12,7 +12,8 @@ A figure is its limit plus a power series in a small parameter h:
 
 A symmetric product formula has only even powers. Shuffling makes the mean step symmetric at order
 1 too, but the variance between steps adds every power from 2·order + 1 on. A ring starts with the
-first power whatever its order, since that comes from the variance of its stays.
+first power whatever its order, since that comes from the variance of the times that it waits.
+The *fold* is how many times each two-qubit gate is run, which multiplies its noise.
 """
 
 from __future__ import annotations
@@ -40,6 +41,7 @@ _SETTINGS = (
     *("problem", "schedule", "backend", "device", "gateset", "fold"),
     *("mitigate_readout", "post_select", "operators"),
 )
+# The fields of each kind of noise that may vary, since the error is a series in them.
 _STRENGTHS = {
     Depolarizing: ("two_qubit", "one_qubit", "readout"),
     Dephasing: ("rate",),

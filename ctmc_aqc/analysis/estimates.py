@@ -1,5 +1,9 @@
 """First-order estimates of a random compiler's infidelity 1 − F. They are not bounds.
 
+The Hamiltonian is H = Σ w_i H_i, and each *node* H_i is a part whose exponential is an exact
+circuit. F is the mean fidelity of the circuits' final states to the ideal one. A *sampler* is a
+compiler that is set up for one problem and schedule.
+
 While a circuit applies node H_i in place of H, its state drifts from the ideal one at a rate set by
 V_i = Var(H_i − H), the variance in the ideal state. Independent drifts add as in a random walk. So
 the *fluctuation* infidelity is ∫ Σ c_i V_i dt, where the sampler gives the coefficients c_i. One
@@ -7,9 +11,6 @@ ideal evolution gives V_i for every compiler, by Gauss–Legendre quadrature in 
 
 The *bias* infidelity is that of the product formula that a compiler tends to as its randomness
 vanishes. It is zero for `Ctmc` and `QDrift`.
-
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations
@@ -52,10 +53,10 @@ class _NodeVariances(NamedTuple):
 def estimate_infidelity(problem: Problem, schedule: Schedule, compiler: Compiler) -> float:
     """1 − F to first order, from V_i = Var(H_i − H) along the ideal state, without sampling.
 
-    - `Ctmc`: (2/λ) ∫ Σ w_i V_i dt.
-    - `QDrift`: (T/steps) ∫ Σ w_i V_i dt.
-    - `Ring`: (1/K) ∫ Σ w_i² V_i/J_i dt with the flux J_i ≈ ν, plus the error of the product
-      formula that it becomes as K → ∞.
+    - `Ctmc`, at the rate λ: (2/λ) ∫ Σ w_i V_i dt.
+    - `QDrift`, over the duration T: (T/steps) ∫ Σ w_i V_i dt.
+    - `Ring`, with K stages and frequency ν: (1/K) ∫ Σ w_i² V_i/J_i dt with the flux J_i ≈ ν, plus
+      the error of the product formula that it becomes as K → ∞.
 
     Args:
         problem: The Hamiltonians and the initial state.
@@ -98,11 +99,11 @@ def fluctuation_infidelity(
 
 def bias_infidelity(problem: Problem, sampler: Sampler) -> float:
     """Return the infidelity that would be left without randomness."""
-    losses = []
+    infidelities = []
     for segments in sampler.deterministic_limits():
         ideal = ideal_state(problem, sampler.weights.schedule)
-        losses.append(1 - abs(overlap(ideal, engine_for(problem).final(*segments))) ** 2)
-    return max(0.0, sum(losses) / len(losses)) if losses else 0.0
+        infidelities.append(1 - abs(overlap(ideal, engine_for(problem).final(*segments))) ** 2)
+    return max(0.0, sum(infidelities) / len(infidelities)) if infidelities else 0.0
 
 
 @cache_latest

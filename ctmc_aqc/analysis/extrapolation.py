@@ -1,9 +1,10 @@
 """`extrapolate`: the limit of a few runs, by Richardson extrapolation.
 
-Each figure is its limit plus a power series in a small parameter h, such as 1/λ or the noise's
-strength; `error_series` finds which. A polynomial through n runs cancels the n − 1 lowest powers.
-Its value at h = 0 is a weighted sum Σ w_k y_k of the runs' figures. The limit's error has three
-parts, added in quadrature:
+Each figure is its limit plus a power series in a small parameter h; `error_series` finds which. It
+may be one over a compiler's rate, the noise's strength, or the *fold*: how many times each
+two-qubit gate is run. A polynomial through n runs cancels the n − 1 lowest powers. Its value at
+h = 0 is a weighted sum Σ w_k y_k of the runs' figures. The limit's error has three parts, added in
+quadrature:
 
 - *Sampling*: the runs' standard errors σ_k through the weights. Runs with one seed may be
   correlated by any amount, so among them we take the worst case, Σ|w_k|σ_k.
@@ -37,9 +38,8 @@ from ctmc_aqc.simulation.results.summary import Rows, Summary
 # The weights' equations are then still solved to several digits, and more runs would only amplify
 # the errors of the others.
 _MOST_RUNS = 10
-_SCHEDULE_POINTS = (
-    65  # At which the fastest rotation is looked for. The exact number matters little.
-)
+# The times at which the fastest rotation is looked for. The exact number matters little.
+_SCHEDULE_POINTS = 65
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

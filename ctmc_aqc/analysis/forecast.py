@@ -37,23 +37,25 @@ def ideal_segments(problem: Problem, schedule: Schedule) -> float:
 
 def evolve_seconds(problem: Problem, schedule: Schedule) -> float:
     """Return about how many seconds `evolve` takes on a state vector."""
-    return IDEAL_RUNS * ideal_segments(problem, schedule) * seconds_per_segment(problem, False)
+    segments = IDEAL_RUNS * ideal_segments(problem, schedule)
+    return segments * seconds_per_segment(problem, full_space=False)
 
 
 def first_order_estimate(problem: Problem, schedule: Schedule) -> float:
     """Return about how many seconds `estimate_infidelity` takes."""
     segments = ideal_segments(problem, schedule) + _SEGMENTS_PER_ESTIMATE
-    return segments * seconds_per_segment(problem, False)
+    return segments * seconds_per_segment(problem, full_space=False)
 
 
 def spectrum_seconds(problem: Problem, levels: int | None, points: int | None) -> float:
-    """Return about how many seconds `spectrum_seconds` takes with these arguments."""
+    """Return about how many seconds `spectrum` takes with these arguments."""
     model = model_without_spin_flip(problem)  # It may have twice the states that circuits run on.
     n_levels = max(model.ground.degeneracy + 1, levels or 0)
     n_points = (points or default_points(problem)) + _ADDED_POINTS
     products = n_points * (n_levels + 1) * _PRODUCTS_PER_LEVEL
     size_ratio = model.space.dim / model_of(problem).space.dim
-    return products * (size_ratio * seconds_per_segment(problem, False) + _PRODUCT_OVERHEAD)
+    per_product = size_ratio * seconds_per_segment(problem, full_space=False) + _PRODUCT_OVERHEAD
+    return products * per_product
 
 
 def writing_seconds(operations: float, *, as_json: bool) -> float:

@@ -153,7 +153,7 @@ def scaling(table: pd.DataFrame, cost: str = "duration", *, seed: int = 0) -> Sc
             fits.append(_fit(curve_points, np.array(resampled)))
             points += curve_points
             used += sum(size.costs.size for size in sizes)
-    if len(points) == len(fits):
+    if len(points) == len(fits):  # No curve has more than one point.
         raise ValueError(
             "an exponent needs at least two sizes, but no schedule has usable rows at more than "
             "one size; compare problems with different numbers of qubits, at the same durations"

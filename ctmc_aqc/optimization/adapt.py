@@ -10,7 +10,8 @@ duration is variable. Each step appends the excitation with the greatest squared
 two-qubit gate, and then optimises all the excitations together.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). The *target* is the Hamiltonian whose ground state is sought. The
+search optimises the mean of an observable O: the target, or the projector on its ground space.
 """
 
 from __future__ import annotations
@@ -57,7 +58,8 @@ class _OperatorPool:
 
     def __init__(self, problem: Problem) -> None:
         n = problem.n_qubits
-        self.z_terms = [Paulis(((((qubit, "Z"),), 1.0),)) for qubit in range(n)]
+        z_strings = [((qubit, "Z"),) for qubit in range(n)]
+        self.z_terms = [Paulis(((string, 1.0),)) for string in z_strings]
         self.blocks: list[Paulis] = []
         self._flipped_qubits = []
         for (flipped, _), block in model_of(problem).definition.target.to_paulis(n).blocks.items():

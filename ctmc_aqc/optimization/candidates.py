@@ -4,6 +4,9 @@ A candidate is a list of segments exp(−iτH), each on one node H of its proble
 its nodes by discrete moves, and after each move finds the best durations τ by L-BFGS, with the
 exact gradients of adjoint differentiation. A *node* is a part of the Hamiltonians whose exponential
 is an exact circuit. The *loss* is −ln(success), or a multiple of the final energy.
+
+A problem's *model* caches what is derived from it, such as its space and its operators there. A
+node's *local norm* is about the radians by which it turns a qubit in unit time.
 """
 
 from __future__ import annotations

@@ -6,7 +6,9 @@ ADAPT-VQE (`adapt`), and then prunes them (`pruning`). The best circuit seen on 
 is simulated once more, and reported beside the cost of the plain anneal (`plain_anneal`).
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). The *loss* is what the search lowers: −ln(success), or a multiple
+of the final energy. The *plain anneal* follows the given schedule, by default linear, in
+second-order Trotter steps, with only its duration tuned.
 """
 
 from __future__ import annotations
@@ -43,7 +45,7 @@ from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 from ctmc_aqc.simulation.results import SimulationResult
 from ctmc_aqc.simulation.results.summary import Rows
 
-_STATES_HELD = 5  # A gradient holds the state, its adjoint, a packed copy of each, and workspace.
+_STATES_HELD = 5  # The state, its adjoint, the simulator's own copy of each, and workspace.
 _FINAL_TRAJECTORIES = 1000  # Under noise. A probability's standard error is then at most 0.016.
 # With no goal the search may reach a perfect result, which an anneal only approaches. So the plain
 # anneal need only come this near in the loss.

@@ -35,6 +35,10 @@ _PROPORTIONAL = 1e-10
 # Couplings of very unlike sizes make the least squares noisy, and the fit would then halve its
 # pieces for seconds in vain. Smooth coefficients need far fewer pieces than this for each break.
 _MOST_PIECES_PER_BREAK = 200
+# Several points within each piece of the schedule, so that none of its features is missed. They
+# only serve to tell which coefficients are proportional, so their exact number matters little.
+_SAMPLE_CELLS = 8
+_SAMPLES_PER_CELL = 3
 
 
 @status_line("counterdiabatic terms")
@@ -73,9 +77,7 @@ def counterdiabatic(
         batches = np.array_split(x, x.size // gauge_potential.POINTS_PER_BATCH + 1)
         return np.vstack([ansatz.coefficients(shape.values(b), slopes.at(b)) for b in batches])
 
-    # Several points within each piece of the schedule, so that none of its features is missed.
-    # They only serve to tell which columns are proportional, so their exact number matters little.
-    sample_points, _ = fitting.quadrature(slopes.breaks, 8, 3)
+    sample_points, _ = fitting.quadrature(slopes.breaks, _SAMPLE_CELLS, _SAMPLES_PER_CELL)
     # Weights that keep their ratios only rescale H, and leave its eigenstates where they are.
     moves = len(_proportional_columns(shape.values(sample_points))) > 1
     groups = (
@@ -96,7 +98,7 @@ def counterdiabatic(
         algebra.to_paulis(gauge_potential.linear_combination(ansatz.operators, group.ratios), n)
         for group in groups
     ]
-    # A Markov chain does best when its nodes have like norms, so the new ones get the mean norm.
+    # A Markov chain does best among Hamiltonians of like norms, so the new ones get the mean.
     mean_norm = np.mean([term.norm_bound for term in definition.operators])
     scales = np.array([mean_norm / term.norm_bound for term in added])
     added = [term.scaled(float(scale)) for term, scale in zip(added, scales, strict=True)]

@@ -8,6 +8,9 @@ norm of Ḣ + i[A, H]. That is linear least squares.
 Pauli strings are orthonormal in that norm, so an operator is just the vector of its coefficients.
 The commutators of the O_j with the H_k are worked out once, and each time then needs only a small
 matrix that is built from the weights.
+
+An operator is held as a `MaskedPauliSum`: a dict from each string's bit masks (x, z) to its
+coefficient. A qubit's bit is set in x for X, in z for Z, and in both for Y.
 """
 
 from __future__ import annotations

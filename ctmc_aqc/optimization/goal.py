@@ -47,15 +47,15 @@ def make_goal(
     if success is not None and energy_error is not None:
         raise TypeError("give one of success and energy_error, not both")
     if success is not None:
-        lowered = _implied_objective(problem, "success", objective)
-        loss = lowered.to_loss(_checks.fraction("success", success))
-        return Goal(lowered, loss - _SUCCESS_MARGIN)
+        minimized = _implied_objective(problem, "success", objective)
+        loss = minimized.to_loss(_checks.fraction("success", success))
+        return Goal(minimized, loss - _SUCCESS_MARGIN)
     if energy_error is not None:
-        lowered = _implied_objective(problem, "energy", objective)
-        model = lowered.model
+        minimized = _implied_objective(problem, "energy", objective)
+        model = minimized.model
         error = _checks.positive("energy_error", energy_error) / model.definition.energy_scale
         energy = model.ground.energy - model.target.constant + error * (1 - _ENERGY_MARGIN)
-        return Goal(lowered, lowered.to_loss(energy))
+        return Goal(minimized, minimized.to_loss(energy))
     default = "success" if definition_of(problem).target.is_diagonal else "energy"
     return Goal(Objective(problem, objective or default), None)
 

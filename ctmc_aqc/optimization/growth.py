@@ -1,4 +1,10 @@
-"""When to stop growing a circuit: the stopping rules that QAOA and ADAPT-VQE share."""
+"""When to stop growing a circuit: the stopping rules that QAOA and ADAPT-VQE share.
+
+A circuit's *loss* is −ln(success), or a multiple of its final energy. Its *shortfall* is how far
+that is above the goal's loss, or with no goal the loss itself. The *budget* is the most two-qubit
+gates allowed. The *ranking* orders circuits by these, and keeps the best. *Pruning* later removes
+the parts of a circuit that do not earn their gates.
+"""
 
 from __future__ import annotations
 

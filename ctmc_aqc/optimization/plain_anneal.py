@@ -2,6 +2,10 @@
 
 The number of second-order steps is doubled until some duration reaches the loss, and then bisected.
 The loss does not always fall with the steps, so the answer is the fewest found, not a proved least.
+
+The *plain anneal* follows a given schedule, the *path*, with only its duration free. The *loss* is
+what the search lowers: −ln(success), or a multiple of the final energy. A *node* is a part of the
+Hamiltonians whose exponential is an exact circuit, and a *segment* is one such exponential.
 """
 
 from __future__ import annotations

@@ -6,7 +6,9 @@ sparse vector directly is much cheaper: H₂'s one excitation becomes 3 CZ. So t
 initial state of the circuit's problem, and the later excitations stay as segments.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). An *excitation* is the three segments that `adapt` appends at each
+step. The middle one is on a *block*, a sum of Pauli strings that flip the same qubits, and the
+others are on the first nodes, which are Z on each qubit. A *double* excitation moves two electrons.
 """
 
 from __future__ import annotations

@@ -5,7 +5,9 @@ optimised again. The first move that ranks better is taken, until none does. Ter
 dropped in the order of the loss that the circuit has without each, before any optimisation.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). A *layer* is one segment on each node, as in QAOA. The *loss* is
+what the search lowers: −ln(success), or a multiple of the final energy. A circuit's *rank* comes
+from its loss and its gates, as `ranking` describes.
 """
 
 from __future__ import annotations

@@ -6,7 +6,9 @@ lie on smooth curves against the layer's index, and the curves change little wit
 depth starts from the last one's optimum, interpolated (the INTERP heuristic of Zhou et al., 2020).
 The first start is a Trotterised anneal (Sack and Serbyn, 2021).
 
-A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit. The *loss* is what the
+search lowers: −ln(success), or a multiple of the final energy. An *angle* is a duration times a
+*local norm*, which is about the radians by which a Hamiltonian turns a qubit in unit time.
 """
 
 from __future__ import annotations

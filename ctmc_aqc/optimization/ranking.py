@@ -3,6 +3,10 @@
 Circuits are ordered lexicographically: first by how far they pass the budget of gates, then by how
 far they fall short of the goal, and last by their gates. Under noise, each circuit's loss is a
 Monte Carlo estimate, and all are drawn from one seed so that a search repeats.
+
+The *loss* is what the search lowers: −ln(success), or a multiple of the final energy. A circuit
+that `adapt` grew is made of *excitations*, and its first few may be cheaper to prepare as a state:
+see `prepared_start`.
 """
 
 from __future__ import annotations

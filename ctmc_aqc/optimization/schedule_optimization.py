@@ -1,15 +1,17 @@
 """`optimize_schedule`: optimal control of an anneal, over piecewise linear schedules.
 
-The variables are the values of s at *knots*, which are evenly spaced in time. The ideal evolution
-is split into segments on a fixed grid of times, so that each segment's duration is a smooth
-function of those values. Adjoint differentiation gives the gradient in the durations, the chain
-rule carries it back to the knots, and L-BFGS-B descends it from several starts.
+The anneal's progress s goes from 0 to 1 along a *path* of weights, by default (1 − s, s). The
+variables are the values of s at *knots*, which are evenly spaced in time. The ideal evolution is
+split into segments on a fixed grid of times, so that each segment's duration is a smooth function
+of those values. Adjoint differentiation gives the gradient in the durations, the chain rule carries
+it back to the knots, and L-BFGS-B descends it from several starts.
 
 Counterdiabatic weights are proportional to the speed ds/dx, where x = t/duration. So they depend on
 the difference between neighbouring knots, as well as on s.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). The *loss* is what the search lowers: −ln(success), or a multiple
+of the final energy.
 """
 
 from __future__ import annotations
@@ -81,7 +83,7 @@ def optimize_schedule(
     """
     path = checked_path(problem, schedule)
     check_state_memory(problem, _STATES_HELD, "the search")
-    lowered = Objective(problem, objective)
+    minimized = Objective(problem, objective)
     knots = _checks.integer("knots", knots)
     _limits.check_memory(_BYTES_PER_KNOT_PAIR * knots**2, "the search", "Use fewer knots")
     starts = _checks.integer("starts", starts)
@@ -96,7 +98,7 @@ def optimize_schedule(
 
     def loss_and_gradient(variables: Array) -> tuple[float, Array]:
         knot_s = s_at_knots(variables)
-        loss, by_duration = lowered.loss_and_gradient(anneal.nodes, anneal.durations(knot_s))
+        loss, by_duration = minimized.loss_and_gradient(anneal.nodes, anneal.durations(knot_s))
         by_knot = anneal.gradient_at_knots(knot_s, by_duration)[1:-1]
         if monotone:  # Each variable gets the derivative of the knot that it was sorted to.
             by_knot = by_knot[variables.argsort().argsort()]

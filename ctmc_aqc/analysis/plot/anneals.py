@@ -1,7 +1,10 @@
 """Plots of an anneal before it is run: its schedule, a trajectory, and its spectrum.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). A *trajectory* is the list of segments in one circuit. The compiler
+`Ctmc` draws it from a Markov chain on the nodes, which follows a weight w by jumping to its node at
+the rate a = λw + ẇ. A *window* is a time in which some a would be negative, so that `Ctmc` must use
+other rates.
 """
 
 from __future__ import annotations
@@ -29,10 +32,11 @@ _MOST_CURVED_LANES = 12
 _MOST_LANE_LABELS = 20
 _MOST_BARS = 20_000  # More segments are slow to draw, and far narrower than a pixel.
 _CURVE_POINTS = 801  # About one for each pixel.
+_LEGEND_ROOM = 0.16  # The space above a timeline's lanes, as a share of their height.
 
 
 def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot the weights w(t), or for an annealer's table A and B in GHz.
+    """Plot the weights w(t), or for an annealer's table its energy scales A and B in GHz.
 
     Only the four largest weights are named.
 
@@ -134,7 +138,7 @@ def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
             label = name if k == 0 else None
             ax.broken_barh(spans, lane, color=colour, linewidth=outline, label=label)
     ax.set_yticks(range(0, n_lanes, n_lanes // _MOST_LANE_LABELS + 1))
-    ax.set_ylim(-0.5, n_lanes - 0.5 + 0.16 * n_lanes)  # With room for the legend.
+    ax.set_ylim(-0.5, n_lanes - 0.5 + _LEGEND_ROOM * n_lanes)
     title = f"Trajectory of {len(trajectory):,} segments"
     if shown < len(trajectory):
         title += f" (the first {shown:,} shown)"

@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
-BAR_WIDTH = 0.8  # The share of its slot that a lane, or a group of bars, fills.
+BAR_WIDTH = 0.8  # Of a timeline's lane or a group of bars, as a share of their spacing.
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "osD^vPX"
 

@@ -1,7 +1,8 @@
 """The words on plots: names of schedules and compilers, and the labels of axes with their units.
 
 The package sets ħ = 1, so times are in the inverse of the problem's unit of energy. An annealer's
-table is the exception, with its energies in GHz and its times in ns.
+table is the exception: its energy scales, A for the driver and B for the problem, are in GHz, and
+its times are in ns.
 """
 
 from __future__ import annotations

@@ -4,6 +4,9 @@ H is then a sum of commuting Hamiltonians, one for each subsystem. Its eigenvect
 theirs, and its levels are sums of theirs. Small eigenproblems replace a large one, and degeneracy
 costs nothing, whereas Lanczos must find each copy of a level in turn. That matters because every
 free spin doubles the degeneracy of the final levels.
+
+A problem's *model* holds what is derived from it, such as the space that it is simulated in. An
+*action* is a Hamiltonian in a form that multiplies vectors of that space, without a matrix.
 """
 
 from __future__ import annotations

@@ -8,6 +8,11 @@ Hamiltonian's, and takes in the levels just above if a separate target counts th
 The minimum is found by branch and bound. Concavity gives a lower bound on the gap between two
 computed points, and an interval is halved while that bound leaves room for a much smaller gap than
 any seen. Brent's method then finds the zero of the gap's slope in each dip.
+
+A problem's *model* holds what is derived from it: the space that it is simulated in, and its
+*actions*, which multiply vectors of that space by each H_k. A level is *reachable* unless a
+symmetry keeps the anneal from it. If the space is only the even half under the global spin flip,
+the other levels need the model without that symmetry.
 """
 
 from __future__ import annotations
@@ -38,9 +43,8 @@ from ctmc_aqc.schedules.shape import Shape
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-MOST_SPECTRUM_STATES = (
-    2**20
-)  # Each point takes hundreds of products with H, and there are dozens of points.
+# Each point takes hundreds of products with H, and there are dozens of points.
+MOST_SPECTRUM_STATES = 2**20
 # Halving stops once the gap is nowhere below this share of the least one computed. Nearer to 1, the
 # bound would need many more points around a broad minimum, which Brent's method finds quickly.
 _CERTIFIED_SHARE = 0.9
@@ -61,6 +65,10 @@ _COARSE_POINTS = 11
 # Lanczos starts from the levels of the nearest among this many latest points. That spans the coarse
 # grid, and takes little memory beside the Lanczos vectors.
 _REMEMBERED_POINTS = 11
+# The even points at which the weights are read: along the path for their peaks, and in an interval
+# for their departure from a line. Weights are smooth, so the exact numbers matter little.
+_PEAK_SAMPLES = 33
+_DEPARTURE_SAMPLES = 17
 
 
 class PathPoint(NamedTuple):
@@ -147,7 +155,7 @@ class GapCurve:
             raise _no_gap_error()
         self._bar = bar
         self._n_levels = max(self.n_ground_levels + 1, levels or 0)
-        largest_weights = np.abs(self.path.values(np.linspace(0, 1, 33))).max(axis=0)
+        largest_weights = np.abs(self.path.values(np.linspace(0, 1, _PEAK_SAMPLES))).max(axis=0)
         envelope = combine(self._actions, largest_weights)
         self.norm = envelope.norm_bound
         self.resolution = 0.0 if dim == 2 else resolution(envelope, self._n_levels)
@@ -238,7 +246,7 @@ class GapCurve:
             if ground.mask is not None:
                 members = (model.space.members(int(k)) for k in np.flatnonzero(ground.mask))
                 degeneracy = sum(n_strings for n_strings, _ in members)
-        if model.definition.objective is None:
+        if model.definition.objective is None:  # There is no separate target.
             return count, degeneracy
         further = max(0, self._count_solution_levels(model, final) - count)
         return count + further, degeneracy + further
@@ -326,7 +334,7 @@ class GapCurve:
     def _departure(self, a: float, b: float) -> float:
         """How far H strays from the straight line between a and b, at its breaks and on a grid."""
         breaks = self.path.curve.x
-        x = np.union1d(np.linspace(a, b, 17), breaks[(breaks > a) & (breaks < b)])
+        x = np.union1d(np.linspace(a, b, _DEPARTURE_SAMPLES), breaks[(breaks > a) & (breaks < b)])
         moves = (self.path.values(x) - self.at(a).weights) * self.norm_bounds
         step = moves[-1]
         shares = np.clip(moves @ step / (step @ step or 1), 0, 1)

@@ -1,7 +1,8 @@
 """The lowest energy levels along an anneal, and the minimum gap: `spectrum` and its result.
 
 The levels are the eigenvalues E_0 ≤ E_1 ≤ … of the instantaneous Hamiltonian. `gaps` computes them,
-and searches for the minimum.
+and searches for the minimum. The *gap* is E_d − E_0, where d counts the levels that end as ground
+states. The anneal's progress s goes from 0 to 1.
 """
 
 from __future__ import annotations

@@ -3,7 +3,8 @@
 The adiabatic condition asks that ‖Ḣ‖ be small beside the squared gap g². Meeting it equally at all
 times gives dt ∝ ‖dH‖/g². We interpolate g² along the path, and integrate that by Simpson's rule.
 
-The result is a *pace*: a piecewise linear anneal whose s says what share of the path has passed.
+A *path* is the curve that a schedule's weights trace, whatever their speed. The result is a *pace*:
+a piecewise linear anneal whose s says what share of the path has passed.
 """
 
 from __future__ import annotations
@@ -39,6 +40,8 @@ _LEAST_KNOT_SPACING = 1e-5  # A cubic through closer points would magnify the ga
 _LEAST_STEP = 4e-16  # A shorter step in s is too near to rounding to be halved.
 _PAUSE_LENGTH = 1e-6  # Times must increase, so a pause is given this share of the path's length.
 _LEAST_TIME_SHARE = 1e-13  # A shorter piece could be lost to rounding when times are summed.
+_CHORD_POINTS = 129  # A curved path needs enough points for chords to measure its length.
+_FIRST_PACE_POINTS = 17  # The grid is refined from these, so the exact number matters little.
 _EXPECTED_POINTS = 80  # For the progress bar, which grows if more are needed.
 
 
@@ -97,8 +100,9 @@ def _local_pace(problem: Problem, schedule: Schedule | None) -> Schedule:
 
     s = _pace_grid(slowness, minimum_s)
     lengths = np.diff(s)
-    if schedule is not None:  # A curved path needs enough points for chords to measure its length.
-        s = fitting.merge_points(np.concatenate([s, curve.path.curve.x, np.linspace(0, 1, 129)]))
+    if schedule is not None:
+        even = np.linspace(0, 1, _CHORD_POINTS)
+        s = fitting.merge_points(np.concatenate([s, curve.path.curve.x, even]))
         lengths = np.abs(np.diff(curve.path.values(s), axis=0)) @ curve.norm_bounds
         lengths += _PAUSE_LENGTH * (lengths.sum() or 1) * np.diff(s)
     spans = lengths * (slowness(s[1:]) + 4 * slowness((s[1:] + s[:-1]) / 2) + slowness(s[:-1]))
@@ -149,7 +153,7 @@ def _interpolate_squared_gap(curve: GapCurve, minimum_s: float) -> CubicHermiteS
 
 def _pace_grid(slowness: Callable[[Array], Array], minimum_s: float) -> Array:
     """Values of s, with `minimum_s` among them, between which `slowness` changes little."""
-    s = np.array(sorted({0.0, minimum_s, 1.0, *np.linspace(0, 1, 17)}))
+    s = np.array(sorted({0.0, minimum_s, 1.0, *np.linspace(0, 1, _FIRST_PACE_POINTS)}))
     is_needed = (s == minimum_s) | (s == 0) | (s == 1)
     s = s[is_needed | (np.abs(s - minimum_s) > 1e-9)]  # Drop a near repeat of the minimum.
     while True:

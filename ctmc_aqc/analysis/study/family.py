@@ -1,5 +1,8 @@
 """Running every candidate on a *family* of problems, each of which is an *instance*.
 
+A *candidate* is a schedule, at one duration, with a compiler. It gives one row of `compare`'s table
+for each instance.
+
 An instance is one task for a thread or a worker, since its rows share what is computed once for a
 problem, such as its energies and its gap. A row depends only on its problem, its candidate and the
 seed, so the table has the same bits wherever the rows were run.
@@ -134,7 +137,7 @@ def run_family(
     example = _copy(min(problems, key=lambda problem: problem.n_qubits))
     for candidate in candidates:
         if isinstance(candidate.schedule, Schedule):
-            node_weights(example, candidate.schedule)
+            node_weights(example, candidate.schedule)  # It raises if the two do not fit.
     finished, stopped_by = _run_until_stopped(problems, candidates, settings)
     named = [
         (name, outcome)

@@ -1,4 +1,8 @@
-"""One row of a comparison: a call of `evolve` or `simulate`, with the circuit's `cost`."""
+"""One row of a comparison: a call of `evolve` or `simulate`, with the circuit's `cost`.
+
+A row is for one problem and one *candidate*: a schedule, at one duration, with a compiler. With no
+compiler it is the *ideal* evolution, which solves the Schrödinger equation and has no circuit.
+"""
 
 from __future__ import annotations
 

@@ -7,7 +7,10 @@ ten qubits, which can be simulated. Users know them as "pieces".
 Dropping the terms that leave the ball would weaken its surface, which is most of it. So they are
 *rewired*: some are dropped, and the others end on the qubits that those leave free, as edges do in
 the configuration model of random graphs. Each qubit keeps its number of terms and their sizes.
-A term's *support* is the qubits that it acts on.
+
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit. A term's *support* is
+the qubits that it acts on. A *block* is a group of qubits that the initial state entangles. A
+qubit's *local norm* is the root sum of squares of the coefficients of the terms on it.
 """
 
 from __future__ import annotations
@@ -54,8 +57,8 @@ _RESTART_DISTANCE = 1e9
 _REWIRING_CHOICES = 32  # Only this many free ends are tried for each, which bounds the work.
 # A cluster is *crowded* if rewiring puts more than this many terms on each string, on average.
 _CROWDING = 1.5
-# A greedy descent flips this share of the unhappy spins at once, few enough that neighbours seldom
-# flip together, for enough rounds that each has many chances.
+# A greedy descent flips this share of the spins whose flip would lower the energy: few enough that
+# neighbours seldom flip together, for enough rounds that each has many chances.
 _FLIP_CHANCE = 0.2
 _DESCENT_ROUNDS = 60
 _Z_VALUES = {"0": 1, "1": -1}  # ⟨Z⟩, by the letter of a qubit's state.

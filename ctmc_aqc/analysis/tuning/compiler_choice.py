@@ -3,6 +3,11 @@
 This module checks the request, and chooses how errors are judged: by simulating the whole problem,
 by simulating small clusters of it (`clusters`), or by a proved bound (`proofs`). For the first two,
 `parameter_search` then finds the cheapest compiler.
+
+The error is the infidelity 1 − F of the circuits to the ideal anneal, or the shift in its final
+energy. A *cluster*, which users know as a piece, is the problem restricted to about ten nearby
+qubits. A *family* is a kind of compiler with one free parameter, its *size*, such as Trotter's
+steps. A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
 """
 
 from __future__ import annotations
@@ -29,7 +34,7 @@ from ctmc_aqc.schedules.schedule import Schedule
 MOST_TUNED_STATES = 2**20  # A search runs hundreds of trajectories, which is too slow past this.
 _LEAST_INFIDELITY = 1e-10  # Below this, rounding in the fidelity would decide.
 _LEAST_ENERGY_ERROR = 1e-8  # Of the target's norm: the ideal anneal is known no better.
-_TRIAL_SIZE = 4  # Steps or laps: enough for the orders of a compiler to differ, if they ever do.
+_TRIAL_SIZE = 4  # Steps, or laps of a `Ring`: enough for a compiler's orders to differ, if ever.
 _MOST_PROVED_INFIDELITY = 0.5  # A loose energy target could ask for more than 1, which is refused.
 _METHODS = ("simulation", "pieces", "proof")
 
@@ -80,7 +85,7 @@ def tune(
     if shuffle:
         settings["shuffle"] = shuffle
     families = families_of(kind, settings)
-    node_weights(problem, schedule)
+    node_weights(problem, schedule)  # It raises if the two do not fit.
     rng = np.random.default_rng(_checks.resolve_seed(seed))
     _messages.warn_all(start_check.check_initial_state(problem, schedule))
     if len(families) > 1:

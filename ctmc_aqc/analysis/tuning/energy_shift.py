@@ -3,16 +3,18 @@
 Sampling finds a small shift only very slowly. It falls as 1/rate, but the spread among trajectories
 only as 1/√rate, and each trajectory costs as much as the rate. This formula takes no samples.
 
+The Hamiltonian is H = Σ w_i H_i, and Λ = Σ|w_i|. Each *node* H_i is a part whose exponential, a
+*segment*, is an exact circuit. A *sampler* is a compiler that is set up for one problem and
+schedule, and an *engine* applies segments to a state vector.
+
 To first order, the mean state of `Ctmc` or `QDrift` obeys a Lindblad equation. Its jump operators
-are the nodes' deviations V_i = ±H_i − H/Λ, and its rates c_i are `variance_coefficients`. Let ψ be
-the ideal state at time t, U the ideal evolution from then to the end, and E the target. Then
+are the nodes' deviations V_i = ±H_i − H/Λ, with the sign of w_i, and its rates are the c_i of
+`Sampler.variance_coefficients`. Let ψ be the ideal state at time t, U the ideal evolution from then
+to the end, and E the operator whose mean is the final energy. Then
 
     shift = ∫ Σ_i c_i (⟨U V_i ψ| E |U V_i ψ⟩ − Re ⟨U ψ| E |U V_i² ψ⟩) dt.
 
 The integral is by Gauss–Legendre quadrature in x = t/duration.
-
-A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
 """
 
 from __future__ import annotations
@@ -104,6 +106,7 @@ def _ideal_segments(problem: Problem, sampler: Sampler, x: Array) -> tuple[Array
     """Return the ideal evolution's nodes and durations, and how many come before each point."""
     steps = choose_steps(problem, sampler.weights, x)
     counts = steps.first_counts(_TOLERANCE)
+    # A stretch is a run of consecutive segments. One with a snapshot ends at one of the points.
     stretches = list(steps.stretches(counts, batch=int(counts.sum())))
     ends = np.cumsum([stretch.nodes.size for stretch in stretches])
     cuts = [int(end) for end, stretch in zip(ends, stretches, strict=True) if stretch.snapshot]

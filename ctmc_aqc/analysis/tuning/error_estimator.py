@@ -8,7 +8,9 @@ problem itself, or as a weighted sum over small clusters of it. There are two wa
 - A sequential test simulates batches of trajectories, until the error is clearly on one side of
   the target.
 
-A *sampler* is a compiler that is set up for one problem and schedule, and draws its trajectories.
+A *sampler* is a compiler that is set up for one problem and schedule, and draws its *trajectories*.
+Each is one circuit: a list of exponentials of *nodes*, which are parts of the Hamiltonians. A
+*cluster* is the problem restricted to a few nearby qubits.
 """
 
 from __future__ import annotations

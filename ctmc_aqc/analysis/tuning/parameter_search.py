@@ -10,6 +10,11 @@ family's sampler knows of its own error:
   its first-order formula is then accurate, so that alone decides.
 - If a second parameter lowers the fluctuation and costs no gates, as the stages of a `Ring` do,
   the size is set by the bias, and that parameter by the error that is still allowed.
+
+The *fluctuation* is the error that comes from a compiler's random draws, and the *bias* is what
+would be left without them. A *sampler* is a compiler that is set up for one problem and schedule. A
+*node* is a part of the Hamiltonians whose exponential is an exact circuit, and a *segment* is one
+such exponential.
 """
 
 from __future__ import annotations
@@ -61,6 +66,7 @@ _FINEST_REAL_STEP = 1e-6
 _PATIENCE = 5
 _STALLED_RATIO = 0.9
 _SMALL_INFIDELITY = 0.3
+_RANDOM_SEGMENTS_FACTOR = 10  # Room above the squared angle, before a stall is believed.
 _MOST_DOUBLINGS = 40  # No circuit of 2⁴⁰ steps could be run.
 
 # Two parameters. The size is bracketed in modest steps, as the bias falls fast, and found to 2%.
@@ -140,7 +146,8 @@ class ParameterSearch:
         if self.estimator.confirms:
             by_formula = self._search_by_energy_formula(family, size)
             return by_formula or self._search_by_rescaling(family, size)
-        # The formula errs far less than clusters do, and sampling would take long.
+        # The estimator has only small clusters of the problem. The formula errs far less than they
+        # do, and sampling would take long.
         return family.at(size * self.margin)
 
     def _search_by_energy_formula(self, family: Family, rough_size: float) -> Compiler | None:
@@ -226,7 +233,7 @@ class ParameterSearch:
         largest_norm = model_of(anneal.problem).node_norm_bounds.max()
         angle = largest_norm * sampler.weights.clock(np.ones(1))[0]
         is_close = errors[-1] < _SMALL_INFIDELITY and not self.estimator.by_energy
-        enough_segments = angle if is_close else 10 * angle**2
+        enough_segments = angle if is_close else _RANDOM_SEGMENTS_FACTOR * angle**2
         if sampler.visits.sum() > enough_segments or len(errors) > _MOST_DOUBLINGS:
             name = "energy error" if self.estimator.by_energy else "infidelity"
             raise ValueError(
@@ -251,6 +258,7 @@ class ParameterSearch:
             least = 2 ** math.ceil(math.log2(max(1.0, excess)))
             if not self.estimator.confirms:
                 least *= _UNCONFIRMED_FACTOR
+            # If even these fail the test, the size is raised.
             for value in (least, 2 * least, 8 * least):
                 if value <= _MOST_VARIANCE_PARAMETER:
                     compiler = family.at(size, **{variance_parameter: value})

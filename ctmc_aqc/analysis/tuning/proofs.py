@@ -4,7 +4,9 @@ A compiler's *size* is its tunable parameter: the rate of `Ctmc`, or the steps N
 `Trotter`. The proofs use only the nodes' norms, so hold for every state, and ask for far more gates
 than a given anneal needs. docs/method.md derives them.
 
-A *node* is a part of the Hamiltonians whose exponential is an exact circuit.
+A *node* is a part of the Hamiltonians whose exponential is an exact circuit, and w is its weight. A
+*sweep* is one pass of `Trotter` over the nodes, and a *kink* is a jump in a weight's slope. F is
+the fidelity to the ideal anneal.
 """
 
 from __future__ import annotations

@@ -17,6 +17,10 @@ step lasts unit time, and a *table* is an array [row, Hamiltonian]. Three are tu
 
 There are no random starts. They can find ragged angles with a lower loss, but those fit the
 training instances alone, and the smooth angles do better on larger ones.
+
+The *loss* is the mean over the instances of −ln(success), or of the energy per qubit. It is a
+function of the *areas*: the integrals of each weight over each half step. An *angle* is an area
+times the typical rate at which that Hamiltonian turns a qubit.
 """
 
 from __future__ import annotations

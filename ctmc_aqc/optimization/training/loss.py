@@ -9,7 +9,8 @@ same for every instance, whatever its size or its nodes. Adjoint differentiation
 instance's gradient in its segments' durations, and the chain rule carries that back to the areas.
 
 A *node* is a part H of the Hamiltonians whose exponential is an exact circuit, and a *segment* is
-one such exponential, exp(−iτH).
+one such exponential, exp(−iτH). The *mixing* matrix turns the Hamiltonians' areas into the nodes'.
+A *local norm* is about the radians by which a Hamiltonian turns a qubit in unit time.
 """
 
 from __future__ import annotations

@@ -3,6 +3,10 @@
 Gradients know nothing of gate noise. Depolarising noise leaves the best angles nearly where they
 were, since it mostly mixes the result with a useless one. What it moves is the best depth: each
 step gains less than the last, and loses as much to errors. So the depth is chosen by sampling.
+
+An instance's *loss* is −ln(success), or its final energy per qubit. The *contenders* are the
+trained schedule and its two baselines: the *plain* anneal s = t/T, and a linear *ramp* with tuned
+slopes. A circuit's *depth* here is its number of Trotter steps.
 """
 
 from __future__ import annotations

@@ -8,8 +8,9 @@ Any further Hamiltonian is a catalyst, whose weight is a spline that vanishes at
 The baselines have the same duration. *Plain* is the linear anneal. *Ramp* has the weights
 ((2 − b)(1 − x), bx), which also sum to 1 on average, with the target's slope b tuned.
 
-The ideal evolution is a sixth-order splitting on a fixed grid, so its areas are linear in the
-control points.
+The *loss* is the mean over the instances of −ln(success), or of the energy per qubit. The ideal
+evolution is a sixth-order splitting on a fixed grid. Each of its steps is several *sweeps*, in each
+of which every Hamiltonian acts for its *area* ∫w dt. So the areas are linear in the control points.
 """
 
 from __future__ import annotations

@@ -3,6 +3,11 @@
 A circuit that is optimised for one classical problem has used that problem's answer. A schedule
 that is trained on other instances has not, so its success on a new one is a fair measure of the
 method. Only the small training instances are ever solved.
+
+A *digital* schedule is a few layers with free angles, as in QAOA, and a *smooth* one is a curve
+that any compiler can follow. Training lowers the *loss*: the mean of −ln(success), or of the energy
+per qubit. The *contenders* are the trained schedule and its two baselines: the *plain* anneal
+s = t/T, and a linear *ramp* with tuned slopes.
 """
 
 from __future__ import annotations
