@@ -7,13 +7,14 @@ code, or as a flag while the command line is running. Warnings point at the user
 from __future__ import annotations
 
 import inspect
+import os
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent)
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 _in_command = False  # For the whole process, since errors are also worded on other threads.
 _thread = threading.local()
 

@@ -148,7 +148,9 @@ def _checked_results(results: Iterable[object]) -> list[AnyResult]:
     checked = [run for run in runs if isinstance(run, Result | SampleResult)]
     if len(checked) < len(runs):
         kinds = ", ".join(type(run).__name__ for run in runs)
-        raise TypeError(f"results must come from simulate, average or sample, got {kinds}")
+        raise TypeError(
+            f"results must come from simulate, average, sample or evolve_open, got {kinds}"
+        )
     if not 2 <= len(checked) <= _MOST_RUNS:
         raise ValueError(f"extrapolate takes from 2 to {_MOST_RUNS} results, got {len(checked)}")
     return checked

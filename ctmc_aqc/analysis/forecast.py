@@ -41,7 +41,7 @@ def evolve_seconds(problem: Problem, schedule: Schedule) -> float:
     return segments * seconds_per_segment(problem, full_space=False)
 
 
-def first_order_estimate(problem: Problem, schedule: Schedule) -> float:
+def estimate_seconds(problem: Problem, schedule: Schedule) -> float:
     """Return about how many seconds `estimate_infidelity` takes."""
     segments = ideal_segments(problem, schedule) + _SEGMENTS_PER_ESTIMATE
     return segments * seconds_per_segment(problem, full_space=False)

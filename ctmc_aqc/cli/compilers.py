@@ -217,5 +217,5 @@ def _announce_tuning(
         quicker = "--method pieces, --compiler trotter, or the compiler's own parameters"
         seconds = ideal_runs * forecast.evolve_seconds(problem, schedule)
         if with_estimate:
-            seconds += forecast.first_order_estimate(problem, schedule)
+            seconds += forecast.estimate_seconds(problem, schedule)
         notes.announce_if_slow(seconds, "tuning", quicker)

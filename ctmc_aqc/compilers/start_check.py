@@ -22,10 +22,11 @@ from ctmc_aqc.operators.strings import String
 from ctmc_aqc.problems.caching import cache_latest
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.shape import Shape
 
 # H(0) is diagonalised up to this size, which is quick. Beyond it, only its terms are read.
 _MOST_CHECKED_QUBITS = 12
-_SAMPLED_TIMES = 8  # Enough to tell a constant schedule. The exact number matters little.
+
 # Other terms that are at most this fraction of the first only perturb its ground state.
 _SMALL_PERTURBATION = 1 / 4
 # A start is far if at most half of it is in the ground space. The excess allows for rounding.
@@ -63,10 +64,9 @@ def check_initial_state(problem: Problem, schedule: Schedule) -> list[str]:
 @cache_latest
 def _begins_elsewhere(problem: Problem, schedule: Schedule) -> bool:
     """Whether the ground state of H(0) is far from that of the first Hamiltonian."""
-    weights = schedule.weights(np.linspace(0, schedule.duration, _SAMPLED_TIMES))
-    first = weights[0]
-    if (weights == first).all():  # No anneal, so no ground state is meant to be followed.
+    if Shape(schedule).is_constant:  # No anneal, so no ground state is meant to be followed.
         return False
+    first = schedule.weights(0)
     if not first[1:].any():
         return bool(first[0] < 0)
     model = model_of(problem)  # The Hamiltonians' norms, and their actions on a state vector.

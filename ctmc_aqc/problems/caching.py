@@ -21,7 +21,7 @@ def cache_per_problem(
 ) -> Callable[Concatenate[Owner, Arguments], Value]:
     """Cache `function(problem, *arguments)` for as long as that problem object lives.
 
-    The other arguments must be positional and hashable. The value must not refer to the problem,
+    The other arguments must be hashable. The value must not refer to the problem,
     which would then never be freed. Two threads may both compute it, so it must not vary. With
     `keep`, only that many of the newest values are kept for each problem.
     """
@@ -31,19 +31,19 @@ def cache_per_problem(
     def cached(
         problem: Owner, /, *arguments: Arguments.args, **keywords: Arguments.kwargs
     ) -> Value:
-        assert not keywords
+        key = (arguments, *sorted(keywords.items()))
         if id(problem) not in tables:
             weakref.finalize(problem, tables.pop, id(problem), None)
         table = tables.setdefault(id(problem), {})
         try:
-            return table[arguments]
+            return table[key]
         except KeyError:
             pass
         if keep is not None:  # Evict first, since an old value and the new one may not both fit.
             newest_first = list(table)[::-1]
             for old in newest_first[keep - 1 :]:
                 table.pop(old, None)
-        value = table[arguments] = function(problem, *arguments, **keywords)
+        value = table[key] = function(problem, *arguments, **keywords)
         return value
 
     return cached

@@ -8,6 +8,7 @@ reshaping of the public ones.
 
 from __future__ import annotations
 
+import numpy as np
 from scipy.interpolate import PPoly
 
 from ctmc_aqc import _checks
@@ -42,6 +43,14 @@ class Shape:
     def curve(self) -> PPoly:
         """The weights as polynomials, to rounding. Every feature has its own pieces."""
         return self._schedule._curve
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the weights never change, however briefly. Such a schedule is no anneal."""
+        edges = self.curve.x
+        # A piece may end as it began, so look inside each too, away from its middle.
+        values = self.values(np.append(edges, edges[:-1] + 0.3 * np.diff(edges)))
+        return bool((values == values[0]).all())
 
     @property
     def signed(self) -> bool:

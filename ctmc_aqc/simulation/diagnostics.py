@@ -23,6 +23,7 @@ from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.problems.symmetry_checks import check_symmetry
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.shape import Shape
 from ctmc_aqc.simulation.results import Estimate
 from ctmc_aqc.simulation.statistics import RareNodes
 
@@ -34,7 +35,7 @@ _MOST_PROBED_QUBITS = 10
 _SIGMAS = 3  # An energy must be this many standard errors too high to be warned of.
 _ROUNDING = 1e-7  # Of the target's norm: ten times the ideal evolution's default error.
 _LISTED_NODES = 8  # In one warning, so that it stays short.
-_WEIGHT_SAMPLES = 8  # Weights that agree at this many evenly spaced times are taken to be constant.
+
 # Runs can be extrapolated if the finest keeps this share of the ideal state, and the coarsest that
 # share. Were the decay exponential, the neglected terms would by then match the last one kept.
 _LEAST_FINEST_SHARE = 0.75
@@ -104,8 +105,7 @@ class Diagnostics:
 
     def _check_energy_increase(self, energy: float, margin: float, compiled: bool) -> list[str]:
         """Warn of an anneal that ends above its start: it did harm, however faithful it was."""
-        weights = self.schedule.weights(np.linspace(0, self.schedule.duration, _WEIGHT_SAMPLES))
-        if (weights == weights[0]).all():  # Constant weights are no anneal.
+        if Shape(self.schedule).is_constant:
             return []
         model = model_of(self.problem)
         rounding = _ROUNDING * model.definition.target.norm_bound * model.definition.energy_scale

@@ -245,6 +245,12 @@ def test_a_symmetry_is_noticed_without_the_ideal_evolution():
         aqc.simulate(problem, S.linear(3), aqc.Trotter(1, 1), ideal=False)
 
 
+def test_a_brief_excursion_is_an_anneal():
+    quench = S.piecewise_linear([(0, 1), (0.1, 0), (0.9, 0), (1, 1), (100, 1)])
+    with pytest.warns(UserWarning, match="is above the initial state's"):
+        aqc.evolve(P.ising([1.0], {}, initial_state="1"), quench)
+
+
 def test_a_shot_outside_the_sector_is_no_success():
     hopping = X(a) * X(b) + cirq.Y(a) * cirq.Y(b)
     problem = aqc.Problem([hopping, 2 * Z(a) + Z(b)], initial_state="01")

@@ -55,9 +55,12 @@ def _solution_table(result: Result) -> pd.DataFrame:
     """Return the best solutions, with a column for each variable, or one for Grover's item."""
     import pandas as pd
 
+    solutions = result.best_solutions(_SAVED_SOLUTIONS)
+    if not solutions:
+        raise ValueError(f"{result.backend} gives no solutions to write; use --output FILE.json")
     rows = []
     variables: list[str] = []
-    for solution in result.best_solutions(_SAVED_SOLUTIONS):
+    for solution in solutions:
         assignment = solution.assignment
         if not isinstance(assignment, dict):
             assignment = {"item": assignment}

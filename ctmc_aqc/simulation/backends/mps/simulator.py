@@ -116,7 +116,8 @@ class MpsSimulator(Simulator[Mps]):
 
     def doubts(self, means: Measurements, run: Run[Mps]) -> list[str]:
         discarded = self.total_discarded_weight(run)
-        remedy = f"raise {_messages.option('max_bond')} until they settle"
+        setting = _messages.either("max_bond=", "--max-bond, or the BOND of --backend mps:BOND,")
+        remedy = f"raise {setting} until they settle"
         large_error = _LARGE_ERROR * definition_of(self.problem).energy_range
         if discarded > _UNSAFE_WEIGHT or run.tally.energy_error > large_error:
             error = min(1.0, math.sqrt(discarded))
