@@ -2,6 +2,7 @@
 
 import math
 
+import cirq
 import numpy as np
 import pytest
 
@@ -33,6 +34,9 @@ def grover(n):
     )
 
 
+ROTATIONS = cirq.XPowGate | cirq.YPowGate | cirq.ZPowGate | cirq.ZZPowGate
+
+
 @pytest.mark.parametrize("gateset", [None, "cz"])
 @pytest.mark.parametrize(
     "compiler",
@@ -55,7 +59,7 @@ def test_cost_matches_built_circuits(problem, schedule, compiler, gateset):
         angles = [
             op
             for op in ops
-            if str(op.gate).startswith(("R", "ZZ")) and abs(op.gate.exponent) != 0.5
+            if isinstance(op.gate, ROTATIONS) and op.gate != cirq.X and abs(op.gate.exponent) != 0.5
         ]
         rows.append(
             [

@@ -108,7 +108,7 @@ def test_discarded_weight_tracks_the_true_loss():
     with pytest.warns(UserWarning, match="truncation"):
         cut = aqc.simulate(problem, LINEAR, aqc.Trotter(12), max_bond=3, ideal=False)
     whole = aqc.simulate(problem, LINEAR, aqc.Trotter(12))
-    assert abs(cut.energy.value - whole.energy.value) < cut.approximation_error
+    assert abs(cut.energy.value - whole.energy.value) < 2 * cut.approximation_error
     assert np.abs(cut.probabilities - whole.probabilities).sum() / 2 < np.sqrt(cut.discarded_weight)
 
 

@@ -131,6 +131,7 @@ def test_ctrl_c_stops_the_threads(threads):
     aqc.simulate(problem, aqc.schedules.linear(0.1), aqc.Ctmc(1), trajectories=1)
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("signals reach only the main thread")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         aqc.simulate(problem, aqc.schedules.linear(0.1), aqc.Ctmc(1e8), threads=threads)
