@@ -46,6 +46,7 @@ def test_docstring_examples():
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if p.name != "api.md"], ids=lambda page: page.name
 )
+@pytest.mark.examples
 def test_the_code_on_a_page_runs(page, scratch):
     text = page.read_text(encoding="utf-8")
     script = scratch / "page.py"
@@ -102,6 +103,7 @@ def test_the_noise_example_finds_a_best_rate_between_the_extremes(scratch):
     assert 1 - best.fidelity < found["error"] < 0.99  # What the theorem proves is true.
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda path: path.name
 )
