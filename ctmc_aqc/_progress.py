@@ -15,7 +15,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Self
 
 from tqdm import tqdm
@@ -37,6 +37,10 @@ class ProgressBar(tqdm):
 
     def __enter__(self) -> Self:
         if not self.disable:
+            # Jupyter cannot move its cursor up, so bars inside this one would each leave a line.
+            self._inner_bars = ExitStack()
+            if _in_notebook():
+                self._inner_bars.enter_context(hide_bars())
             self._finished = threading.Event()
             self._redrawer = threading.Thread(target=self._redraw, daemon=True)
             self._redrawer.start()
@@ -46,6 +50,7 @@ class ProgressBar(tqdm):
         if not self.disable:
             self._finished.set()
             self._redrawer.join()
+            self._inner_bars.close()
         self.close()
 
     def _redraw(self) -> None:

@@ -48,6 +48,7 @@ FIRST_RUNS = {
     "four spins in Python": ["-c", README_EXAMPLE],
 }
 # Turns go on for this many seconds, and at least twice, since the first may compile kernels.
+FEWEST_ROUNDS = 9  # On a shared host, the best of two or three can be off by a half.
 SECONDS_PER_ROW = 3
 SIMULATE = "aqc.simulate({}, linear, aqc.Ctmc({}), trajectories={}, seed=0, threads=1)"
 WORK = {
@@ -119,7 +120,7 @@ def compare_warm(packages, work):
         ]
         for name, call in work.items():
             rounds = []
-            while len(rounds) < 2 or sum(map(sum, rounds[1:])) < SECONDS_PER_ROW:
+            while len(rounds) < FEWEST_ROUNDS or sum(map(sum, rounds[1:])) < SECONDS_PER_ROW:
                 rounds.append([seconds(worker, call) for worker in workers])
             report(name, *map(min, zip(*rounds, strict=True)))
 

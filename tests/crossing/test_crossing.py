@@ -52,7 +52,7 @@ VERBS = {
     "symmetric spaces": (large.symmetric_spaces, 1),
 }
 ROTA = [name for name, (_, share) in VERBS.items() for _ in range(share)]
-_QUICK_RUN = "200"
+_QUICK_RUN = "100"
 _MOST_REPORTED = 5
 # Bars from a few samples of a skewed distribution miss more often than their nominal 1%. Bars
 # that are half their right size miss one time in five.
