@@ -71,9 +71,9 @@ def gates_against_infidelity():
     figure, axes = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
     for ax, (title, case) in zip(axes, cases.items(), strict=True):
         for name, (_, _, style) in KINDS.items():
-            targets = [0.1, 0.03, 0.01]
+            targets = [0.1, 0.03, 0.01, 0.003]
             if name not in ("Ctmc", "qDRIFT"):  # Their circuits would take minutes to tune.
-                targets += [0.003, 1e-3, 1e-4]
+                targets += [1e-3, 1e-4]
             compilers = [tuned(case, name, target) for target in targets]
             infidelities = [1 - aqc.simulate(*case, c, seed=1).fidelity.value for c in compilers]
             gates = [aqc.cost(*case, compiler).two_qubit_gates for compiler in compilers]
@@ -83,8 +83,8 @@ def gates_against_infidelity():
 
 
 def cost_at_one_percent():
-    sizes = [4, 6, 8, 10]
-    cases = {f"Ising, {n} spins": ising(n) for n in (6, 8)}
+    sizes = [4, 6, 8, 10, 12]
+    cases = {f"Ising, {n} spins": ising(n) for n in (6, 8, 10)}
     cases |= {f"Grover, {n} qubits": grover(n) for n in sizes} | {"H₄": h4()}
     found = {
         (title, name): size(case, name, 0.01) for title, case in cases.items() for name in KINDS

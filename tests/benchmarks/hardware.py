@@ -89,7 +89,7 @@ def bath():
     """Both sides at their default tolerances."""
     header("Work", "ctmc-aqc", "Against", "Ratio")
     ohmic = aqc.noise.Ohmic(1e-3, 8 * np.pi, 0.5)
-    for n, duration in (4, 30), (5, 10):
+    for n, duration in (4, 30), (5, 10), (6, 2):
         problem = aqc.problems.ising(*ring(n))
         schedule = aqc.schedules.linear(duration)
         first, last = (qutip.Qobj(h.matrix()) for h in problem.hamiltonians)

@@ -41,9 +41,9 @@ def chains():
     rng = np.random.default_rng(1)
     for name, chain in {
         "MaxCut ring, 200": Chain([0.5] * 200, closed=True),
-        "uniform chain, 300": Chain([-1.0] * 299),
-        "random chain, 200": Chain(rng.uniform(-1, 1, 199).tolist()),
-        "Gaussian chain, 200": Chain(rng.normal(size=199).tolist()),
+        "uniform chain, 500": Chain([-1.0] * 499),
+        "random chain, 300": Chain(rng.uniform(-1, 1, 299).tolist()),
+        "Gaussian chain, 300": Chain(rng.normal(size=299).tolist()),
     }.items():
         ideal = chain.ideal(LINEAR, 20)
 
@@ -59,19 +59,19 @@ def chains():
 
 def graphs():
     header(*COLUMNS)
-    rng, q = np.random.default_rng(2), cirq.LineQubit.range(18)
+    rng, q = np.random.default_rng(2), cirq.LineQubit.range(20)
     bonds = [exchange(a, b) / 4 for a, b in nx.utils.pairwise(q)]
-    pairs = nx.complete_graph(18).edges
-    clauses = [(rng.permutation(18)[:3] + 1) * rng.choice([-1, 1], 3) for _ in range(77)]
+    pairs = nx.complete_graph(20).edges
+    clauses = [(rng.permutation(20)[:3] + 1) * rng.choice([-1, 1], 3) for _ in range(86)]
     for name, problem in {
-        "3-regular MaxCut, 20": aqc.problems.maxcut(nx.random_regular_graph(3, 20, seed=1)),
-        "sparse with fields, 18": aqc.problems.ising(*ring(18)),
-        "hubs, MaxCut, 18": aqc.problems.maxcut(nx.barabasi_albert_graph(18, 2, seed=1)),
-        "dense MaxCut, 18": aqc.problems.maxcut(nx.gnp_random_graph(18, 0.5, seed=1)),
-        "complete with fields, 18": random_ising(18, 1),
-        "complete ferromagnet, 18": aqc.problems.ising([], dict.fromkeys(pairs, -0.2)),
-        "3-SAT, 18": aqc.problems.sat(clauses),
-        "Heisenberg chain, 18": aqc.Problem(
+        "3-regular MaxCut, 22": aqc.problems.maxcut(nx.random_regular_graph(3, 22, seed=1)),
+        "sparse with fields, 20": aqc.problems.ising(*ring(20)),
+        "hubs, MaxCut, 20": aqc.problems.maxcut(nx.barabasi_albert_graph(20, 2, seed=1)),
+        "dense MaxCut, 20": aqc.problems.maxcut(nx.gnp_random_graph(20, 0.5, seed=1)),
+        "complete with fields, 20": random_ising(20, 1),
+        "complete ferromagnet, 20": aqc.problems.ising([], dict.fromkeys(pairs, -0.2)),
+        "3-SAT, 20": aqc.problems.sat(clauses),
+        "Heisenberg chain, 20": aqc.Problem(
             [sum(bonds[::2]), sum(bonds)], initial_state=singlets(q), split="bonds"
         ),
     }.items():

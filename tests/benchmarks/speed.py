@@ -31,7 +31,7 @@ SCHEDULE = aqc.schedules.linear(10)
 
 def simulate():
     """Our time is a whole call on a fresh problem, with its ideal evolution, per trajectory."""
-    for n, rate, count in (8, 1000, 200), (12, 1000, 200), (16, 200, 200), (20, 200, 10):
+    for n, rate, count in (8, 1000, 200), (12, 1000, 200), (16, 200, 200), (20, 200, 20):
         compiler, problem = aqc.Ctmc(rate), aqc.problems.ising(*ring(n))
         trajectory = aqc.sample_trajectory(problem, SCHEDULE, compiler, 0)
         rivals = [
@@ -286,14 +286,14 @@ def peak_memory(n, duration, call):
 
 
 def memory():
-    """In states of 24 qubits, beyond what the same call takes on 12."""
+    """In states of 26 qubits, beyond what the same call takes on 12."""
     for name, call in (
         ("final_state", "aqc.final_state(aqc.sample_trajectory(p, s, aqc.Ctmc(500), 0))"),
         ("simulate", "aqc.simulate(p, s, aqc.Ctmc(500), trajectories=1, seed=0)"),
     ):
-        large, small = (peak_memory(n, 0.05, call) for n in (24, 12))
-        states = (large - small) / (16 * 2**24 / 2**30)
-        print(f"\n`{name}`, one 24-qubit trajectory: {large:.2f} GiB, or {states:.1f} states")
+        large, small = (peak_memory(n, 0.05, call) for n in (26, 12))
+        states = (large - small) / (16 * 2**26 / 2**30)
+        print(f"\n`{name}`, one 26-qubit trajectory: {large:.2f} GiB, or {states:.1f} states")
     few, many = (
         peak_memory(14, 1, f"aqc.simulate(p, s, aqc.Ctmc(5), trajectories={count})")
         for count in (200, 20_000)
