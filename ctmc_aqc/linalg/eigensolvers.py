@@ -147,7 +147,7 @@ def lowest_levels(
         return action.diagonal[lowest], vectors
     if dense:
         if action.dim <= _MOST_DENSE or count < action.dim / 8:
-            values, columns = linalg.eigh(action.matrix(), subset_by_index=(0, count - 1))
+            values, columns = _lowest_eigenpairs(action.matrix(), count)
         else:  # For so many levels, divide and conquer on the whole spectrum is quicker.
             values, columns = linalg.eigh(action.matrix(), driver="evd")
         return values[:count], np.ascontiguousarray(columns.T[:count])
@@ -223,8 +223,17 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
         # Rayleigh–Ritz, as ARPACK's complex eigenvectors of one level need not be orthogonal.
         basis = linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]
         images = np.column_stack([action.apply_without_constant(column) for column in basis.T])
-        values, mix = linalg.eigh(basis.conj().T @ images, subset_by_index=(0, count - 1))
+        values, mix = _lowest_eigenpairs(basis.conj().T @ images, count)
         vectors = np.ascontiguousarray((basis @ mix).T)
         if count == 1:
             return values, vectors
         wanted = 1
+
+
+def _lowest_eigenpairs(matrix: Array, count: int) -> tuple[Array, Array]:
+    """Return a Hermitian matrix's lowest `count` eigenvalues, and their vectors as columns."""
+    try:
+        return linalg.eigh(matrix, subset_by_index=(0, count - 1))
+    except linalg.LinAlgError:  # LAPACK's solver for a subset can fail on a degenerate cluster.
+        values, columns = linalg.eigh(matrix, driver="evd")
+        return values[:count], columns[:, :count]

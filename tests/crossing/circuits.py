@@ -68,7 +68,9 @@ def to_circuit(case):
     if not job.random and job.by_hand is None:
         checks.check_cost(aqc.cost(*job.arguments, **keywords), trajectory, **keywords)
     if case.chance("circuit stored", 0.1):
-        assert aqc.from_json(aqc.to_json(circuit)) == circuit
+        with may_refuse():  # A gate of cirq-google's is not stored.
+            text = aqc.to_json(circuit)
+        assert aqc.from_json(text) == circuit
 
 
 def _draw_part(case, trajectory):

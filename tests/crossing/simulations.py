@@ -170,7 +170,8 @@ def simulate(case, sizes=SOME, backends=("double",) * 4 + ("single", "matrix pro
     small = len(reference.nodes) * reference.initial.size**2 <= _MOST_AVERAGED
     if job.random and small and not backend.local and not isinstance(job.compiler, CoinFlip):
         operators = options.without_functions(observables)
-        exact = aqc.average(*job.arguments, **_watch(times, operators))
+        with may_refuse():
+            exact = aqc.average(*job.arguments, **_watch(times, operators))
         exact_gauge = Gauge(problem, reference, wanted, operators, job.path, times)
         truth = {name: figure.value for name, figure in exact_gauge.reported(exact).items()}
         if not times:
@@ -324,6 +325,8 @@ def evolve_open(case):
     turns = case.pick("turns", [1, 10]) if problem.n_qubits == 1 else 1
     problem, reference, path = draw_anneal(case, problem, reference, turns)
     n, unit = problem.n_qubits, reference.norm
+    if ohmic and any(np.ptp(reference.levels(h)) == 0 for h in reference.hamiltonians):
+        raise Refused("the Davies equation is not defined where H(t) has only one level")
     if ohmic:
         parameters = 0.02, 8 * unit, case.pick("temperature", [0, 0.5]) * unit
         bath, dissipator = aqc.noise.Ohmic(*parameters), references.davies(n, *parameters)

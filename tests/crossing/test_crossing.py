@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from functools import partial
 
+import cirq
 import numpy as np
 import pytest
 from scipy import stats
@@ -85,6 +86,22 @@ def test_drawn_jobs_match_their_references(verb):
     assert refusals.total() <= max(1, len(cases) // 3), refusals.most_common(_MOST_REPORTED)
     misses = [share for case in cases for share in case.misses]
     assert sum(misses) <= stats.binom.isf(1e-4, len(misses), _MOST_MISSED), "the bars are too small"
+
+
+def test_the_lowest_levels_are_found_where_lapacks_subset_solver_fails(monkeypatch):
+    def eigh(matrix, subset_by_index=None, **options):
+        if subset_by_index:
+            raise np.linalg.LinAlgError("Internal Error.")
+        return np.linalg.eigh(matrix)
+
+    monkeypatch.setattr("scipy.linalg.eigh", eigh)
+    qubit = cirq.LineQubit(0)
+    problem = aqc.Problem([-cirq.X(qubit), 3 * cirq.X(qubit) + 4 * cirq.Z(qubit)])
+    assert problem.ground_energy == pytest.approx(-5)
+
+
+def test_gates_that_cancel_in_a_preparation_are_not_counted():
+    circuits.to_circuit(Case(8366))
 
 
 @pytest.mark.parametrize(

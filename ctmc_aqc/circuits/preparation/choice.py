@@ -32,6 +32,7 @@ PREPARATION_DURATION = 1.0  # The τ at which the preparation's angles are fille
 
 _GATES_FOR_LETTER = {"0": [], "1": ["X"], "+": ["H"], "-": ["X", "H"]}
 _GATES_PER_AMPLITUDE = 4  # In a dense recipe: a rotation and a CNOT for its size, and its phase.
+_MOST_BUILT_TO_COUNT = 4096  # Gates, as a dense vector of ten qubits takes.
 
 
 @cache_per_problem
@@ -59,13 +60,22 @@ def preparation(problem: Problem, lower: bool) -> Subcircuit:
 
 @cache_per_problem
 def count_preparation_cz(problem: Problem) -> int:
-    """Return the number of CZ in the lowered `preparation`, without building a dense vector's."""
+    """Return the number of CZ in the lowered `preparation`.
+
+    A long dense vector's gates are not built. Its count ignores the few that may cancel where one
+    rotation ends and the next begins, so can be slightly high.
+    """
     state = definition_of(problem).initial_state
     if isinstance(state, str):
         return 0
-    if isinstance(state, Prepared):
+    if isinstance(state, Prepared) or _is_quick_to_build(problem):
         return preparation(problem, True).two_qubit_gates
     return sum(block.n_cz for block in _blocks(problem))
+
+
+def _is_quick_to_build(problem: Problem) -> bool:
+    operations = sum(block.operations for block in _blocks(problem))
+    return operations <= min(_MOST_BUILT_TO_COUNT, _limits.limit("OPERATIONS"))
 
 
 class _Block(NamedTuple):
