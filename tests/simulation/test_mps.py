@@ -164,3 +164,12 @@ def test_the_stated_error_covers_a_graph_that_is_no_chain():
         result = aqc.simulate(trajectory, max_bond=4)
     true_error = result.energy.value + 66.263  # By light cones.
     assert true_error < result.approximation_error < 3 * true_error
+
+
+def test_quimb_without_a_folder_to_cache_in_names_the_setting(monkeypatch):
+    def import_as_numba_fails(*_):
+        raise RuntimeError("cannot cache function 'f': no locator available for file 'core.py'")
+
+    monkeypatch.setattr("ctmc_aqc._extras.require", import_as_numba_fails)
+    with pytest.raises(OSError, match="set NUMBA_CACHE_DIR"):
+        aqc.evolve(random_ising(3, 0), SHORT, max_bond=2)
