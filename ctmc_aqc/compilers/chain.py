@@ -112,7 +112,7 @@ class Chain(Sampler):
             y: The initial value, with one real row for each state of the chain.
             stops: Ascending points x in [0, 1].
             tolerance: The error allowed in each step, in the Euclidean norm.
-            flow: The term besides the jumps, if there is one.
+            flow: The term besides the jumps, if there is one. It may return one array every time.
             advance: Called with the length of each accepted step, to show progress.
         """
         breaks = self.breaks()
@@ -141,20 +141,26 @@ class Chain(Sampler):
         Returns:
             The next y, or None if `h` is too long; and the factor by which to change the step.
         """
-        first_flow = flow(x, y) if flow else 0.0
+        # Arrays are reused where they can be: for a density matrix, getting fresh memory would take
+        # longer than the arithmetic.
+        first_flow = flow(x, y).copy() if flow else np.zeros_like(y)
+        flowed = np.empty_like(y)
         tableau: list[Array] = []  # The latest row: entry k has been extrapolated k times.
         error = previous_error = np.inf
         for order in range(1, _HIGHEST_ORDER + 1):
             points = x + h * np.arange(1, order + 1) / order
             points[-1] -= min(BREAK_OFFSET, h / 100)  # The step may end on a break.
-            value = y
+            value = y.copy()
             for k, jumps in enumerate(self._implicit_jumps(points, h / order)):
-                if flow:
-                    value = value + h / order * (flow(points[k - 1], value) if k else first_flow)
-                value = jumps @ value
+                slope = flow(points[k - 1], value) if flow and k > 0 else first_flow
+                np.multiply(slope, h / order, out=flowed)
+                flowed += value
+                np.matmul(jumps, flowed, out=value)
             for k, coarser in enumerate(tableau):
                 tableau[k] = value
-                value = value + (value - coarser) / (order / (order - k - 1) - 1)
+                correction = np.subtract(value, coarser, out=coarser)
+                correction /= order / (order - k - 1) - 1
+                value = np.add(value, correction, out=correction)
             tableau.append(value)
             if order < _LOWEST_ORDER:
                 continue

@@ -104,6 +104,8 @@ def _chain_means(
     stacked = sparse.vstack([matrices[node] for node in chain.slots], "csr")
     row_starts, columns = stacked.indptr.astype(np.int64), stacked.indices.astype(np.int64)
     values = stacked.data.astype(complex)
+    start = np.outer(chain.start(), _projector(model.space.initial()).view(float))
+    out = np.empty_like(start)
 
     def blocks(y: Array) -> Array:
         """View the integrator's real rows as complex matrices."""
@@ -115,11 +117,10 @@ def _chain_means(
             total = weights.total(np.array([x]))[0]
         signs = weights.signs(np.array([x + BREAK_OFFSET]))[0, chain.slots]
         scales = signs * (total * weights.duration)
-        out = np.zeros_like(y)
+        out.fill(0)
         _commutators(row_starts, columns, values, chain.stages, scales, blocks(y), blocks(out))
         return out
 
-    start = np.outer(chain.start(), _projector(model.space.initial()).view(float))
     for y in chain.integrate(start, np.append(points, 1.0), tolerance, hamiltonian_flow, advance):
         traces = np.trace(blocks(y), axis1=1, axis2=2).real
         yield blocks(y).sum(axis=0), chain.by_node(traces.reshape(-1, chain.stages).sum(axis=1))
