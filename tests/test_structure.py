@@ -71,3 +71,13 @@ def test_what_is_derived_is_computed_once_and_goes_with_its_problem():
 def test_names_load_on_first_use():
     code = "import sys, ctmc_aqc as a; assert 'numpy' not in sys.modules; a.bounds.norms; a.Ring"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_reading_a_problem_loads_no_solvers():
+    """SciPy's would add 20 MiB, so the modules on this path say only `import scipy`."""
+    code = (
+        "import sys, ctmc_aqc as aqc\n"
+        "aqc.problems.sat([[1, -2]]), aqc.read_problem\n"
+        "assert not {'scipy.linalg', 'scipy.sparse', 'scipy.special'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -12,7 +12,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -149,7 +149,7 @@ def lowest_levels(
         if action.dim <= _MOST_DENSE or count < action.dim / 8:
             values, columns = _lowest_eigenpairs(action.matrix(), count)
         else:  # For so many levels, divide and conquer on the whole spectrum is quicker.
-            values, columns = linalg.eigh(action.matrix(), driver="evd")
+            values, columns = scipy.linalg.eigh(action.matrix(), driver="evd")
         return values[:count], np.ascontiguousarray(columns.T[:count])
     if _is_banded(action):
         return _banded_levels(action, count)
@@ -171,13 +171,15 @@ def _banded_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
     for weight, part in action.parts:
         assert isinstance(part, Bands)
         bands[width - part.matrix.offsets] += weight * part.matrix.data
-    values = linalg.eigvals_banded(bands[: width + 1], select="i", select_range=(0, count - 1))
+    values = scipy.linalg.eigvals_banded(
+        bands[: width + 1], select="i", select_range=(0, count - 1)
+    )
     vectors = np.random.default_rng(0).standard_normal((count, action.dim))
     for k, value in enumerate(values):
         shifted = bands.copy()
         shifted[width] -= value - _INVERSE_SHIFT * action.norm_bound
         for _ in range(_INVERSE_ITERATIONS):
-            vector = linalg.solve_banded((width, width), shifted, vectors[k])
+            vector = scipy.linalg.solve_banded((width, width), shifted, vectors[k])
             for _ in range(2):  # Gram–Schmidt, twice, keeps copies of a level orthogonal.
                 vector -= (vectors[:k] @ vector) @ vectors[:k]
             vectors[k] = vector / np.linalg.norm(vector)
@@ -221,7 +223,7 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
         ):
             return values, vectors
         # Rayleigh–Ritz, as ARPACK's complex eigenvectors of one level need not be orthogonal.
-        basis = linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]
+        basis = scipy.linalg.qr(np.hstack([vectors.T, columns]), mode="economic")[0]
         images = np.column_stack([action.apply_without_constant(column) for column in basis.T])
         values, mix = _lowest_eigenpairs(basis.conj().T @ images, count)
         vectors = np.ascontiguousarray((basis @ mix).T)
@@ -233,7 +235,9 @@ def _arpack_levels(action: MatrixFreeOperator, count: int) -> tuple[Array, Array
 def _lowest_eigenpairs(matrix: Array, count: int) -> tuple[Array, Array]:
     """Return a Hermitian matrix's lowest `count` eigenvalues, and their vectors as columns."""
     try:
-        return linalg.eigh(matrix, subset_by_index=(0, count - 1))
-    except linalg.LinAlgError:  # LAPACK's solver for a subset can fail on a degenerate cluster.
-        values, columns = linalg.eigh(matrix, driver="evd")
+        return scipy.linalg.eigh(matrix, subset_by_index=(0, count - 1))
+    except (
+        scipy.linalg.LinAlgError
+    ):  # LAPACK's solver for a subset can fail on a degenerate cluster.
+        values, columns = scipy.linalg.eigh(matrix, driver="evd")
         return values[:count], columns[:, :count]

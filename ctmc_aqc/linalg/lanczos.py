@@ -15,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -96,7 +96,7 @@ def lowest_levels_of(
             vectors = vectors if new is None else np.vstack([vectors, new])
         images = np.array([action.apply_without_constant(vector) for vector in vectors])
         before = values
-        values, mix = linalg.eigh(vectors.conj() @ images.T)
+        values, mix = scipy.linalg.eigh(vectors.conj() @ images.T)
         values, vectors = values[:count], mix[:, :count].T @ vectors
         if before.size == values.size and (before - values).max() <= _RESIDUAL * action.norm_bound:
             return values, vectors
@@ -201,7 +201,7 @@ def _ritz_projections(
     wanted = count + 2
     while True:
         last = min(wanted, diagonal.size) - 1
-        values, vectors = linalg.eigh_tridiagonal(
+        values, vectors = scipy.linalg.eigh_tridiagonal(
             diagonal, off_diagonal, select="i", select_range=(0, last), check_finite=False
         )
         whole = last == diagonal.size - 1

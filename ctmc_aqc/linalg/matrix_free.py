@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import inlined, kernel
@@ -117,7 +117,7 @@ class RankOne:
 class Bands:
     """A real symmetric matrix with few diagonals, and a norm of at most `norm_bound`."""
 
-    matrix: sparse.dia_array
+    matrix: scipy.sparse.dia_array
     norm_bound: float
     dtype = np.dtype(float)
 

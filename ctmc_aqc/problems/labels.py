@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctmc_aqc import _checks
 
@@ -95,11 +95,13 @@ def matrix_entries(name: str, matrix: MatrixLike) -> tuple[list[Hashable], Itera
             )
         array = frame.to_numpy()
     else:
-        array = sparse.coo_array(matrix) if sparse.issparse(matrix) else np.asarray(matrix)
+        array = (
+            scipy.sparse.coo_array(matrix) if scipy.sparse.issparse(matrix) else np.asarray(matrix)
+        )
         if array.ndim != 2 or array.shape[0] != array.shape[1]:
             raise ValueError(f"{name} must be a dict or a square matrix, got shape {array.shape}")
         rows = columns = list(range(array.shape[0]))
-    if sparse.issparse(array):
+    if scipy.sparse.issparse(array):
         places, values = array.coords, array.data
     else:
         places = np.nonzero(array != 0)

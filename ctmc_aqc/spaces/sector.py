@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -40,7 +40,7 @@ class _SparseBlocks:
 
     sector: Sector
     blocks: list[Paulis]
-    matrix: sparse.csr_array
+    matrix: scipy.sparse.csr_array
 
     @property
     def dtype(self) -> np.dtype:
@@ -106,7 +106,7 @@ class Sector(Space):
             rows, columns, values = map(
                 np.concatenate, zip(*map(self.elements, blocks), strict=True)
             )
-            matrix = sparse.csr_array((values, (rows, columns)), (self.dim, self.dim))
+            matrix = scipy.sparse.csr_array((values, (rows, columns)), (self.dim, self.dim))
             parts.append((1.0, _SparseBlocks(self, blocks, matrix)))
         return MatrixFreeOperator(
             self.dim, operator.constant, operator.norm_bound, diagonal, tuple(parts)

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import ClassVar, cast
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -132,7 +132,9 @@ class Space(ABC):
         return self._spread(values, power)
 
 
-def from_matrix(dim: int, operator: Paulis, matrix: Array | sparse.csr_array) -> MatrixFreeOperator:
+def from_matrix(
+    dim: int, operator: Paulis, matrix: Array | scipy.sparse.csr_array
+) -> MatrixFreeOperator:
     """Wrap the `matrix` of an operator's strings. It multiplies vectors, but cannot be a node."""
     parts = ((1.0, cast(OffDiagonalPart, matrix)),)
     return MatrixFreeOperator(dim, operator.constant, operator.norm_bound, None, parts)

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 
 import numpy as np
-from scipy import sparse, special
+import scipy
 
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
@@ -66,13 +66,14 @@ class SymmetricSpace(Space):
         assert operator.series is not None  # Our builders' are of degree 1 and 2.
         n = self.n_qubits
         field = reduce(
-            lambda a, b: sparse.kronsum(b, a), [m * _dicke_matrix(m, "X") for m in self._sizes]
+            lambda a, b: scipy.sparse.kronsum(b, a),
+            [m * _dicke_matrix(m, "X") for m in self._sizes],
         )
-        means = [sparse.eye_array(self.dim), field / n]
+        means = [scipy.sparse.eye_array(self.dim), field / n]
         for j in range(1, operator.series.size - 1):
             means.append((field @ means[j] - j * means[j - 1]) / (n - j))
         matrix = sum(a * mean for a, mean in zip(operator.series, means, strict=False) if a)
-        bands = sparse.dia_array(sparse.csr_array(matrix).tocoo())
+        bands = scipy.sparse.dia_array(scipy.sparse.csr_array(matrix).tocoo())
         bands.data = np.pad(bands.data, [(0, 0), (0, self.dim - bands.data.shape[1])])
         part = Bands(bands, operator.norm_bound)
         return MatrixFreeOperator(
@@ -89,7 +90,7 @@ class SymmetricSpace(Space):
             words = ("".join(p * letters[group, p] for p in "XYZ") for group in self._groups)
             sums[tuple(words)] += coefficient
         matrix = sum(
-            coefficient * reduce(sparse.kron, map(_dicke_matrix, self._sizes, words)).tocsr()
+            coefficient * reduce(scipy.sparse.kron, map(_dicke_matrix, self._sizes, words)).tocsr()
             for words, coefficient in sums.items()
         )
         return from_matrix(self.dim, operator, matrix)
@@ -141,18 +142,20 @@ def _outer_sum(parts: list[Array]) -> Array:
 
 def _log_binomials(n: int) -> Array:
     """Return ln C(n, k) for k = 0, …, n."""
-    logs = special.gammaln(np.arange(1, n + 2))
+    logs = scipy.special.gammaln(np.arange(1, n + 2))
     return logs[-1] - logs - logs[::-1]
 
 
-def _dicke_matrix(size: int, letters: str) -> sparse.csr_array:
+def _dicke_matrix(size: int, letters: str) -> scipy.sparse.csr_array:
     """Return the matrix, between the Dicke states of `size` qubits, of a string on some of them."""
-    matrix = sparse.eye_array(size - len(letters) + 1, format="csr")
+    matrix = scipy.sparse.eye_array(size - len(letters) + 1, format="csr")
     for m, letter in enumerate(letters, size - len(letters) + 1):
         # A symmetric state of m qubits is one of m − 1 with a 0, plus one with a 1.
         ones = np.arange(m)
         grown = [
-            sparse.diags_array(np.sqrt(count / m), offsets=-bit, shape=(m + 1, m), format="csr")
+            scipy.sparse.diags_array(
+                np.sqrt(count / m), offsets=-bit, shape=(m + 1, m), format="csr"
+            )
             for bit, count in enumerate([m - ones, ones + 1])
         ]
         matrix = sum(value * grown[a] @ matrix @ grown[b].T for a, b, value in _ELEMENTS[letter])
