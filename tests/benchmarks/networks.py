@@ -6,7 +6,7 @@ King et al.'s lattices are read from the folder king2025 in $CTMC_AQC_PUBLIC_FIL
 Times are the processor's, and include finding the clusters.
 """
 
-from timing import header, pretty, report, row, run_parts
+from timing import header, pretty, report, report_coverage, row, run_parts
 
 # isort: split
 import os
@@ -100,17 +100,7 @@ def calibration():
             errors = f"{outcome.true_error:.2g}", f"{outcome.stated_error:.2g}"
             covered = "yes" if outcome.is_covered else "NO"
             row(case.name, case.solved_by, f"{outcome.energy:.4f}", *errors, covered)
-    # A case that comes out exact would be covered by any figure, so it is not counted.
-    header("Cases", "Not exact", "Covered by twice", "Within ten times", "Median stated over true")
-    for name, found in outcomes.items():
-        inexact = [outcome for outcome in found if not outcome.is_exact]
-        row(
-            f"{name}: {len(found)}",
-            len(inexact),
-            f"{np.mean([outcome.is_covered for outcome in inexact]):.0%}",
-            f"{np.mean([outcome.is_tight for outcome in inexact]):.0%}",
-            f"{np.median([outcome.stated_error / outcome.true_error for outcome in inexact]):.1f}",
-        )
+    report_coverage(outcomes)
 
 
 def quimb_seconds(couplings, trajectory, every):

@@ -5,7 +5,7 @@ python tests/benchmarks/noisy_networks.py [agreement scaling calibration]
 Times are the processor's.
 """
 
-from timing import header, pretty, row, run_parts
+from timing import header, pretty, report_coverage, row, run_parts
 
 # isort: split
 import time
@@ -77,17 +77,7 @@ def calibration():
                 errors = f"{outcome.true_error:.2g}", f"{outcome.stated_error:.2g}"
                 covered = "yes" if outcome.is_covered else "NO"
                 row(case.name, bond, f"{outcome.energy:.4f}", *errors, covered)
-    # A run that comes out exact would be covered by any figure, so it is not counted.
-    header("Runs", "Not exact", "Covered by twice", "Within ten times", "Median stated over true")
-    for name, found in outcomes.items():
-        inexact = [outcome for outcome in found if not outcome.is_exact]
-        row(
-            f"{name}: {len(found)}",
-            len(inexact),
-            f"{np.mean([outcome.is_covered for outcome in inexact]):.0%}",
-            f"{np.mean([outcome.is_tight for outcome in inexact]):.0%}",
-            f"{np.median([outcome.stated_error / outcome.true_error for outcome in inexact]):.1f}",
-        )
+    report_coverage(outcomes)
     header("3-regular 100, p = 3", "Energy", "True error", "Stated error")
     trajectory = ramp(ising(regular(3, 100)), 3)
     for bond in (16, 32):

@@ -20,7 +20,7 @@ from release import ROOT, output_of, released_package
 MEASURE = """
 import hashlib, json, re, time, warnings
 warnings.simplefilter("ignore")
-from ctmc_aqc import Ctmc, read_problem, sample_trajectory, schedules
+from ctmc_aqc import read_problem
 from ctmc_aqc.problems.problem import model_of
 figures = dict()
 def timed(name, work):
@@ -34,6 +34,7 @@ with open("/proc/self/status") as status:
 terms = model_of(problem).definition.target.terms
 found = [terms, model_of(problem).definition.target.constant]
 if {is_molecule}:
+    from ctmc_aqc import Ctmc, sample_trajectory, schedules
     def sample(problem):
         return sample_trajectory(problem, schedules.linear(1), Ctmc(100), 0)
     # The first call of a kernel compiles it, which is no part of the work.

@@ -2,10 +2,11 @@
 
     python tests/benchmarks/release.py [PART OF A ROW'S NAME ...]
 
-Needs the git history. Each version has a process of its own, and the two take turns. A warm time is
-the best of several. The rows named "first run" start with no compiled kernels, and are timed once.
+Needs the git history. Each version has a process of its own, and the two take turns. Each time is
+the best of several. The rows named "first run" start with no compiled kernels.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -13,6 +14,8 @@ import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+
+import numpy as np
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "c566c97"
@@ -47,9 +50,9 @@ FIRST_RUNS = {
     "`ctmc-aqc run` on the spin glass": ["-m", "ctmc_aqc", "run", SPIN_GLASS, "--threads", "1"],
     "four spins in Python": ["-c", README_EXAMPLE],
 }
-# Turns go on for this many seconds, and at least twice, since the first may compile kernels.
 FEWEST_ROUNDS = 9  # On a shared host, the best of two or three can be off by a half.
-SECONDS_PER_ROW = 3
+SECONDS_PER_ROW = 3  # Quick work gets further rounds, until they have taken this long.
+FIRST_RUN_ROUNDS = 3
 SIMULATE = "aqc.simulate({}, linear, aqc.Ctmc({}), trajectories={}, seed=0, threads=1)"
 WORK = {
     "`simulate`, 8 qubits": SIMULATE.format("ring(8)", 1000, 200),
@@ -69,10 +72,15 @@ WORK = {
 
 @contextmanager
 def released_package():
-    """A folder that holds the last release's package, taken from git."""
+    """A folder that holds the last release's package, taken from git.
+
+    It and this checkout are both compiled to bytecode, as pip does when it installs a package.
+    """
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "ctmc_aqc"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for package in (ROOT, folder):
+            compileall.compile_dir(Path(package, "ctmc_aqc"), quiet=1)
         yield folder
 
 
@@ -133,7 +141,11 @@ def main(wanted):
     with released_package() as old:
         for name, arguments in FIRST_RUNS.items():
             if is_wanted(f"first run, {name}"):
-                now, then = (first_and_second_run(package, arguments) for package in (ROOT, old))
+                rounds = [
+                    [first_and_second_run(package, arguments) for package in (ROOT, old)]
+                    for _ in range(FIRST_RUN_ROUNDS)
+                ]
+                now, then = np.min(rounds, axis=0)
                 report(f"first run, {name}", now[0], then[0])
                 report(f"second run, {name}", now[1], then[1])
         if work := {name: call for name, call in WORK.items() if is_wanted(name)}:

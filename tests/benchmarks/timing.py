@@ -55,6 +55,21 @@ def report(work, ours, peer, theirs):
     row(work, pretty(ours), f"{peer}: {pretty(theirs)}", f"{theirs / ours:.3g}×")
 
 
+def report_coverage(outcomes):
+    """How well stated errors cover the true ones, from {name: `tests.calibration.Outcome`s}."""
+    header("Runs", "Not exact", "Covered by twice", "Within ten times", "Median stated over true")
+    for name, found in outcomes.items():
+        # A run that comes out exact would be covered by any figure, so it is not counted.
+        inexact = [outcome for outcome in found if not outcome.is_exact]
+        row(
+            f"{name}: {len(found)}",
+            len(inexact),
+            f"{np.mean([outcome.is_covered for outcome in inexact]):.0%}",
+            f"{np.mean([outcome.is_tight for outcome in inexact]):.0%}",
+            f"{np.median([outcome.stated_error / outcome.true_error for outcome in inexact]):.1f}",
+        )
+
+
 def run_parts(*parts):
     """Those named on the command line, or all."""
     for part in parts:
