@@ -6,20 +6,21 @@ code, or as a flag while the command line is running. Warnings point at the user
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import os
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-_PACKAGE = f"{Path(__file__).parent}{os.sep}"
+# A warning never points at these. A function that shows a clock is called through `contextlib`.
+_NOT_USERS_FILES = (f"{Path(__file__).parent}{os.sep}", contextlib.__file__)
 _in_command = False  # For the whole process, since errors are also worded on other threads.
 _thread = threading.local()
 
 
-@contextmanager
+@contextlib.contextmanager
 def command_line() -> Iterator[None]:
     """Word remedies as command-line flags inside this block."""
     global _in_command
@@ -60,7 +61,7 @@ def normalize() -> str:
     return f"normalise the coefficients with {either('problem.normalized()', '--normalize')}"
 
 
-@contextmanager
+@contextlib.contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Yield a list that receives this thread's messages to `warn`, which are then not issued.
 
@@ -82,7 +83,7 @@ def warn(message: str) -> None:
         return
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_USERS_FILES):
         frame = frame.f_back
         level += 1
     warnings.warn(message, stacklevel=level)

@@ -9,7 +9,7 @@ import pytest
 import ctmc_aqc as aqc
 from ctmc_aqc import _progress
 from ctmc_aqc.simulation import advice
-from tests.helpers import four_spins
+from tests.helpers import ROOT, four_spins
 
 SHORT = aqc.schedules.linear(2)
 BATH = aqc.noise.Ohmic(1e-3, 25, 0.5)
@@ -41,6 +41,9 @@ def shown_by(call, monkeypatch, screen=Terminal):
         ("counting gates", lambda p: aqc.cost(p, SHORT, aqc.Trotter(1))),
         ("finding the ground state", lambda p: p.ground_energy),
         ("finding the norms", lambda p: aqc.bounds.error_bound(p, SHORT, 100)),
+        ("reading", lambda _: aqc.read_problem(ROOT / "examples/data/spin_glass.txt")),
+        ("storing", aqc.to_json),
+        ("loading", lambda p: aqc.from_json(aqc.to_json(p))),
         ("open evolution", lambda p: aqc.evolve_open(p, SHORT, BATH, tolerance=1e-2)),
     ],
 )
@@ -79,3 +82,9 @@ def test_a_quicker_setting_is_named_only_to_a_person_who_must_wait(compiler, qui
     assert shown_by(simulate, monkeypatch, io.StringIO) == ""
     seconds_each = 0
     assert "ctmc-aqc:" not in shown_by(simulate, monkeypatch)
+
+
+def test_a_warning_from_behind_a_clock_points_at_the_users_line():
+    with pytest.warns(UserWarning, match="is an estimate") as caught:
+        aqc.tune(aqc.problems.ising([0.1] * 30, {}), SHORT, aqc.Trotter, infidelity=0.1)
+    assert [warning.filename for warning in caught] == [__file__]

@@ -13,6 +13,7 @@ from pathlib import Path
 import cirq
 
 from ctmc_aqc import _files
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.circuits.builder import check_trajectory, to_circuit
 from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
 from ctmc_aqc.compilers.trajectory import Trajectory
@@ -76,7 +77,7 @@ def write_circuit(
         trajectory, prepare=prepare, measure=measure, gateset=gateset, device=device
     )
     qubits = trajectory.problem.qubits if device is None else sorted(circuit.all_qubits())
-    with _files.replacing(path) as scratch:
+    with status_line("writing"), _files.replacing(path) as scratch:
         if scratch.suffix.lower() == ".json":
             cirq.to_json(circuit, scratch, indent=None, separators=(",", ":"))
         else:

@@ -14,6 +14,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ctmc_aqc import _messages, problems
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.interop.compression import read_bytes
 from ctmc_aqc.interop.detection import MEANINGS, detect_format, without_layout
 from ctmc_aqc.interop.formats import (
@@ -149,6 +150,7 @@ def read_problem(
     return read_with_format(path, format, maximize, initial_state, normalize)[0]
 
 
+@status_line("reading")
 def read_with_format(
     path: str | os.PathLike[str],
     format: str | None,

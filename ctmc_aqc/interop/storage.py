@@ -24,6 +24,7 @@ import numpy as np
 
 from ctmc_aqc import problems, schedules
 from ctmc_aqc._checks import Array
+from ctmc_aqc._progress import status_line
 from ctmc_aqc.analysis.extrapolation import Extrapolation
 from ctmc_aqc.analysis.scaling import Scaling
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
@@ -74,6 +75,7 @@ _DATACLASSES: tuple[type, ...] = (
 _RESULT_ARRAYS = {"outcomes": 1, "state": 1, "ideal": 1, "mean": 2}
 
 
+@status_line("storing")
 def to_json(value: object) -> str:
     """Return the JSON text of a problem, schedule, compiler, trajectory, result or circuit.
 
@@ -92,6 +94,7 @@ def document(value: object) -> Record:
     return _record("Document", version=VERSION, value=_encode(value))
 
 
+@status_line("loading")
 def from_json(text: str) -> Any:
     """Return the value that `to_json` stored. Nothing in the text is run or unpickled."""
     try:
