@@ -26,6 +26,7 @@ from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.units import is_in_gigahertz
 from ctmc_aqc.simulation.backends.choice import choose_backend
 from ctmc_aqc.simulation.backends.interface import Backend
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
@@ -106,12 +107,16 @@ def compare(
     )
     if isinstance(problem, Problem | str) or not isinstance(problem, Iterable):
         check_problem(problem)
-        return _run_one_problem(problem, candidates, settings)
-    # A family's rows keep their errors to themselves, so these are raised before the work.
-    _checks.integer("trajectories", trajectories)
-    _checks.fraction("infidelity", infidelity)
-    check_executor(executor)
-    return run_family(name_instances(problem), candidates, settings)
+        table = _run_one_problem(problem, candidates, settings)
+    else:
+        # A family's rows keep their errors to themselves, so these are raised before the work.
+        _checks.integer("trajectories", trajectories)
+        _checks.fraction("infidelity", infidelity)
+        check_executor(executor)
+        table = run_family(name_instances(problem), candidates, settings)
+    if all(is_in_gigahertz(candidate.schedule) for candidate in candidates):
+        table.attrs["in_nanoseconds"] = True  # For the labels of plots.
+    return table
 
 
 def _run_one_problem(

@@ -72,6 +72,7 @@ class Scaling(Summary, Storable):
         cost: "duration" or "two_qubit_gates".
         seed: The seed of the bootstrap.
         notes: Reasons to doubt an exponent. Each was also raised as a warning.
+        in_nanoseconds: Whether all schedules are annealers' tables, whose durations are in ns.
     """
 
     cost: str
@@ -79,6 +80,7 @@ class Scaling(Summary, Storable):
     notes: tuple[str, ...]
     _points: dict[str, list[object]]  # The columns of `table`.
     _fits: dict[str, list[object]]  # The columns of `exponents`.
+    in_nanoseconds: bool = False
 
     @property
     def table(self) -> pd.DataFrame:
@@ -159,7 +161,10 @@ def scaling(table: pd.DataFrame, cost: str = "duration", *, seed: int = 0) -> Sc
             "one size; compare problems with different numbers of qubits, at the same durations"
         )
     notes = _check_complete(table, len(rows) - used) + _check_edges(points) + _check_fits(fits)
-    return Scaling(cost, seed, _messages.warn_all(notes), _columns(points), _columns(fits))
+    in_nanoseconds = table.attrs.get("in_nanoseconds", False)
+    return Scaling(
+        cost, seed, _messages.warn_all(notes), _columns(points), _columns(fits), in_nanoseconds
+    )
 
 
 def _costs_to_solution(table: pd.DataFrame, cost: str) -> pd.DataFrame:

@@ -78,6 +78,26 @@ def test_an_annealers_table_is_drawn_in_its_own_units():
     plt.close("all")
 
 
+def test_what_is_found_along_an_annealers_table_keeps_its_units():
+    schedule = aqc.read_schedule(ROOT / "examples/data/annealer.csv", 2)
+    _, A, B = np.loadtxt(ROOT / "examples/data/annealer.csv", delimiter=",", skiprows=2)[0]
+    found = aqc.spectrum(aqc.problems.ising([1.0], {}), schedule=schedule, points=3)
+    ax = aqc.plot.spectrum(aqc.from_json(aqc.to_json(found)))
+    # One spin in H = −(A/2) X + (B/2) Z has the gap √(A² + B²).
+    assert ax.lines[0].get_ydata()[0] == pytest.approx(np.hypot(A, B))
+    assert "GHz" in ax.get_ylabel()
+    assert "GHz" in str(found)
+
+    family = [aqc.problems.grover(n, 0) for n in (2, 3)]
+    table = aqc.compare(family, [schedule], durations=[0.1, 0.2])
+    assert aqc.plot.comparison(table.query("n_qubits == 2")).get_xlabel() == "duration (ns)"
+    with pytest.warns(UserWarning, match="duration"):
+        assert aqc.plot.scaling(aqc.scaling(table)).get_ylabel().endswith("(ns)")
+    mixed = aqc.compare(family[0], [schedule, LINEAR], durations=[0.1, 0.2])
+    assert "(ns)" not in aqc.plot.comparison(mixed).get_xlabel()
+    plt.close("all")
+
+
 def test_a_family_is_drawn_by_its_medians():
     family = [aqc.problems.spin_glass(n, seed=k) for n in (3, 4) for k in range(3)]
     table = aqc.compare(family, [LINEAR], durations=[1, 2])

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.plot.style import BAR_WIDTH, axes_to_draw_on, finish, line_style
-from ctmc_aqc.analysis.plot.wording import is_in_gigahertz, schedule_title, time_label
+from ctmc_aqc.analysis.plot.wording import schedule_title, time_label
 from ctmc_aqc.analysis.spectrum.levels import Spectrum
 from ctmc_aqc.compilers.rates import check_rates
 from ctmc_aqc.compilers.trajectory import Trajectory
@@ -24,6 +24,7 @@ from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.shape import Shape
+from ctmc_aqc.schedules.units import is_in_gigahertz
 
 # Past these counts a figure of the default size is too crowded to read.
 _MOST_LEGEND_ENTRIES = 8
@@ -66,7 +67,7 @@ def schedule(schedule: Schedule, rate: float | None = None, *, ax: Axes | None =
         title += f", at the rate λ = {rate:g}"
         if not is_in_gigahertz(schedule):
             y_label += ", and jump rate over λ"
-    return finish(ax, time_label("time", schedule), y_label, title)
+    return finish(ax, time_label("time", is_in_gigahertz(schedule)), y_label, title)
 
 
 def _weight_per_unit(schedule: Schedule) -> float:
@@ -142,7 +143,7 @@ def trajectory(trajectory: Trajectory, *, ax: Axes | None = None) -> Axes:
     title = f"Trajectory of {len(trajectory):,} segments"
     if shown < len(trajectory):
         title += f" (the first {shown:,} shown)"
-    x_label = time_label("time", trajectory.schedule)
+    x_label = time_label("time", is_in_gigahertz(trajectory.schedule))
     return finish(ax, x_label, "node (term of the Hamiltonian)", title, legend_on_top=True)
 
 
@@ -157,6 +158,8 @@ def _draw_occupations(ax: Axes, weights: NodeWeights, t: Array) -> None:
 def spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
     """Plot the levels above the ground level. A star marks the minimum gap.
 
+    Along an annealer's table they are drawn in GHz, which is their value in rad/ns over 2π.
+
     Args:
         spectrum: What `aqc.spectrum` returned. Its levels that are out of reach are crossed.
         ax: The axes to draw on, by default new ones.
@@ -165,7 +168,8 @@ def spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     ax = axes_to_draw_on(ax)
-    excitations = spectrum.levels - spectrum.levels[:, :1]
+    scale, unit = (math.tau, " GHz") if spectrum.in_nanoseconds else (1.0, "")
+    excitations = (spectrum.levels - spectrum.levels[:, :1]) / scale
     n_levels = excitations.shape[1]
     for k in range(1, n_levels):
         label = f"$E_{{{k}}} - E_0$" if n_levels <= _MOST_LEGEND_ENTRIES else None
@@ -174,12 +178,16 @@ def spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
         point, level = np.nonzero(~spectrum.reachable)
         hidden = excitations[point, level]
         ax.plot(spectrum.s[point], hidden, "x", color="0.55", markersize=4, label="out of reach")
-    what = "crossing" if spectrum.crossing else f"minimum gap {spectrum.min_gap:.4g}"
+    gap = spectrum.min_gap / scale
+    what = "crossing" if spectrum.crossing else f"minimum gap {gap:.4g}{unit}"
     label = f"{what} at s = {spectrum.min_gap_s:.4g}"
-    ax.plot(spectrum.min_gap_s, spectrum.min_gap, "k*", markersize=11, label=label, clip_on=False)
+    ax.plot(spectrum.min_gap_s, gap, "k*", markersize=11, label=label, clip_on=False)
     ax.set_ylim(bottom=0)
     x_label = "anneal fraction s" if spectrum.duration is None else "s = time / duration"
-    return finish(ax, x_label, "energy above the ground level", "Energy levels along the anneal")
+    y_label = "energy above the ground level"
+    if spectrum.in_nanoseconds:
+        y_label += " (GHz)"
+    return finish(ax, x_label, y_label, "Energy levels along the anneal")
 
 
 def _times(schedule: Schedule) -> Array:

@@ -9,6 +9,7 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc.analysis.plot.style import axes_to_draw_on, escape, finish, line_style
 from ctmc_aqc.analysis.plot.wording import in_words, schedule_title, time_label
 from ctmc_aqc.problems.problem import definition_of, model_of
+from ctmc_aqc.schedules.units import is_in_gigahertz
 from ctmc_aqc.simulation.results import ApproximateResult, Result, SampleResult, Solution
 from ctmc_aqc.simulation.results.solutions import MOST_SEARCHED_QUBITS, is_reachable
 
@@ -43,7 +44,8 @@ def evolution(result: Result, column: str = "ground_weight", *, ax: Axes | None 
             history["time"], values - errors, values + errors, color=style["color"], alpha=0.25
         )
     y_label = _HISTORY_LABELS.get(column, escape(column))
-    return finish(ax, time_label("time", result.schedule), y_label, schedule_title(result.schedule))
+    x_label = time_label("time", is_in_gigahertz(result.schedule))
+    return finish(ax, x_label, y_label, schedule_title(result.schedule))
 
 
 def _run_name(result: Result) -> str:

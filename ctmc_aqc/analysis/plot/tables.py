@@ -62,6 +62,7 @@ def comparison(
     for column in (y, x or y):
         if column not in table:
             raise ValueError(f"a column must be one of {list(table.columns)}, got {column!r}")
+    in_nanoseconds = table.attrs.get("in_nanoseconds", False)
     if "error" in table:
         table = table[table["error"].fillna("") == ""]
     if table.empty:
@@ -81,19 +82,19 @@ def comparison(
     if x is None and not table.duplicated(_CURVE).any():
         _draw_bars(ax, table, y)
         title = f"{capitalized(_quantity(y))} of each schedule\n{subtitle}".strip()
-        return finish(ax, "schedule", _axis_label(y), title, legend_on_top=True)
+        return finish(ax, "schedule", _axis_label(y, in_nanoseconds), title, legend_on_top=True)
     x = x or "duration"
     _draw_lines(ax, table, x, y)
     title = f"{capitalized(_quantity(y))} against {_quantity(x)}\n{subtitle}".strip()
-    return finish(ax, _axis_label(x), _axis_label(y), title)
+    return finish(ax, _axis_label(x, in_nanoseconds), _axis_label(y, in_nanoseconds), title)
 
 
 def _quantity(column: str) -> str:
     return _QUANTITIES.get(column, escape(column.replace("_", " ")))
 
 
-def _axis_label(column: str) -> str:
-    return time_label(_quantity(column)) if column in _TIMES else _quantity(column)
+def _axis_label(column: str, in_nanoseconds: bool) -> str:
+    return time_label(_quantity(column), in_nanoseconds) if column in _TIMES else _quantity(column)
 
 
 def _shared_conditions(table: pd.DataFrame) -> list[str]:
@@ -233,7 +234,7 @@ def scaling(scaling: Scaling, *, ax: Axes | None = None) -> Axes:
     cost = COST_NAMES[scaling.cost]
     title = f"Median {cost} at the best duration, fitted by $2^{{bn}}$"
     subtitle = capitalized("; ".join(_shared_conditions(table)))
-    y_label = time_label(cost) if scaling.cost == "duration" else cost
+    y_label = time_label(cost, scaling.in_nanoseconds) if scaling.cost == "duration" else cost
     finish(ax, "number of qubits n", y_label, f"{title}\n{subtitle}".strip())
     if is_crowded:
         ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))

@@ -1,9 +1,4 @@
-"""The words on plots: names of schedules and compilers, and the labels of axes with their units.
-
-The package sets ħ = 1, so times are in the inverse of the problem's unit of energy. An annealer's
-table is the exception: its energy scales, A for the driver and B for the problem, are in GHz, and
-its times are in ns.
-"""
+"""The words on plots: names of schedules and compilers, and the labels of axes with their units."""
 
 from __future__ import annotations
 
@@ -16,6 +11,7 @@ from ctmc_aqc.schedules.retimed import Retimed
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.spline import Spline
 from ctmc_aqc.schedules.table import Table
+from ctmc_aqc.schedules.units import is_in_gigahertz
 
 # What a person calls each function or class that begins a repr.
 _NAMES = {
@@ -81,13 +77,6 @@ def legend_names(names: Iterable[object]) -> dict[object, str]:
     return dict(zip(distinct, map(escape, phrases), strict=True))
 
 
-def is_in_gigahertz(schedule: Schedule | None) -> bool:
-    """Return whether the weights are an annealer's πA and πB, with time in ns."""
-    if isinstance(schedule, Retimed):
-        return is_in_gigahertz(schedule.path)
-    return isinstance(schedule, Table) and schedule.in_gigahertz
-
-
 def schedule_title(schedule: Schedule) -> str:
     """Return a title such as "Linear anneal, duration 10"."""
     unit = " ns" if is_in_gigahertz(schedule) else ""
@@ -109,9 +98,9 @@ def _schedule_name(schedule: Schedule) -> str:
     return "schedule" if name == repr(schedule) else name
 
 
-def time_label(quantity: str = "time", schedule: Schedule | None = None) -> str:
-    """Return the label of an axis of times. They are in ns if the `schedule` is an annealer's."""
-    return f"{quantity} ({'ns' if is_in_gigahertz(schedule) else 'ħ / unit of energy'})"
+def time_label(quantity: str, in_nanoseconds: bool) -> str:
+    """Return the label of an axis of times, in an annealer's ns or else in units where ħ = 1."""
+    return f"{quantity} ({'ns' if in_nanoseconds else 'ħ / unit of energy'})"
 
 
 def capitalized(text: str) -> str:

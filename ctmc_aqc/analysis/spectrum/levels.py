@@ -18,6 +18,7 @@ from ctmc_aqc._storable import Storable
 from ctmc_aqc.analysis.spectrum.gaps import GapCurve, default_points
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.schedules.units import is_in_gigahertz
 from ctmc_aqc.simulation.results.summary import Summary
 
 _MOST_NAMED_LEVELS = 6  # So that the summary's row fits on a line.
@@ -41,6 +42,7 @@ class Spectrum(Summary, Storable):
         reachable: For each of `levels`, whether the anneal can reach it.
         min_gap_reachable: Whether it can reach both levels of the least gap.
         duration: The schedule's duration, if a schedule was given.
+        in_nanoseconds: Whether that is an annealer's table, so that the levels are in rad/ns.
     """
 
     s: Array
@@ -53,12 +55,17 @@ class Spectrum(Summary, Storable):
     reachable: Array | None = None
     min_gap_reachable: bool = True
     duration: float | None = None
+    in_nanoseconds: bool = False
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         gap = "0: the levels cross" if self.crossing else f"{self.min_gap:.7g}"
         where = f"s = {self.min_gap_s:.6g}"
         if self.duration is not None:
             where = f"t = {self.min_gap_s * self.duration:.6g} of {self.duration:g}"
+        if self.in_nanoseconds:
+            where += " ns"
+            if not self.crossing:
+                gap += f" rad/ns ({self.min_gap / (2 * np.pi):.7g} GHz)"
         rows = [
             ("minimum gap", f"{gap} at {where}"),
             ("final ground level", f"{self.levels[-1, 0]:.10g}, {self.degeneracy}-fold"),
@@ -128,4 +135,5 @@ def spectrum(
         reachable=_checks.frozen([point.reachable[:count] for point in found], bool),
         min_gap_reachable=bool(minimum.reachable[[0, curve.n_ground_levels]].all()),
         duration=None if schedule is None else schedule.duration,
+        in_nanoseconds=is_in_gigahertz(schedule),
     )
