@@ -26,8 +26,9 @@ from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
 from ctmc_aqc.analysis.spectrum.gaps import checked_path
 from ctmc_aqc.analysis.spectrum.local_schedule import follow_at_pace
-from ctmc_aqc.compilers.trotter import sweep_nodes, sweep_points
+from ctmc_aqc.compilers.trotter import sweep_points
 from ctmc_aqc.compilers.weights import NodeWeights, node_weights
+from ctmc_aqc.optimization.segment_layout import segment_layout
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.schedules import fitting, piecewise_linear
 from ctmc_aqc.schedules.driven import Driven
@@ -154,20 +155,14 @@ class _SplitAnneal:
         self._dt = (duration * half_widths * gauss_weights)[:, :, None]  # [sweep, point, 1]
         self._left_knot = np.clip(np.searchsorted(knot_x, self._x) - 1, 0, knot_x.size - 2)
 
-        n_steps = half_widths.size // SWEEPS.size
-        visits = sweep_nodes((n_steps, SWEEPS.size, n_nodes)).reshape(-1, n_nodes)
-        starts_segment = np.diff(visits.ravel(), prepend=-1) != 0
-        self.nodes = visits.ravel()[starts_segment]
-        segment_of_visit = (starts_segment.cumsum() - 1).reshape(visits.shape)
-        self._segment = np.empty_like(visits)  # [sweep, node]
-        np.put_along_axis(self._segment, visits, segment_of_visit, axis=1)
+        self._layout = segment_layout(half_widths.size, n_nodes)
+        self.nodes = self._layout.nodes
 
     def durations(self, knot_s: Array) -> Array:
         """Return each segment's duration, given s at the knots."""
         s = np.interp(self._x, self._knot_x, knot_s)
         weights = self._at_speed(knot_s, lambda path: path.values(s))
-        integrals = self._times_dt(weights).sum(axis=1)
-        return np.bincount(self._segment.ravel(), integrals.ravel())
+        return self._layout.durations(self._times_dt(weights).sum(axis=1))
 
     def gradient_at_knots(self, knot_s: Array, by_duration: Array) -> Array:
         """Turn a gradient in the segments' durations into one in s at the knots."""
@@ -175,7 +170,7 @@ class _SplitAnneal:
 
         def effect_of(weight_changes: Array) -> Array:
             """Return the change in the loss from each point, given its change in the weights."""
-            changes = self._times_dt(weight_changes) * by_duration[self._segment][:, None]
+            changes = self._times_dt(weight_changes) * by_duration[self._layout.segment][:, None]
             return changes.sum(axis=2).ravel()
 
         by_s = effect_of(self._at_speed(knot_s, lambda path: path.shape.curve(s, 1) @ path.mixing))

@@ -25,8 +25,8 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ctmc_aqc._checks import Array
-from ctmc_aqc.compilers.trotter import sweep_nodes
 from ctmc_aqc.linalg.matrix_free import overlap
+from ctmc_aqc.optimization.segment_layout import segment_layout
 from ctmc_aqc.optimization.training.instances import target_index, typical_norms
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.simulation.gradients import Objective
@@ -37,6 +37,8 @@ SUCCESS_FLOOR = 1e-20
 # L-BFGS stops at a relative gain of 1e-6 in a step, which is far below the sampling error of any
 # family. A long memory of past steps costs little beside the simulations.
 _LBFGS_OPTIONS = {"ftol": 1e-6, "gtol": 1e-5, "maxiter": 300, "maxcor": 40}
+# Instances of one family have few different numbers of nodes.
+_segment_layout = functools.lru_cache(maxsize=16)(segment_layout)
 
 
 class InstanceLoss:
@@ -83,25 +85,6 @@ class InstanceLoss:
         scale = model.definition.energy_scale
         energy = scale * (value + model.target.constant)
         return self.of_figures(math.nan, energy), scale / self.problem.n_qubits
-
-
-class _SegmentLayout(NamedTuple):
-    """How sweeps become segments. Where two sweeps meet on one node, they share a segment."""
-
-    nodes: Array  # The node of each segment.
-    segment: Array  # As [sweep, node], the segment that each visit is part of.
-
-    def durations(self, node_areas: Array) -> Array:
-        return np.bincount(self.segment.ravel(), node_areas.ravel())
-
-
-@functools.lru_cache(maxsize=16)  # Instances of one family have few different numbers of nodes.
-def _segment_layout(n_sweeps: int, n_nodes: int) -> _SegmentLayout:
-    visits = sweep_nodes((1, n_sweeps, n_nodes))[0]
-    starts_segment = np.diff(visits.ravel(), prepend=-1) != 0
-    segment = np.empty_like(visits)
-    np.put_along_axis(segment, visits, (starts_segment.cumsum() - 1).reshape(visits.shape), axis=1)
-    return _SegmentLayout(visits.ravel()[starts_segment], segment)
 
 
 @dataclass(frozen=True)
