@@ -8,7 +8,7 @@ node's count.
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, InitVar, dataclass, replace
+from dataclasses import KW_ONLY, InitVar, dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -126,8 +126,3 @@ def cost(
         means.append(max(relative_errors))
         return SampledCost(*means, preparation=preparation)
     return Cost(*means, preparation=preparation)
-
-
-def with_preparation(size: Cost, gates: int) -> Cost:
-    """Return `size` with this many two-qubit gates for its initial state."""
-    return replace(size, preparation=gates)

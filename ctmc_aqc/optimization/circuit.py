@@ -22,7 +22,7 @@ import numpy as np
 
 from ctmc_aqc import _checks, _messages
 from ctmc_aqc._progress import status_line
-from ctmc_aqc.analysis.cost import Cost, cost, with_preparation
+from ctmc_aqc.analysis.cost import Cost, cost
 from ctmc_aqc.analysis.spectrum.gaps import checked_path
 from ctmc_aqc.circuits.routing.device import DeviceLike, as_device
 from ctmc_aqc.compilers.trajectory import Trajectory
@@ -78,7 +78,7 @@ class OptimizedResult(SimulationResult):
     def cost(self) -> Cost:
         """The circuit's size, lowered to CZ, and routed if there is a device."""
         *counts, preparation = self._cost
-        return with_preparation(Cost(*counts), int(preparation))
+        return Cost(*counts, preparation=int(preparation))
 
     def _summary(self) -> tuple[str, Rows]:
         gates = f"{self.cost.two_qubit_gates:,.0f} CZ"

@@ -24,7 +24,7 @@ from numpy.typing import ArrayLike
 from ctmc_aqc import _limits
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import progress_bar
-from ctmc_aqc.circuits.routing.device import Device
+from ctmc_aqc.circuits.routing.device import Device, storable_device
 from ctmc_aqc.compilers.binding import make_sampler
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import Sampler
@@ -132,7 +132,7 @@ def run_ensemble(request: Ensemble, recording: Recording) -> Result:
 
     count = workload.trajectories
     totals.tally.divide(count)
-    device = recorded_device(request.device)
+    device = storable_device(request.device)
     run = Run(totals.tally, ideal, request.compiler, count, request.seed, request.noise, device)
     means = totals.moments.means()
     ideal_success = math.nan if ideal is None else simulator.success(ideal.state)
@@ -257,11 +257,6 @@ def result_fields(
         _history=observables.history_columns(means.history, errors.history or None),
         _observables=dict(zip(observables.names, final_means, strict=True)),
     )
-
-
-def recorded_device(device: Device | None) -> Device | None:
-    """Return the device as a result keeps it, which can be stored."""
-    return None if device is None else device.storable()
 
 
 def _is_random(sampler: Sampler, noise: Depolarizing | None) -> bool:

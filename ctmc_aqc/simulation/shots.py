@@ -27,6 +27,7 @@ from ctmc_aqc.circuits.routing.device import (
     DeviceLike,
     as_device,
     names_virtual_machine,
+    storable_device,
     virtual_machine,
 )
 from ctmc_aqc.compilers.binding import make_sampler
@@ -176,7 +177,7 @@ def sample(
         shots=shots,
         seed=seed,
         gateset=gateset,
-        device=None if device is None else device.storable(),
+        device=storable_device(device),
         mitigate_readout=mitigate_readout,
         post_select=post_select,
         fold=fold,

@@ -12,7 +12,7 @@ import qiskit
 from cirq_google.engine import virtual_engine_factory
 
 import ctmc_aqc as aqc
-from ctmc_aqc.circuits.routing.device import as_device
+from ctmc_aqc.circuits.routing.device import as_device, storable_device
 from tests.helpers import LINEAR, random_bonds, random_ising
 
 LINE = cirq.LineQubit.range(4)
@@ -130,7 +130,7 @@ def test_qasm_has_cz_on_any_device(tmp_path, device):
 @pytest.mark.parametrize("name", ["SYC", "√iSWAP", "one-way inverse"])
 def test_a_stored_device_keeps_its_gates(name):
     trajectory = aqc.Trajectory(K4, [1], [0.3])
-    device = as_device(DEVICES[name], 4).storable()
+    device = storable_device(as_device(DEVICES[name], 4))
     expected = aqc.to_circuit(trajectory, device=DEVICES[name])
     for copy in (aqc.from_json(aqc.to_json(device)), pickle.loads(pickle.dumps(device))):
         assert repr(aqc.to_circuit(trajectory, device=copy)) == repr(expected)

@@ -62,12 +62,15 @@ class Device:
         upper = sparse.csr_array((np.ones(len(self.edges)), (rows, columns)), shape)
         return upper + upper.T
 
-    def storable(self) -> Device:
-        """Return the device for a result to hold: itself, less a gateset that has no name."""
-        return self if isinstance(self.native, str) else replace(self, native=None)
-
     def __repr__(self) -> str:
         return f"<Device: {len(self.qubits)} qubits, {len(self.edges)} couplers>"
+
+
+def storable_device(device: Device | None) -> Device | None:
+    """Return the device for a result to hold: itself, less a gateset that has no name."""
+    if device is None or isinstance(device.native, str):
+        return device
+    return replace(device, native=None)
 
 
 def as_device(given: DeviceLike, n_qubits: int) -> Device:

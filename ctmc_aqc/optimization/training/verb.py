@@ -22,14 +22,13 @@ from scipy import special
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import status_line
-from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
+from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device, storable_device
 from ctmc_aqc.compilers.trotter import Trotter
 from ctmc_aqc.optimization.training import digital, scoring, smooth
 from ctmc_aqc.optimization.training.instances import ProblemsLike, Split, split_family
 from ctmc_aqc.optimization.training.loss import SUCCESS_FLOOR, FamilyLoss, InstanceLoss
 from ctmc_aqc.optimization.training.result import TrainedSchedule, mean_with_error
 from ctmc_aqc.optimization.training.scoring import Anneal, Contenders, Scorer
-from ctmc_aqc.simulation import driver
 from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.interface import Workload
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
@@ -121,7 +120,7 @@ def train(
         held_out=tuple(split.held_out),
         local_norms=tuple(loss.norms.tolist()),
         noise=noise,
-        device=driver.recorded_device(checked_device),
+        device=storable_device(checked_device),
         seed=seed,
         notes=_messages.warn_all(notes),
         _losses={name: tuple(values.tolist()) for name, values in losses.items()},
