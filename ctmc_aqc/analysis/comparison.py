@@ -20,7 +20,8 @@ from ctmc_aqc.analysis.study.candidates import (
     check_noise,
     list_candidates,
 )
-from ctmc_aqc.analysis.study.family import ProblemFamily, name_instances, run_family
+from ctmc_aqc.analysis.study.family import name_instances, run_family
+from ctmc_aqc.analysis.study.instances import ProblemFamily
 from ctmc_aqc.analysis.study.rows import RowRunner, Settings
 from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.compilers.weights import node_weights

@@ -191,9 +191,15 @@ def three_hamiltonians():
     [
         (list, [SHORT], {}, ValueError, "family is empty"),
         (dict, [SHORT], {}, ValueError, "family is empty"),
-        (lambda: [*glasses(1), three_hamiltonians()], [SHORT], {}, ValueError, "0 has 2, 1 has 3"),
+        (
+            lambda: [*glasses(1), three_hamiltonians()],
+            [SHORT],
+            {},
+            ValueError,
+            "instance 0 has 2 and instance 1 has 3",
+        ),
         (lambda: [three_hamiltonians()], [SHORT], {}, ValueError, "^the problem has 3"),
-        (lambda: {"x": "file.txt"}, [SHORT], {}, TypeError, "problem 'x' must be a Problem"),
+        (lambda: {"x": "file.txt"}, [SHORT], {}, TypeError, r"family\['x'\] must be a Problem"),
         (lambda: set(glasses()), [SHORT], {}, TypeError, "in order"),
         (glasses, [aqc.local_adiabatic], {}, ValueError, "needs durations"),
         (glasses, [aqc.schedules.linear], {"durations": [1]}, TypeError, "problem, duration"),

@@ -16,24 +16,29 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import pandas as pd
 
-from ctmc_aqc import _checks, _limits, _messages
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._progress import Advance, checkpoint, hide_bars, progress_bar
 from ctmc_aqc.analysis.study.candidates import Candidate
+from ctmc_aqc.analysis.study.instances import (
+    Instances,
+    ProblemFamily,
+    as_instances,
+    check_hamiltonian_counts,
+    labelled,
+)
 from ctmc_aqc.analysis.study.rows import Row, RowRunner, Settings
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, definition_of, make_problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel
-
-ProblemFamily: TypeAlias = Iterable[Problem] | Mapping[Hashable, Problem]
 
 # The most that a row holds at once, under noise, is six and a half complex state vectors.
 _BYTES_PER_AMPLITUDE = 7 * 16
@@ -102,25 +107,10 @@ class _Job:
         }
 
 
-def name_instances(family: ProblemFamily) -> dict[Hashable, Problem]:
-    """Check a list or dict of problems, and return it as a dict. A list's keys are 0, 1, …"""
-    instances: dict[Hashable, Problem]
-    if isinstance(family, Mapping):
-        instances = dict(family)
-    else:
-        instances = dict(enumerate(_checks.listed("a family of problems", family)))
-    if not instances:
-        raise ValueError("the family is empty; give at least one problem")
-    example_with: dict[int, Hashable] = {}  # The first instance with each number of Hamiltonians.
-    for name, problem in instances.items():
-        _checks.instance(f"problem {name!r}", problem, Problem, "aqc.problems.spin_glass(8)")
-        example_with.setdefault(len(definition_of(problem).operators), name)
-    if len(example_with) > 1:
-        counts = ", ".join(f"{name!r} has {count}" for count, name in example_with.items())
-        raise ValueError(
-            "the problems of a family must have the same number of Hamiltonians, since one "
-            f"schedule weights them all, but {counts}"
-        )
+def name_instances(family: ProblemFamily) -> Instances:
+    """Check that one schedule can fit these problems, and return them by their names."""
+    instances = as_instances("family", family)
+    check_hamiltonian_counts(labelled(instances))
     return instances
 
 

@@ -7,17 +7,21 @@ of the split. The split is also stratified: each size is held out in proportion 
 from __future__ import annotations
 
 import statistics
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
+from ctmc_aqc.analysis.study.instances import (
+    Instances,
+    ProblemFamily,
+    as_instances,
+    check_hamiltonian_counts,
+    labelled,
+)
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
-
-ProblemsLike: TypeAlias = Iterable[Problem] | Mapping[Hashable, Problem]
-Instances: TypeAlias = dict[Hashable, Problem]  # By the user's key, or by position in the list.
 
 # A Hamiltonian may be this many times stronger or weaker than is typical of the family. Chance and
 # a range of sizes give a factor of two or three, so one of ten means that the units differ.
@@ -36,17 +40,17 @@ class Split(NamedTuple):
 
 
 def split_family(
-    problems: ProblemsLike, hold_out: float | ProblemsLike, rng: np.random.Generator
+    problems: ProblemFamily, hold_out: float | ProblemFamily, rng: np.random.Generator
 ) -> Split:
     """Check these arguments of `train`, and return the split that they ask for."""
     family = _named_instances("problems", problems)
     if isinstance(hold_out, Iterable | Problem) and not isinstance(hold_out, str):
         split = Split(family, _named_instances("hold_out", hold_out))
         _check_unseen(split)
-        given = _labelled(family, "instance") | _labelled(split.held_out, "held-out instance")
+        given = labelled(family) | labelled(split.held_out, "held-out instance")
     else:
         split = _split_at_random(family, _checks.fraction("hold_out", hold_out), rng)
-        given = _labelled(family, "instance")
+        given = labelled(family)
     _check_same_hamiltonians(given)
     _check_like_norms(given)
     _check_memory(list(given.values()))
@@ -77,21 +81,7 @@ def _named_instances(argument: str, problems: object) -> Instances:
             f"{argument} must be a list or dict of problems, got a {type(problems).__name__}; "
             "for one problem, use optimize_schedule or optimize_circuit"
         )
-    instances: Instances
-    if isinstance(problems, Mapping):
-        instances = dict(problems)
-    else:
-        instances = dict(enumerate(_checks.listed(argument, problems)))
-    if not instances:
-        raise ValueError(f"{argument} is empty; give some instances of the family")
-    for name, problem in instances.items():
-        _checks.instance(f"{argument}[{name!r}]", problem, Problem, "aqc.problems.spin_glass(8)")
-    return instances
-
-
-def _labelled(instances: Instances, noun: str) -> dict[str, Problem]:
-    """Key the instances by the words that an error message calls them."""
-    return {f"{noun} {name!r}": problem for name, problem in instances.items()}
+    return as_instances(argument, problems)
 
 
 def _split_at_random(family: Instances, share: float, rng: np.random.Generator) -> Split:
@@ -126,16 +116,10 @@ def _check_unseen(split: Split) -> None:
 def _check_same_hamiltonians(instances: Mapping[str, Problem]) -> None:
     """One schedule must fit them all: as many Hamiltonians, with the target in the same place."""
     (first_label, first), *others = instances.items()
-    count = len(definition_of(first).operators)
-    if count < 2:
+    if len(definition_of(first).operators) < 2:
         raise ValueError(f"an anneal needs at least two Hamiltonians, but {first_label} has one")
+    check_hamiltonian_counts(instances)
     for label, problem in others:
-        own_count = len(definition_of(problem).operators)
-        if own_count != count:
-            raise ValueError(
-                f"one schedule needs the same number of Hamiltonians in every instance, but "
-                f"{first_label} has {count} and {label} has {own_count}"
-            )
         if target_index(problem) != target_index(first):
             raise ValueError(
                 f"the target must be in the same place in every instance, but it is Hamiltonian "

@@ -22,10 +22,11 @@ from scipy import special
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import status_line
+from ctmc_aqc.analysis.study.instances import ProblemFamily
 from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device, storable_device
 from ctmc_aqc.compilers.trotter import Trotter
 from ctmc_aqc.optimization.training import digital, scoring, smooth
-from ctmc_aqc.optimization.training.instances import ProblemsLike, Split, split_family
+from ctmc_aqc.optimization.training.instances import Split, split_family
 from ctmc_aqc.optimization.training.loss import SUCCESS_FLOOR, FamilyLoss, InstanceLoss
 from ctmc_aqc.optimization.training.result import TrainedSchedule, mean_with_error
 from ctmc_aqc.optimization.training.scoring import Anneal, Contenders, Scorer
@@ -40,14 +41,14 @@ _LEAST_LOSS_WARNED_OF = 1e-3
 
 
 def train(
-    problems: ProblemsLike,
+    problems: ProblemFamily,
     *,
     layers: int | None = None,
     duration: float | None = None,
     objective: str = "success",
     noise: Depolarizing | None = None,
     seed: int | None = None,
-    hold_out: float | ProblemsLike = 0.25,
+    hold_out: float | ProblemFamily = 0.25,
     device: DeviceLike | None = None,
 ) -> TrainedSchedule:
     """Train one schedule for a family of problems, and score it on instances that are held out.
