@@ -25,7 +25,8 @@ from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends import StateVector
 from ctmc_aqc.simulation.backends.choice import choose_backend, parse_backend
-from ctmc_aqc.simulation.backends.interface import Backend, Workload
+from ctmc_aqc.simulation.backends.interface import Backend
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.backends.suitability import best_suited
 from ctmc_aqc.simulation.gate_errors.sampling import check_gates_suit_network
 from ctmc_aqc.simulation.noise import Depolarizing

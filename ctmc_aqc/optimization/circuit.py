@@ -38,7 +38,7 @@ from ctmc_aqc.optimization.time_limit import OutOfTimeError, TimeLimit
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation.backends import StateVector
-from ctmc_aqc.simulation.backends.interface import Workload
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.backends.statevector.engine import check_state_memory
 from ctmc_aqc.simulation.ensemble import simulate
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise

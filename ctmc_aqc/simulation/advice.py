@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from ctmc_aqc import _messages, _progress
 from ctmc_aqc.compilers.sampler import Sampler
-from ctmc_aqc.simulation.backends.interface import Backend, Workload
+from ctmc_aqc.simulation.backends.interface import Backend
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE, choose_steps
 
 _SLOW_SECONDS = 10.0  # A shorter wait is over before the call could be changed.

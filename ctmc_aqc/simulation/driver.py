@@ -33,14 +33,8 @@ from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import parallel, statistics
 from ctmc_aqc.simulation.advice import advise_if_slow
-from ctmc_aqc.simulation.backends.interface import (
-    Backend,
-    Measurer,
-    Run,
-    Simulator,
-    State,
-    Workload,
-)
+from ctmc_aqc.simulation.backends.interface import Backend, Measurer, Simulator
+from ctmc_aqc.simulation.backends.records import Run, State, Workload
 from ctmc_aqc.simulation.diagnostics import Diagnostics, check_rare_nodes
 from ctmc_aqc.simulation.gate_errors.sampling import (
     Faults,

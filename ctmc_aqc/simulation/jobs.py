@@ -28,7 +28,8 @@ from ctmc_aqc.compilers.sampler import Sampler, Segments, seeded_rng
 from ctmc_aqc.problems.problem import definition_of
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.simulation import statistics
-from ctmc_aqc.simulation.backends.interface import Simulator, State, Tally
+from ctmc_aqc.simulation.backends.interface import Simulator
+from ctmc_aqc.simulation.backends.records import State, Tally
 from ctmc_aqc.simulation.gate_errors.sampling import Faults, FaultyCircuit
 from ctmc_aqc.simulation.observables import Measurements
 from ctmc_aqc.simulation.statistics import RunningMoments

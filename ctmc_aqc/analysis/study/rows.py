@@ -19,7 +19,8 @@ from ctmc_aqc.circuits.routing.device import Device, DeviceLike, as_device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.backends.interface import Backend, Workload
+from ctmc_aqc.simulation.backends.interface import Backend
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
 from ctmc_aqc.simulation.ensemble import simulate
 from ctmc_aqc.simulation.ideal import evolve

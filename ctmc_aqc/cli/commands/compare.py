@@ -29,7 +29,8 @@ from ctmc_aqc.cli.compilers import CompilerFactory, check_compiler_options, impl
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.simulation.backends.interface import Backend, Workload
+from ctmc_aqc.simulation.backends.interface import Backend
+from ctmc_aqc.simulation.backends.records import Workload
 
 _DEFAULT_SCHEDULES = ["linear", "smoothstep", "local"]
 _DEFAULT_COMPILERS = ["ring"]

@@ -31,7 +31,7 @@ from ctmc_aqc.optimization.training.loss import SUCCESS_FLOOR, FamilyLoss, Insta
 from ctmc_aqc.optimization.training.result import TrainedSchedule, mean_with_error
 from ctmc_aqc.optimization.training.scoring import Anneal, Contenders, Scorer
 from ctmc_aqc.simulation.backends import StateVector
-from ctmc_aqc.simulation.backends.interface import Workload
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 
 # A baseline's win is warned of if Student's t gives it this confidence, one-sided, and it is at

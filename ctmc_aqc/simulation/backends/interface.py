@@ -2,7 +2,8 @@
 
 A `Backend` is a small value, like a compiler: it holds settings, says what it cannot do, and says
 what a job will cost. For one job it makes a `Simulator`, which applies segments to a state and
-measures that state. docs/contributing.md shows how to add one.
+measures that state. `records` holds the values that they exchange with the driver, and
+docs/contributing.md shows how to add a backend.
 
 A *segment* is exp(−iτH) for one *node* H, which is a part of the Hamiltonians whose exponential is
 an exact circuit. A *trajectory* is a list of segments, and so one circuit. A backend gets it in
@@ -18,39 +19,29 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import ClassVar, Generic, NamedTuple, Self, TypedDict, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self
 
 import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._progress import Advance
 from ctmc_aqc._storable import Storable
-from ctmc_aqc.circuits.routing.device import Device
-from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.sampler import Sampler
 from ctmc_aqc.compilers.weights import NodeWeights
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.simulation.backends import splitting
-from ctmc_aqc.simulation.noise import Depolarizing
+from ctmc_aqc.simulation.backends.records import (
+    ApproximateFields,
+    Evolution,
+    Run,
+    State,
+    Tally,
+    Workload,
+)
 from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapshot
 from ctmc_aqc.simulation.results import ApproximateResult, Result, ResultFields
-from ctmc_aqc.simulation.results.solutions import Counts
 from ctmc_aqc.simulation.stretches import Stretch
-
-State = TypeVar("State")  # However a backend holds a quantum state.
-
-
-class Workload(NamedTuple):
-    """The size of a job, which a backend judges before any work is done."""
-
-    problem: Problem
-    trajectories: int  # 0 for the ideal evolution alone.
-    threads: int = 1  # Each runs its own trajectories.
-    noisy: bool = False
-    snapshots: int = 0
 
 
 class Suggestion(NamedTuple):
@@ -109,84 +100,6 @@ class Backend(Storable, ABC):
         self, problem: Problem, observables: ObservableSet, *, noisy: bool, threads: int
     ) -> Simulator:
         """Return the simulator for one job. It may use `threads` on a single state."""
-
-
-@dataclass
-class Tally:
-    """What is added up over trajectories without an error bar.
-
-    Attributes:
-        probabilities: Of the outcomes, if the backend lists them.
-        counts: Sampled outcomes, if it samples them.
-        energy_error: How far the backend's approximations may have moved the energy.
-        discarded_weight: The weight of the state that truncations dropped.
-        truncation_error: The part of `energy_error` that is from truncation, if it has others.
-    """
-
-    probabilities: Array = field(default_factory=lambda: np.empty(0))
-    counts: Counter[str] = field(default_factory=Counter)
-    energy_error: float = 0.0
-    discarded_weight: float = 0.0
-    truncation_error: float = 0.0
-
-    def add(self, other: Tally) -> None:
-        """Add another tally to this one, in place."""
-        self.probabilities += other.probabilities
-        self.counts.update(other.counts)
-        self.energy_error += other.energy_error
-        self.discarded_weight += other.discarded_weight
-        self.truncation_error += other.truncation_error
-
-    def scaled(self, factor: float) -> Tally:
-        """Return a copy with all but the counts multiplied by `factor`."""
-        return Tally(
-            factor * self.probabilities,
-            self.counts.copy(),
-            factor * self.energy_error,
-            factor * self.discarded_weight,
-            factor * self.truncation_error,
-        )
-
-    def divide(self, count: int) -> None:
-        """Turn the sums over `count` trajectories into means, in place. The counts stay."""
-        self.probabilities /= count
-        self.energy_error /= count
-        self.discarded_weight /= count
-        self.truncation_error /= count
-
-
-class Evolution(NamedTuple, Generic[State]):
-    """A run of the ideal anneal."""
-
-    state: State  # At the end.
-    history: tuple[Snapshot, ...]
-    step_error: float  # The error from its time steps, by the simulator's `distance`.
-
-
-class Run(NamedTuple, Generic[State]):
-    """How a job was run and what it added up, for the fields that only some results have."""
-
-    tally: Tally
-    ideal: Evolution[State] | None  # None if it was skipped.
-    compiler: Compiler | None = None  # None for the ideal evolution.
-    trajectories: int = 1
-    seed: int = 0
-    noise: Depolarizing | None = None
-    device: Device | None = None
-
-
-class ApproximateFields(TypedDict):
-    """The arguments that `ApproximateResult` takes beyond those of `Result`."""
-
-    compiler: Compiler | None
-    trajectories: int
-    seed: int
-    noise: Depolarizing | None
-    device: Device | None
-    discarded_weight: float
-    ground_energy: float | None
-    counts: Counts
-    tolerance: float | None
 
 
 class Measurer(ABC, Generic[State]):

@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Self
 
 from ctmc_aqc import _checks, _limits
 from ctmc_aqc.problems.problem import Problem, definition_of
-from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Suggestion, Workload
+from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Suggestion
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.observables import ObservableSet
 
 if TYPE_CHECKING:

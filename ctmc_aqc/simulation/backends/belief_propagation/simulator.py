@@ -27,7 +27,8 @@ from ctmc_aqc.simulation.backends.belief_propagation.graph import graph_of
 from ctmc_aqc.simulation.backends.belief_propagation.noise import apply_errors, with_factors
 from ctmc_aqc.simulation.backends.belief_propagation.state import NetworkState
 from ctmc_aqc.simulation.backends.belief_propagation.time_steps import TimeSteps
-from ctmc_aqc.simulation.backends.interface import Evolution, Run, Simulator, Tally
+from ctmc_aqc.simulation.backends.interface import Simulator
+from ctmc_aqc.simulation.backends.records import Evolution, Run, Tally
 from ctmc_aqc.simulation.observables import Measurements, ObservableSet, Snapshot
 from ctmc_aqc.simulation.stretches import Stretch
 

@@ -15,9 +15,10 @@ import numpy as np
 
 from ctmc_aqc import _checks, _limits, _messages
 from ctmc_aqc.problems.problem import Problem, definition_of
-from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Suggestion, Workload
+from ctmc_aqc.simulation.backends.interface import Backend, Simulator, Suggestion
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.backends.mps.state import quimb_tensor
+from ctmc_aqc.simulation.backends.records import Workload
 from ctmc_aqc.simulation.observables import ObservableSet
 
 _DEFAULT_BOND = 32  # For `--backend mps`. It is enough for a chain, and takes seconds.

@@ -18,12 +18,13 @@ from ctmc_aqc.operators.operator import Operator
 from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
-from ctmc_aqc.simulation.backends.interface import Run, Simulator, Tally
+from ctmc_aqc.simulation.backends.interface import Simulator
 from ctmc_aqc.simulation.backends.mps.error_estimate import energy_error
 from ctmc_aqc.simulation.backends.mps.gates import chain_gates
 from ctmc_aqc.simulation.backends.mps.ground_space import ChainGroundSpace, find_ground_space
 from ctmc_aqc.simulation.backends.mps.result import MpsResult
 from ctmc_aqc.simulation.backends.mps.state import Mps, amplitudes, holds_any_state
+from ctmc_aqc.simulation.backends.records import Run, Tally
 from ctmc_aqc.simulation.observables import Measurements, ObservableSet
 from ctmc_aqc.simulation.results import ResultFields
 from ctmc_aqc.simulation.stretches import Stretch

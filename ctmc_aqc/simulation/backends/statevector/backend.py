@@ -28,14 +28,8 @@ from ctmc_aqc.problems.caching import cache_per_problem
 from ctmc_aqc.problems.full_space import model_for
 from ctmc_aqc.problems.problem import Problem, definition_of, model_of
 from ctmc_aqc.simulation.backends.exact_measurement import ExactMeasurer
-from ctmc_aqc.simulation.backends.interface import (
-    Backend,
-    Evolution,
-    Run,
-    Simulator,
-    Tally,
-    Workload,
-)
+from ctmc_aqc.simulation.backends.interface import Backend, Simulator
+from ctmc_aqc.simulation.backends.records import Evolution, Run, Tally, Workload
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
 from ctmc_aqc.simulation.backends.statevector.engine import Engine, check_state_memory, engine_for
 from ctmc_aqc.simulation.backends.statevector.integrator import Integrator, reference_state
