@@ -17,6 +17,7 @@ from functools import singledispatch
 import numpy as np
 
 from ctmc_aqc.analysis import bounds
+from ctmc_aqc.analysis.bounds.node_norms import peak_weighted_sum
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.compilers.ctmc import Ctmc
 from ctmc_aqc.compilers.qdrift import QDrift
@@ -61,6 +62,6 @@ def _trotter_steps(compiler: Trotter, problem: Problem, schedule: Schedule, targ
     of the summed errors.
     """
     weights = node_weights(problem, schedule)
-    c = sum(bounds.peak_weighted_sum(weights, row) for row in np.diag(bounds.norms(problem)))
+    c = sum(peak_weighted_sum(weights, row) for row in np.diag(bounds.norms(problem)))
     squared_lengths = _SQUARED_SWEEP_LENGTHS[compiler.order]
     return squared_lengths * (c * weights.duration) ** 2 / (2 * math.sqrt(target))
