@@ -131,6 +131,19 @@ def test_the_stated_error_covers_quick_cases_of_each_kind():
     assert sum(outcome.is_tight for outcome in outcomes) > len(wanted) / 2
 
 
+@pytest.mark.filterwarnings("ignore:.*initial state")
+@pytest.mark.parametrize("max_bond", [4, 8, 16])
+def test_the_error_allows_for_what_a_triangle_makes_of_a_small_truncation(max_bond):
+    """The weight dropped is under 10⁻¹⁰. At a bond of 16, only values too small to keep are."""
+    triangle = P.ising([], {(0, 1): 0.5, (0, 2): 0.5, (1, 2): 1.0}).with_initial_state("000")
+    job = triangle, S.smoothstep(1.29, order=2), aqc.Trotter(1, order=4)
+    result = aqc.simulate(*job, backend=BP(max_bond))
+    error = abs(result.energy.value - aqc.simulate(*job, ideal=False).energy.value)
+    assert result.discarded_weight < 1e-10
+    # Five is the margin of tests/crossing. Without the loop's share, a bond of 4 misses by 100.
+    assert error / 5 < result.approximation_error < 5 * error
+
+
 def test_a_loop_longer_than_max_loop_shows_in_the_error():
     trajectory = ramp(ising(nx.cycle_graph(5)), 2, 1.5)  # Too shallow to truncate.
     result = aqc.simulate(trajectory, backend=BP(4, 4))

@@ -14,6 +14,7 @@ integer that it is weighted by in the sum. `max_loop` is the most sites in a clu
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,11 @@ class Expansion:
     """The clusters of an operator's terms, found once and then measured on any network.
 
     Raises `LimitError` if they would take too long to contract.
+
+    Attributes:
+        operator: The operator.
+        exact_girths: For each term with a cluster that holds every loop, the length of the shortest
+            of them. It is infinite on a tree, and for every other term.
     """
 
     def __init__(self, graph: Graph, operator: Paulis, max_bond: int, max_loop: int) -> None:
@@ -85,6 +91,7 @@ class Expansion:
         self._max_bond = max_bond
         self._max_loop = max_loop
         self.operator = operator
+        self.exact_girths: list[float] = []
         self._coefficients = np.array([coefficient for _, coefficient in operator.terms])
         self._blocks = [_Block(Contractions(graph, max_bond), [])]
         for string, _ in operator.terms:
@@ -114,6 +121,8 @@ class Expansion:
 
     def _add_term(self, letters: dict[int, str], block: _Block) -> None:
         found, counts = self._counted_clusters(clusters.support_of(self._graph, list(letters)))
+        is_exact = len(found) == 1 and clusters.holds_every_loop(self._graph, found[0])
+        self.exact_girths.append(self._graph.girth(found[0]) if is_exact else math.inf)
         before = block.contractions.multiplications
         with_string = [block.contractions.add(cluster, letters) for cluster in found]
         norms = [block.contractions.add(cluster, {}) for cluster in found]

@@ -72,6 +72,10 @@ class Graph:
             self.components[list(members)] = number
             self.loop_counts.append(int(self.degrees[list(members)].sum()) // 2 - len(members) + 1)
 
+    def girth(self, sites: Iterable[int]) -> float:
+        """Return the length of the shortest loop among these sites, or infinity if none."""
+        return float(nx.girth(self._networkx.subgraph(sites)))
+
     def shortest_path(self, first: int, second: int) -> list[int]:
         """Return the sites on a shortest path between two of one component, with both ends."""
         return nx.bidirectional_shortest_path(self._networkx, first, second)

@@ -36,6 +36,7 @@ from ctmc_aqc.simulation.backends.belief_propagation.simple_update import (
 # A smaller Schmidt coefficient is dropped as rounding error. It is far above that error, so that
 # dividing by the others is safe, and far below anything that a figure shows.
 _LEAST_COEFFICIENT = 1e-10
+_MOST_ROUNDING = 1e-13  # A dropped coefficient above this is real, and is counted as `negligible`.
 # A gate counts as even if no entry that changes the parity is larger. Rounding in the frames stays
 # below this over millions of gates.
 _PARITY_ROUNDING = 1e-10
@@ -72,6 +73,8 @@ class Network:
         discarded: For each edge, the sum of the weights that its truncations dropped.
         coherent_loss: The same, but with the amplitudes of nearby truncations added before they
             are squared. The plain sum vanishes as time steps shrink, although the harm does not.
+        negligible: For each edge, the weight of the coefficients that were too small to divide by.
+            It shows in no figure, unless a short loop magnifies it.
     """
 
     def __init__(self, graph: Graph, max_bond: int) -> None:
@@ -87,6 +90,7 @@ class Network:
         self.frames = np.tile(np.eye(2, dtype=complex), (n_sites, 1, 1))
         self.discarded = np.zeros(n_edges)
         self.coherent_loss = np.zeros(n_edges)
+        self.negligible = np.zeros(n_edges)
         self._recent_amplitudes = np.zeros(n_edges)  # Dropped, and still in phase.
         self._parities = np.zeros((n_edges, 1), dtype=np.int8)
         self._is_symmetric = np.ones(len(graph.loop_counts), dtype=bool)  # For each component.
@@ -161,13 +165,18 @@ class Network:
             isometries.append(isometry)
         factors[0] *= self.inverse_coefficients(edges)[:, None, None, :]
         split = split_pairs(factors[0], factors[1], gates, symmetric=symmetric)
-        split.values[split.values < _LEAST_COEFFICIENT] = 0
+        is_negligible = split.values < _LEAST_COEFFICIENT
+        negligible = np.sum(
+            split.values**2, axis=1, where=is_negligible & (split.values > _MOST_ROUNDING)
+        )
+        split.values[is_negligible] = 0
 
         needed = min(self.max_bond, int(np.count_nonzero(split.values, axis=1).max()))
         if needed > bond:  # That happens only a few times in a run, so the work is simply redone.
             self._widen(needed)
             self._simple_update(edges, gates, symmetric)
             return
+        self.negligible[edges] += negligible
         factors = self._truncate(edges, split)
         for group, isometry in zip(groups, isometries, strict=True):
             view = self._with_leg_last(group)

@@ -122,6 +122,7 @@ class NetworkSimulator(Simulator[NetworkState]):
         expansion = self._expansion(definition.target)
         network = state.network_for_measuring(expansion.operator)
         truncation = error_estimate.truncation_error(network, expansion.operator)
+        truncation += error_estimate.short_loop_error(network, expansion)
         total = truncation + error_estimate.loop_error(state.mean(expansion))
         return Tally(
             energy_error=definition.energy_scale * total,
