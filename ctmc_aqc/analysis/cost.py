@@ -29,6 +29,9 @@ from ctmc_aqc.schedules.schedule import Schedule
 class Cost:
     """The mean size of a compiler's circuits, without state preparation or measurement.
 
+    Nor does it count the gates that do nothing: an identity on an idle qubit, and the one that
+    carries the global phase of a circuit in which no other gate can.
+
     Attributes:
         segments: The exponentials exp(−iτH) in the trajectory.
         rotations: The gates that take an angle.

@@ -210,6 +210,14 @@ def idle_qubits(trajectory, **options):
     return circuit.all_qubits().difference(*busy)
 
 
+def _ends_in_a_phase(circuit):
+    """Whether the last Moment is one Z², which is the identity but for its global shift."""
+    if len(circuit) == 0 or len(circuit[-1]) != 1:
+        return False
+    (operation,) = circuit[-1]
+    return isinstance(operation.gate, cirq.ZPowGate) and operation.gate.exponent == 2
+
+
 def check_cost(size, trajectory, **options):
     """A `Cost` counts the gates that `to_circuit` emits with these options."""
     circuit = aqc.to_circuit(trajectory, prepare=False, **options)
@@ -223,8 +231,10 @@ def check_cost(size, trajectory, **options):
         all(cirq.trace_distance_bound(gate) < 1e-7 for gate in gates if qubit in gate.qubits)
         for qubit in circuit.all_qubits()
     )
-    assert 0 <= len(gates) - size.operations <= idle, f"{size}, for {len(gates)} gates"
-    assert 0 <= len(circuit) - size.depth <= min(idle, 1), f"{size}, for a depth of {len(circuit)}"
+    phase = int(_ends_in_a_phase(circuit))  # Nor is a gate that only carries the global phase.
+    assert 0 <= len(gates) - size.operations <= idle + phase, f"{size}, for {len(gates)} gates"
+    extra_moments = min(idle, 1) + phase
+    assert 0 <= len(circuit) - size.depth <= extra_moments, f"{size}, for a depth of {len(circuit)}"
 
 
 def stored(case, value):

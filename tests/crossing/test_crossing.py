@@ -17,7 +17,7 @@ import pytest
 from scipy import stats
 
 import ctmc_aqc as aqc
-from tests.crossing import circuits, designs, experiments, families, large, simulations
+from tests.crossing import checks, circuits, designs, experiments, families, large, simulations
 from tests.crossing.case import Case, Refused, describe_failure, may_refuse
 
 # Each verb's check, and how many of every hundred cases it gets.
@@ -58,6 +58,13 @@ _MOST_REPORTED = 5
 # Bars from a few samples of a skewed distribution miss more often than their nominal 1%. Bars
 # that are half their right size miss one time in five.
 _MOST_MISSED = 0.08
+_MOST_REFUSED = 1 / 3  # Of a verb's cases, in the long run. Past it, too few are being checked.
+_FALSE_ALARMS = 1e-4  # The chance that a count fails its check although its rate is as allowed.
+
+
+def most_by_chance(trials, rate):
+    """The most of these trials that an event of this rate takes, but for `_FALSE_ALARMS`."""
+    return stats.binom.isf(_FALSE_ALARMS, trials, rate)
 
 
 def case_numbers(verb):
@@ -83,9 +90,12 @@ def test_drawn_jobs_match_their_references(verb):
         reports = list(failures.values())[:_MOST_REPORTED]
         summary = f"{len(failures)} of {len(cases)} cases failed: {list(failures)}"
         pytest.fail("\n\n".join([summary, *reports]), pytrace=False)
-    assert refusals.total() <= max(1, len(cases) // 3), refusals.most_common(_MOST_REPORTED)
+    most_refused = most_by_chance(len(cases), _MOST_REFUSED)
+    if "CTMC_AQC_CASES" not in os.environ:  # The quick run's cases are fixed, so leave no chance.
+        most_refused = max(1, len(cases) * _MOST_REFUSED)
+    assert refusals.total() <= most_refused, refusals.most_common(_MOST_REPORTED)
     misses = [share for case in cases for share in case.misses]
-    assert sum(misses) <= stats.binom.isf(1e-4, len(misses), _MOST_MISSED), "the bars are too small"
+    assert sum(misses) <= most_by_chance(len(misses), _MOST_MISSED), "the bars are too small"
 
 
 def test_the_lowest_levels_are_found_where_lapacks_subset_solver_fails(monkeypatch):
@@ -101,7 +111,25 @@ def test_the_lowest_levels_are_found_where_lapacks_subset_solver_fails(monkeypat
 
 
 def test_gates_that_cancel_in_a_preparation_are_not_counted():
-    circuits.to_circuit(Case(8366))
+    a, b = 0.0476 + 0.1206j, 0.306 + 0.1206j
+    vector = np.repeat([a, b.conjugate(), a.conjugate(), b, b.conjugate(), a, b, a.conjugate()], 2)
+    qubits = cirq.LineQubit.range(4)
+    hamiltonians = [sum(map(pauli, qubits)) for pauli in (cirq.Y, cirq.Z)]
+    problem = aqc.Problem(hamiltonians, initial_state=vector / np.linalg.norm(vector))
+    nothing = aqc.Trajectory(problem, [], [])
+    assert aqc.cost(nothing).preparation == checks.count_pairs(
+        aqc.to_circuit(nothing, gateset="cz")
+    )
+
+
+def test_a_gate_that_only_carries_the_global_phase_is_not_counted():
+    trajectory = aqc.Trajectory(aqc.problems.grover(2, 3), [1], [2.5])
+    oracle, phase = aqc.to_circuit(trajectory, prepare=False).all_operations()
+    assert np.allclose(cirq.unitary(phase), np.exp(-2.5j) * np.eye(2))
+    assert np.allclose(cirq.unitary(oracle), np.diag([1, 1, 1, np.exp(2.5j)]))
+    size = aqc.cost(trajectory, gateset=None)
+    assert (size.operations, size.depth) == (1, 1)
+    checks.check_cost(size, trajectory, gateset=None)
 
 
 @pytest.mark.parametrize(
