@@ -220,16 +220,18 @@ def memory_needed(integrals: Integrals) -> int:
     """Return an upper estimate, in bytes, of what the functions here take for this molecule.
 
     A hop from p to q is a Pauli string with a Z on every qubit in between, so the distance between
-    an integral's orbitals counts as well as the number of integrals.
+    an integral's orbitals counts as well as the number of integrals. The strings of an integral
+    that is listed as zero are dropped before their factors are written out.
     """
     n_bytes = _BYTES_PER_ORBITAL_PAIR * integrals.n_orbitals**2
     per_string = _BYTES_PER_STRING + integrals.n_orbitals  # Its masks have 4 bits to an orbital.
-    for p, q in integrals.one_body:
-        n_bytes += _STRINGS_PER_HOP * (per_string + _BYTES_PER_FACTOR * (2 * (q - p) + 1))
-    for (p, q), (r, s) in integrals.two_body:
+    for (p, q), value in integrals.one_body.items():
+        n_factors = 2 * (q - p) + 1 if value != 0 else 0
+        n_bytes += _STRINGS_PER_HOP * (per_string + _BYTES_PER_FACTOR * n_factors)
+    for ((p, q), (r, s)), value in integrals.two_body.items():
         # The Z factors of the two hops cancel where they overlap.
         a, b, c, d = sorted((p, q, r, s))
-        n_factors = 2 * (b - a + d - c) + 2
+        n_factors = 2 * (b - a + d - c) + 2 if value != 0 else 0
         n_bytes += _STRINGS_PER_HOP**2 * (per_string + _BYTES_PER_FACTOR * n_factors)
     return n_bytes
 

@@ -13,6 +13,7 @@ import openpyxl
 import pytest
 
 import ctmc_aqc as aqc
+from ctmc_aqc.interop import molecules
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SIZE = 28  # Large enough that what grows with the file outweighs the rest.
@@ -67,15 +68,19 @@ FILES = {
     "empty clauses": ("1 " + "0 " * 3000, "cnf"),
     "bqpjson": (bqpjson(), None),
     "json of lists": (bqpjson()[:-1] + ',"metadata":[' + "[{}]," * 9000 + "0]}", None),
+    "json of keys": (bqpjson()[:-1] + ',"metadata":{' + each_pair('"{a} {b}":0,') + '"":0}}', None),
     "bqm": (json.dumps(BQM.to_serializable()), None),
     "binary bqm": (binary_bqm(), None),
     "stored": (aqc.to_json(aqc.problems.from_bqm(BQM)), None),
     "lp": (dimod.lp.dumps(dimod.CQM.from_bqm(BQM)), None),
     "openfermion": (each_pair("1 [Z{a} Z{b}] +\n") + "1 []", None),
     "pauli sum": ("Z0" + each_pair("+Z{a}Z{b}"), "pauli"),
+    "tuples": ("[" + each_pair("('Z{a} Z{b}', (1+0j)),") + "('Z0', 1)]", "pauli"),
+    "distinct factors": (each_pair("1 [Z{a}0{b} Z{b}9{a}] +\n") + "1 []", None),
     "long label": ("1 " + "Z" * 2000, None),
     "print-out": (f"SparsePauliOp(['{'Z' * 2000}'], coeffs=[1])", None),
     "far hops": (fcidump(60, "".join(f"1 {p} 60 0 0\n" for p in range(1, 30))), None),
+    "zero hops": (fcidump(30, each_pair("0 {a} {b} 0 0\n")), None),
     "integrals": (fcidump(9, "".join(f"1 {a} 9 {b % 8 + 1} 1\n" for a, b in PAIRS[:90])), None),
     "empty cells": ("0 1 1\n" + ("," * 999 + "\n") * 99, "qubo"),
     "blank lines": ("0 1 1\n" + " \n" * 20_000, "qubo"),
@@ -127,6 +132,41 @@ def test_the_estimate_lies_between_the_peak_and_three_times_it(write, monkeypatc
     monkeypatch.setenv("CTMC_AQC_MAX_MEMORY_GIB", str(peak / 2**30))
     with pytest.raises(aqc.LimitError):
         aqc.read_problem(path, format=name)
+
+
+def dense_labels():
+    rng = np.random.default_rng(0)
+    labels = ("".join(rng.choice(list("IXYZ"), 200)) for _ in range(100))
+    return "".join(f"0.12345678 {label}\n" for label in labels)
+
+
+def numbered_bqpjson():
+    pairs = itertools.combinations(range(300, 380), 2)
+    terms = [{"id_head": a, "id_tail": b, "coeff": 1} for a, b in pairs]
+    head = {"variable_ids": list(range(300, 380)), "variable_domain": "spin", "scale": 1}
+    return json.dumps(head | {"offset": 0, "linear_terms": [], "quadratic_terms": terms})
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "bytes_per_byte"),
+    [(dense_labels, {"initial_state": "0" * 200}, 60), (numbered_bqpjson, {}, 31)],
+)
+def test_a_file_fits_in_the_memory_that_version_0_2_took(
+    write, monkeypatch, make, options, bytes_per_byte
+):
+    """That version had no such limit. Its peak was measured for each byte of files like these."""
+    content = make()
+    path = write(content)
+    expected = aqc.read_problem(path, **options)
+    monkeypatch.setenv("CTMC_AQC_MAX_MEMORY_GIB", str(bytes_per_byte * len(content) / 2**30))
+    assert aqc.read_problem(path, **options) == expected
+
+
+def test_integrals_listed_as_zero_do_not_fill_the_memory():
+    zeros = dict.fromkeys(itertools.combinations(range(0, 1000, 10), 2), 0.0)
+    needed = molecules.memory_needed(molecules.Integrals(1000, 0.0, zeros, {}))
+    without = molecules.memory_needed(molecules.Integrals(1000, 0.0, {}, {}))
+    assert 0 < 100 * (needed - without) < 4 * 2**30  # For all pairs of the 1,000 orbitals.
 
 
 def workbook():

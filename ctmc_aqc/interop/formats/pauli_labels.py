@@ -235,7 +235,7 @@ def _sum_dense_labels(source: Source, texts: list[_TermText], reverse: bool) -> 
         if len(text.label) != n_qubits:
             found = shorten(text.label or text.coefficient)
             raise source.error(text.line, f"expected a label of {n_qubits} letters, got {found}")
-        string = dense_string(text.label[::-1] if reverse else text.label)
+        string = dense_string(source, text.label[::-1] if reverse else text.label)
         coefficient = parse_coefficient(source, text.line, text.coefficient)
         terms.append(Term(text.line, string, coefficient))
     return sum_terms(source, terms, n_qubits)._replace(is_sized=True)

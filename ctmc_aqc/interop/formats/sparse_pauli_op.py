@@ -55,6 +55,6 @@ def read_printout(source: Source) -> Hamiltonian:
             raise source.error(
                 line, f"expected a label of {n_qubits} letters, got {shorten(label)}"
             )
-        string = dense_string(label[::-1])
+        string = dense_string(source, label[::-1])
         terms.append(Term(line, string, parse_coefficient(source, line, coefficient)))
     return sum_terms(source, terms, n_qubits)._replace(is_sized=True)

@@ -16,14 +16,21 @@ from ctmc_aqc.interop.formats.common.source import Source
 
 _Kind = TypeVar("_Kind")
 _LARGEST_FLOAT = 1e308  # JSON's integers have no bound, and a larger one would overflow.
-# What parsing makes for each mark: a dict or a list, or a value and its place in one. These are
-# about twice the size of one object, which leaves room for the problem that is built from them.
-_BYTES_PER_MARK = {"{": 350, "[": 230, ":": 60, ",": 150}
+# What parsing makes for each mark: a dict or a list, or a value and its place in one. A list counts
+# twice, since a stored problem is made of lists, and each of them becomes a tuple.
+_BYTES_PER_MARK = {"{": 200, "[": 220, ":": 40, ",": 60}
+# Small objects are records, which share their keys. In a larger one each key is a new string, with
+# a place in the parser's table of keys and in its list of pairs.
+_KEYS_PER_RECORD = 3
+_BYTES_PER_FURTHER_KEY = 250
 
 
 def json_bytes(source: Source) -> int:
     """Return an upper estimate of the memory that parsing the file as JSON takes."""
-    return sum(source.text.count(mark) * size for mark, size in _BYTES_PER_MARK.items())
+    counts = {mark: source.text.count(mark) for mark in _BYTES_PER_MARK}
+    further_keys = max(0, counts[":"] - _KEYS_PER_RECORD * counts["{"])
+    for_marks = sum(counts[mark] * size for mark, size in _BYTES_PER_MARK.items())
+    return for_marks + further_keys * _BYTES_PER_FURTHER_KEY
 
 
 def load_json(source: Source) -> JsonObject:

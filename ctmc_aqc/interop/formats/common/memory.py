@@ -23,7 +23,9 @@ _BYTES_PER_ENTRY = 110
 _LEAST_BYTES_PER_ENTRY = 300
 # The bytes, the text, its lines and fields, and the copies that readers join or clean.
 _COPIES_OF_TEXT = 6
-_BYTES_PER_WIDE_CHARACTER = 4  # One character beyond ASCII can widen a whole string to this.
+# One character beyond ASCII can widen a whole string to 2 bytes a character. Only one beyond U+FFFF
+# widens it to 4, and in UTF-8 that starts with one of these bytes. UTF-16 takes 2 as it is.
+_STARTS_OF_WIDEST_CHARACTERS = b"\xf0\xf1\xf2\xf3\xf4"
 _BYTES_PER_LINE = 110  # A string, and its number in a few selections of rows.
 _BYTES_PER_LONG_FIELD = 80  # A string. Python shares those of one character.
 _BYTES_PER_SEPARATOR = 32  # A place in a few lists, which even an empty field takes.
@@ -112,7 +114,9 @@ class MemoryBudget:
 
     def reserve_text(self, data: bytes) -> None:
         """Reserve for decoding `data`, and for the copies of its text."""
-        width = 1 if data.isascii() else _BYTES_PER_WIDE_CHARACTER
+        width = 1
+        if not data.isascii():
+            width = 4 if any(byte in data for byte in _STARTS_OF_WIDEST_CHARACTERS) else 2
         self.reserve(len(data) * width * _COPIES_OF_TEXT, f"a text of {len(data):,} bytes")
 
     def reserve_fields(self, census: Census, longest_line: int) -> None:

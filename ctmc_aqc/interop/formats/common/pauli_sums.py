@@ -8,6 +8,7 @@ memory budget.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ctmc_aqc.interop.formats.common.fields import shorten
@@ -23,8 +24,11 @@ ELLIPSIS_REFUSAL = (
     "this print-out leaves out terms, where it has '...'; write all of them, as by "
     "print(operator.to_list())"
 )
-_BETWEEN_TERMS = re.compile(r"[\n+\-\[,](?<![0-9][eE].)[\s+\-\[,]*")  # An exponent's sign is not.
-_BYTES_PER_FACTOR = 120  # A pair (qubit, letter), and what parsing and sorting make of it.
+# The sign of an exponent does not part two terms, nor does that of the imaginary part in (1+0j).
+_BETWEEN_TERMS = re.compile(r"[\n+\-\[,](?<![0-9][eE].)(?!(?<=[0-9].)[0-9.]{1,30}j\))[\s+\-\[,(]*")
+_WITHIN_TUPLE = re.compile(r"""[IXYZ]['"], ?\(?-?[0-9]""")  # Nor does the comma in ('ZX', 0.5).
+_BYTES_PER_FACTOR = 24  # Its place in a string, and in the sorted copy.
+_BYTES_PER_NEW_FACTOR = 200  # A pair (qubit, letter) that is not yet shared, and its text.
 _BYTES_PER_TERM = 650  # A term as text and as a record, and its place in the sum.
 _FACTOR = re.compile(r"(?P<letter>[IXYZ])(?P<qubit>[0-9]{1,9})")
 # The place before the sign of the imaginary part, in a complex number without its j.
@@ -66,14 +70,35 @@ def reserve_pauli_sum(source: Source, term_mark: re.Pattern[str] = _BETWEEN_TERM
     Terms are counted by the matches of `term_mark`, so it must match at least once between any two.
     """
     n_factors = sum(source.text.count(letter) for letter in "XYZxyz")
-    n_terms = 1 + sum(1 for _ in term_mark.finditer(source.text))
+    n_terms = 1
+    longest_term = start = 0
+    for mark in term_mark.finditer(source.text):
+        n_terms += 1
+        longest_term = max(longest_term, mark.start() - start)
+        start = mark.end()
+    longest_term = max(longest_term, len(source.text) - start)
+    n_terms -= min(n_terms // 2, sum(1 for _ in _WITHIN_TUPLE.finditer(source.text)))
     n_bytes = n_factors * _BYTES_PER_FACTOR + n_terms * _BYTES_PER_TERM
+    n_bytes += min(n_factors, longest_term) * _BYTES_PER_NEW_FACTOR  # The term being parsed.
     source.memory.reserve(n_bytes, f"an operator of {n_factors:,} Pauli factors")
 
 
-def dense_string(label: str) -> String:
+def _shared_string(source: Source, letters: Iterable[tuple[int, str]]) -> String:
+    """Return the string of these pairs (qubit, letter), less the identities.
+
+    Equal factors of a file are one object, so a long string takes little more than its pointers.
+    """
+    known = source.pauli_factors
+    n_before = len(known)
+    string = tuple(known.setdefault(factor, factor) for factor in letters if factor[1] != "I")
+    if len(known) > n_before:
+        source.memory.reserve((len(known) - n_before) * _BYTES_PER_NEW_FACTOR, "the Pauli factors")
+    return string
+
+
+def dense_string(source: Source, label: str) -> String:
     """Return the Pauli string of a label such as "ZIX", whose first letter is qubit 0."""
-    return tuple((qubit, letter) for qubit, letter in enumerate(label) if letter != "I")
+    return _shared_string(source, enumerate(label))
 
 
 def sum_terms(source: Source, terms: list[Term], n_qubits: int = 1) -> Hamiltonian:
@@ -103,7 +128,7 @@ def parse_factors(source: Source, line: int, text: str) -> String:
         if qubit in letters:
             raise source.error(line, f"qubit {factor['qubit']} appears twice in one term")
         letters[qubit] = factor["letter"]
-    return tuple((qubit, letter) for qubit, letter in letters.items() if letter != "I")
+    return _shared_string(source, letters.items())
 
 
 def parse_coefficient(source: Source, line: int, text: str) -> complex:

@@ -70,6 +70,7 @@ class Source:
 
     Attributes:
         handled_lines: The comments and titles that a reader has followed or warned of.
+        pauli_factors: The pairs (qubit, letter) read so far, each under itself, to be shared.
     """
 
     def __init__(
@@ -85,6 +86,7 @@ class Source:
         self.data = data
         self.memory = MemoryBudget(name) if memory is None else memory
         self.handled_lines: set[int] = set()
+        self.pauli_factors: dict[tuple[int, str], tuple[int, str]] = {}
         self._guessed_encoding = False
         self._dimacs = dimacs
         self._proven_marks: dict[str, bool] = {}
