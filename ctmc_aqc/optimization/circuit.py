@@ -24,7 +24,7 @@ from ctmc_aqc import _checks, _messages
 from ctmc_aqc._progress import status_line
 from ctmc_aqc.analysis.cost import Cost, cost
 from ctmc_aqc.analysis.spectrum.gaps import checked_path
-from ctmc_aqc.circuits.routing.device import DeviceLike, as_device
+from ctmc_aqc.circuits.routing.device import DeviceLike, as_device, two_qubit_gate_name
 from ctmc_aqc.compilers.trajectory import Trajectory
 from ctmc_aqc.optimization import adapt
 from ctmc_aqc.optimization.candidates import DurationOptimizer
@@ -65,7 +65,7 @@ class OptimizedResult(SimulationResult):
     Attributes:
         trajectory: The circuit, for `to_circuit`, `simulate`, `sample` and `plot.trajectory`.
         met: Whether it reaches the goal, within the gates allowed.
-        plain_gates: The CZ gates that the plain anneal takes for the same, by second-order
+        plain_gates: The two-qubit gates that the plain anneal takes for the same, by second-order
             Trotter and without noise. None if that was not quick to find.
     """
 
@@ -76,15 +76,16 @@ class OptimizedResult(SimulationResult):
 
     @property
     def cost(self) -> Cost:
-        """The circuit's size, lowered to CZ, and routed if there is a device."""
+        """The circuit's size, lowered to CZ, or routed on the device and in its gates."""
         *counts, preparation = self._cost
         return Cost(*counts, preparation=int(preparation))
 
     def _summary(self) -> tuple[str, Rows]:
-        gates = f"{self.cost.two_qubit_gates:,.0f} CZ"
+        name = two_qubit_gate_name(self.device)
+        gates = f"{self.cost.two_qubit_gates:,.0f} {name}"
         if self.cost.preparation > 0:
             total = self.cost.two_qubit_gates + self.cost.preparation
-            gates = f"{total:,.0f} CZ with the preparation"
+            gates = f"{total:,.0f} {name} with the preparation"
         if self.plain_gates is not None:
             gates += f"  (plain anneal {self.plain_gates:,.0f})"
         success = str(self.success_probability)
@@ -220,7 +221,7 @@ def _describe_miss(ranking: CircuitRanking) -> list[str]:
 
 
 def _count_plain_gates(ranking: CircuitRanking, path: Schedule) -> float | None:
-    """Return the CZ gates that the plain anneal takes to do as well, if that is quick to find."""
+    """Return the two-qubit gates that the plain anneal takes to do as well, if quick to find."""
     if ranking.goal.loss is None:
         loss = ranking.best.loss + _BASELINE_SLACK
     elif ranking.noise is not None:

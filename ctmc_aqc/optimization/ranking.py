@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctmc_aqc.analysis.cost import cost
-from ctmc_aqc.circuits.routing.device import Device
+from ctmc_aqc.circuits.routing.device import Device, two_qubit_gate_name
 from ctmc_aqc.compilers.replay import replayed
 from ctmc_aqc.optimization.candidates import Candidate
 from ctmc_aqc.optimization.goal import Goal
@@ -106,7 +106,9 @@ class CircuitRanking:
 
     def _keep(self, candidate: Candidate, rank: Rank, loss: float) -> None:
         self.best, self.best_rank = candidate, rank
-        self.show(f"{self.goal.describe(loss)} with {rank.gates:,.0f} CZ")
+        self.show(
+            f"{self.goal.describe(loss)} with {rank.gates:,.0f} {two_qubit_gate_name(self.device)}"
+        )
 
     def _count_gates(self, candidate: Candidate) -> float:
         size = cost(candidate.trajectory, device=self.device)

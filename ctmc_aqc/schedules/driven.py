@@ -72,7 +72,10 @@ class Driven(Schedule):
 
     @cached_property
     def kinks(self) -> tuple[float, ...]:
-        """The times at which the slopes of the source's weights jump."""
+        """The times at which the slopes of the source's weights jump, re-timed corners included.
+
+        The added weights step there, along a ramp so short that it counts as that one kink.
+        """
         return self.source.kinks
 
     @cached_property

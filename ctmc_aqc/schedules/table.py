@@ -92,7 +92,7 @@ class Table(Schedule):
 
     def _stretched(self, duration: float) -> Schedule:
         times = [t * (duration / self.duration) for t in self.times[:-1]]
-        return Table((*times, duration), self.rows, self.positions, self.in_gigahertz)
+        return replace(self, times=(*times, duration))
 
     def __repr__(self) -> str:
         if self.rows == ((1, 0), (0, 1)):

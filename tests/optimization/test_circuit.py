@@ -8,6 +8,7 @@ import pytest
 from numba.core import event
 
 import ctmc_aqc as aqc
+from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.cli import main
 from ctmc_aqc.optimization import prepared_start, ranking, time_limit
 from ctmc_aqc.simulation import driver
@@ -83,7 +84,8 @@ def test_hydrogen_takes_three_cz(goal):
     assert result.met
     assert error <= 1.6e-3
     assert gates == 3
-    assert "3 CZ with the preparation" in repr(result)
+    name = "two-qubit gates" if "device" in goal else "CZ"
+    assert f"3 {name} with the preparation" in repr(result)
     shots = aqc.sample(result.trajectory, sampler=cirq.Simulator(seed=0), shots=2000)
     assert set(dict(shots.counts)) == {"1100", "0011"}
 
@@ -265,3 +267,12 @@ def test_the_command(tmp_path, capsys):
     assert printed["success_probability"]["value"] >= 0.5
     assert main(["optimize", "grover:3"]) == 1
     assert "--success, --energy-error, --gates or --noise" in capsys.readouterr().err
+
+
+def test_the_cost_names_the_devices_own_gate():
+    device = Device(tuple(cirq.LineQubit.range(2)), ((0, 1),), "sqrt_iswap")
+    pair = aqc.problems.ising([], {(0, 1): 1.0})
+    result = aqc.optimize_circuit(pair, gates=2, device=device, seed=0)
+    circuit = aqc.to_circuit(result.trajectory, device=device)
+    assert sum(op.gate == cirq.SQRT_ISWAP for op in circuit.all_operations()) == 2
+    assert "2 √iSWAP" in repr(result)

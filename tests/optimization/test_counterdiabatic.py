@@ -143,3 +143,11 @@ def test_the_circuit_search_rescales_the_terms_with_the_duration():
     baseline = plain_anneal(objective, problem, path, objective.to_loss(0.8))
     assert aqc.simulate(problem, *baseline).success_probability.value >= 0.8
     assert aqc.cost(problem, *baseline).two_qubit_gates == fast.plain_gates
+
+
+def test_the_kinks_of_a_retimed_drive_are_the_paths_and_the_paces():
+    path = aqc.schedules.piecewise_linear([(0, 0), (1, 0.8), (2, 1)])
+    pace = aqc.schedules.piecewise_linear([(0, 0), (0.3, 0.6), (1, 1)])
+    _, driven = aqc.counterdiabatic(TWO_SPINS, path)
+    # The pace is halfway along the path at a quarter of the time.
+    assert follow_at_pace(driven, pace, 4).kinks == pytest.approx((0.25 * 4, 0.3 * 4))

@@ -249,3 +249,10 @@ def test_a_circuit_that_knew_a_classical_answer_says_so():
     a, b = cirq.LineQubit.range(2)
     quantum = aqc.Problem([-cirq.X(a) - cirq.X(b), cirq.Z(a) * cirq.Z(b) - cirq.X(a) - cirq.X(b)])
     assert "knew" not in repr(aqc.optimize_circuit(quantum, success=0.6, seed=0))
+
+
+def test_a_stretched_digital_schedule_still_knows_its_layers(digital):
+    stretched = digital.schedule.with_duration(2 * digital.schedule.duration)
+    assert (stretched.layers, stretched.duration) == (3, 2 * digital.schedule.duration)
+    with pytest.warns(UserWarning, match=r"was trained for Trotter\(steps=3"):
+        aqc.compare(GLASSES[0], [stretched], [aqc.Trotter(4)], ideal=False)

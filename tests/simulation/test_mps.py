@@ -173,3 +173,10 @@ def test_quimb_without_a_folder_to_cache_in_names_the_setting(monkeypatch):
     monkeypatch.setattr("ctmc_aqc._extras.require", import_as_numba_fails)
     with pytest.raises(OSError, match="set NUMBA_CACHE_DIR"):
         aqc.evolve(random_ising(3, 0), SHORT, max_bond=2)
+
+
+def test_a_result_that_kept_only_samples_says_so():
+    chain = aqc.problems.ising([], {(k, k + 1): 1.0 for k in range(16)})
+    result = aqc.simulate(aqc.Trajectory(chain, [1], [0.1]), max_bond=2, ideal=False)
+    with pytest.raises(aqc.LimitError, match="on 17 qubits, .* keeps only samples"):
+        _ = result.probabilities

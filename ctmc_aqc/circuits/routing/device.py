@@ -34,6 +34,7 @@ _SEED_RANGE = 2**31  # Seeds below this suit both qsim and Cirq's simulator.
 # These virtual machines accept CZ, but their calibrations give it no error. Of the gates that they
 # do cover, √iSWAP makes shorter circuits than SYC.
 _CALIBRATED_GATESETS = {"rainbow": "sqrt_iswap", "weber": "sqrt_iswap"}
+_GATE_NAMES = {"sycamore": "SYC", "sqrt_iswap": "√iSWAP", "sqrt_iswap_inv": "√iSWAP†"}
 _NAMED_FORMS = "'line', 'grid:RxC' or the name of one of cirq-google's virtual machines"
 
 
@@ -102,6 +103,18 @@ def _restricted(device: Device, members: Sequence[int]) -> Device:
 
     qubits = tuple(device.qubits[member] for member in members)
     return Device(qubits, renumbered(device.edges), device.native, renumbered(device.one_way))
+
+
+def two_qubit_gate_name(device: Device | None) -> str:
+    """Return what to call a circuit's two-qubit gates, after a count of them.
+
+    A device with no named gateset may have CZ, or a gateset that `storable` has left out.
+    """
+    if device is None:
+        return "CZ"
+    if isinstance(device.native, str):
+        return _GATE_NAMES[device.native]
+    return "two-qubit gates"
 
 
 def names_virtual_machine(given: object) -> bool:

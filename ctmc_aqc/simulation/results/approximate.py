@@ -51,11 +51,13 @@ class ApproximateResult(Result):
 
     @property
     def probabilities(self) -> Array:
-        """The mean probability of each outcome, for up to 16 qubits."""
+        """The mean probability of each outcome, if the backend kept it: MPS does to 16 qubits."""
         if not self.counts:
             raise _limits.LimitError(f"{self.backend} gives no outcomes; read the energy")
         if not self._outcomes.size:
-            raise _limits.LimitError("past 16 qubits only samples are kept; read counts")
+            raise _limits.LimitError(
+                f"on {self.problem.n_qubits} qubits, {self.backend} keeps only samples; read counts"
+            )
         return self._outcomes
 
     def best_solutions(self, count: int = 5) -> list[Solution]:
