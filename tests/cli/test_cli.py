@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -232,3 +233,31 @@ def test_order_is_the_rings_only_without_trotter(capsys, others, ring):
     command = ["compare", "grover:3", "--schedule", "linear", "--json", *fixed]
     assert main([*command, "--compiler", "ring", *others]) == 0
     assert json.loads(capsys.readouterr().out)[0]["settings"].endswith(ring)
+
+
+class ClosedPipe(io.StringIO):
+    def write(self, text):
+        raise BrokenPipeError
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run graph.txt --compiler trotter --steps 2 -o kept.json",
+        "optimize graph.txt --gates 0 --seed 0 -o kept.qasm",
+        "spectrum graph.txt --points 5 -o kept.csv",
+    ],
+)
+def test_a_closed_pipe_does_not_lose_the_output_file(cli, tmp_path, monkeypatch, command):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", ClosedPipe())
+        patch.setattr(ClosedPipe, "fileno", lambda _: 1)
+        patch.setattr("os.dup2", lambda null, _: os.close(null))  # Pytest's own output stays open.
+        assert main(command.split()) == 141
+    assert (tmp_path / command.split()[-1]).stat().st_size > 0
+
+
+def test_optimize_warns_if_there_is_no_qasm_to_measure(cli):
+    command = "optimize graph.txt --gates 0 --seed 0 --measure"
+    assert "--measure is ignored" in cli(command).err
+    assert "--measure is ignored" not in cli(f"{command} -o circuit.qasm").err

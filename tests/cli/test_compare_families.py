@@ -70,3 +70,9 @@ def test_an_interrupted_study_writes_its_finished_rows(cli, monkeypatch):
 )
 def test_bad_input_is_refused_before_any_work(cli, arguments, words):
     assert words in cli(arguments, code=1).err
+
+
+@pytest.mark.parametrize("files", ["a.txt", "a.txt b.txt"])
+def test_a_repeated_duration_repeats_its_rows(cli, files):
+    out, _ = cli(f"{files} --schedule linear --duration 1 1 2 --compiler ideal --json")
+    assert [row["duration"] for row in json.loads(out)] == [1, 1, 2] * len(files.split())

@@ -24,6 +24,7 @@ from ctmc_aqc.analysis.scaling import Scaling
 from ctmc_aqc.analysis.study.candidates import Candidate, ScheduleMaker, check_noise
 from ctmc_aqc.analysis.study.family import name_instances, run_family
 from ctmc_aqc.analysis.study.rows import Settings
+from ctmc_aqc.circuits.routing.device import names_virtual_machine
 from ctmc_aqc.cli import inputs, notes, output, simulation, trained
 from ctmc_aqc.cli.compilers import CompilerFactory, check_compiler_options, implied_compilers
 from ctmc_aqc.compilers.compiler import Compiler
@@ -66,7 +67,7 @@ def execute(options: Namespace) -> None:
     if options.json:
         output.print_json(table.to_dict("records"))
     else:
-        print(_format_table(table), f"seed {seed}", sep="\n")
+        print(_format_table(table, options.device), f"seed {seed}", sep="\n")
     if table.attrs.get("partial"):
         sys.stdout.flush()
         raise KeyboardInterrupt  # For its exit status. A warning has already told the cause.
@@ -147,7 +148,7 @@ def _make_candidates(
     entries: dict[str, list[tuple[float, Schedule | ScheduleMaker]]] = {
         label: [] for label in labels
     }
-    for given in dict.fromkeys(options.duration or [None]):
+    for given in options.duration or [None]:
         schedules = inputs.make_schedules(options, example, shared_labels, given, factory.seed)
         shared = dict(zip(shared_labels, schedules, strict=True))
         for label in labels:
@@ -231,7 +232,7 @@ def _make_cases(options: Namespace, problem: Problem, factory: CompilerFactory) 
     return cases
 
 
-def _format_table(table: pd.DataFrame) -> str:
+def _format_table(table: pd.DataFrame, device: str | None) -> str:
     """Return the columns that matter most, as text that fits a terminal."""
     shown = table.filter(["instance", "n_qubits", "schedule", "compiler"])
     shown = shown.rename(columns={"n_qubits": "qubits"})
@@ -252,6 +253,8 @@ def _format_table(table: pd.DataFrame) -> str:
     for heading, column in _MAY_BE_UNKNOWN.items():
         if "energy" in shown and table[column].isna().all() and not is_refused.any():
             del shown[heading]
+    if names_virtual_machine(device):  # Its gate need not be CZ.
+        shown = shown.rename(columns={"CZ gates": "2-qubit gates"})
     return shown.to_string(index=False)
 
 

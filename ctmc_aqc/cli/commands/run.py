@@ -33,6 +33,11 @@ def execute(options: Namespace) -> None:
             problem, schedule, compiler, executor=executor, ideal=ideal, **settings
         )
 
+    # The file comes first, so that a closed pipe loses no work.
+    if options.output and options.output.lower().endswith(".csv"):
+        output.write_csv(_solution_table(result), options.output)
+    elif options.output:
+        output.write_result(result, options.output)
     if options.json:
         record = output.result_record(result)
         record.update(
@@ -44,10 +49,6 @@ def execute(options: Namespace) -> None:
         output.print_json(record)
     else:
         print(result)
-    if options.output and options.output.lower().endswith(".csv"):
-        output.write_csv(_solution_table(result), options.output)
-    elif options.output:
-        output.write_result(result, options.output)
     output.write_plot(options.plot, lambda: aqc.plot.outcomes(result))
 
 

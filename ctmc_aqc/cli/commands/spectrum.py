@@ -36,6 +36,9 @@ def execute(options: Namespace) -> None:
 
     levels = {f"E{k}": energies for k, energies in enumerate(spectrum.levels.T)}
     table = pd.DataFrame({"s": spectrum.s, **levels, "gap": spectrum.gap})
+    # The file comes first, so that a closed pipe loses no work.
+    if options.output:
+        output.write_csv(table, options.output)
     if options.json:
         fields = vars(spectrum)
         output.print_json({name: np.asarray(value).tolist() for name, value in fields.items()})
@@ -46,6 +49,4 @@ def execute(options: Namespace) -> None:
             index=False, float_format="{:.7g}".format, max_cols=_PRINTED_COLUMNS
         )
         print(text, spectrum, sep="\n\n")
-    if options.output:
-        output.write_csv(table, options.output)
     output.write_plot(options.plot, lambda: aqc.plot.spectrum(spectrum))
