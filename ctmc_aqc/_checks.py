@@ -20,6 +20,11 @@ _Item = TypeVar("_Item")
 
 # JSON readers that hold every number as a double keep 53 bits, and this leaves room to add to it.
 _SEED_BITS = 48
+_ANNEAL_PARTS = (
+    "Problem",
+    "Schedule",
+    "Compiler",
+)  # By name, as they are defined in higher layers.
 
 
 def real(name: str, value: object) -> float:
@@ -87,10 +92,24 @@ def integer(name: str, value: object, minimum: int = 1) -> int:
 
 
 def instance(name: str, value: object, kind: type, example: str) -> None:
-    """Raise `TypeError` unless `value` is a `kind`. The message offers `example`, which is code."""
-    if not isinstance(value, kind):
-        got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
-        raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, got {got}")
+    """Raise `TypeError` unless `value` is a `kind`. The message offers `example`, which is code.
+
+    It also helps with two usual slips: an anneal's arguments out of order, and a whole result
+    passed in place of one of its parts.
+    """
+    if isinstance(value, kind):
+        return
+    message = f"{name} must be a {kind.__name__}, such as {example}, got "
+    if isinstance(value, type):
+        raise TypeError(f"{message}the class {value.__name__}")
+    ancestors = [ancestor.__name__ for ancestor in type(value).__mro__]
+    if kind.__name__ in _ANNEAL_PARTS and (roles := set(ancestors) & set(_ANNEAL_PARTS)):
+        raise TypeError(f"{message}a {roles.pop()}; the order is problem, schedule, compiler")
+    message += ancestors[0]
+    held = [part for part in ("Trajectory", *_ANNEAL_PARTS) if part.lower() in dir(value)]
+    if kind.__name__ in held:
+        message += f"; pass what it holds: {', '.join(f'.{part.lower()}' for part in held)}"
+    raise TypeError(message)
 
 
 def listed(name: str, values: Iterable[_Item]) -> list[_Item]:

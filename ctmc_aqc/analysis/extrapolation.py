@@ -77,10 +77,10 @@ class Extrapolation(Summary, Storable):
         finest = self.results[0]
         rows = []
         if self.success_probability is not None:
-            text = f"{self.success_probability}  (finest run {finest.success_probability})"
+            text = f"{self.success_probability}  (best run {finest.success_probability})"
             rows.append(("success", text))
         if self.energy is not None:
-            rows.append(("energy", f"{self.energy}  (finest run {finest.energy})"))
+            rows.append(("energy", f"{self.energy}  (best run {finest.energy})"))
             sources = f"{self.sampling_error:.2g} from sampling, {self.order_error:.2g} from order"
             rows.append(("its error", sources))
         rows += [(name, str(estimate)) for name, estimate in self.observables.items()]

@@ -100,6 +100,10 @@ def from_json(text: str) -> Any:
     try:
         head = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
+        if isinstance(text, str) and text.lower().endswith(".json"):
+            raise ValueError(
+                "from_json takes text, not a name; use Path(name).read_text()"
+            ) from None
         raise ValueError(f"the text is not valid JSON: {error}") from None
     if isinstance(head, dict) and str(head.get("cirq_type")).startswith(_WRAPPED):
         head = head.get("document")
@@ -211,6 +215,8 @@ def _encode_special(value: object) -> Record:
             "segments, as aqc.Trajectory(problem, trajectory.nodes, trajectory.durations), or a "
             "result's fields"
         )
+    if hasattr(value, "to_csv"):
+        raise TypeError(f"a {type(value).__name__} cannot be stored; save it with its own .to_csv")
     raise TypeError(
         f"a {type(value).__name__} cannot be stored; to_json takes problems, schedules, compilers, "
         "trajectories, results and circuits, with labels that are numbers, text, qubits or tuples "

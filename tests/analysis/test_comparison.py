@@ -106,7 +106,7 @@ def test_a_family_is_drawn_by_its_medians():
         (table.query("duration == 2"), "n_qubits", "duration == 2"),
     ]:
         medians = table.query(shown).groupby(x).success.median()
-        (line,) = aqc.plot.comparison(rows, x=x).lines
+        ((line, _caps, _bars),) = aqc.plot.comparison(rows, x=x).containers
         assert list(line.get_ydata()) == list(medians)
     with pytest.raises(ValueError, match="one duration"):
         aqc.plot.comparison(table, x="n_qubits")

@@ -68,7 +68,10 @@ def test_a_molecules_energy_and_observables_match_the_state(device, capsys):
         assert found.stderr < 0.02
     assert (result.circuits_sent, result.shots_sent) == (len(sampler.sent), 40_000)
     assert [shots for _, shots in sampler.sent] == [shots for _, shots in result.bases]
-    assert capsys.readouterr() == ("", "Sending 7 circuits (1 in 7 bases) and 40,000 shots.\n")
+    assert capsys.readouterr() == (
+        "",
+        "Sending 7 circuits (1 measured in 7 bases) and 40,000 shots.\n",
+    )
 
 
 def test_shots_follow_the_weights_whatever_the_units():
@@ -89,7 +92,9 @@ def test_the_traffic_is_announced_before_anything_is_sent(capsys):
     options = {"energy": True, "mitigate_readout": True, "circuits": 3, "shots": 4000}
     with pytest.raises(ConnectionError):
         aqc.sample(*H2_ANNEAL, sampler=Unplugged(), **options)
-    announced = "17 circuits (3 in 5 bases, and 2 to calibrate the readout) and 18,000 shots"
+    announced = (
+        "17 circuits (3 measured in 5 bases, and 2 to calibrate the readout) and 18,000 shots"
+    )
     assert announced in capsys.readouterr().err
 
 

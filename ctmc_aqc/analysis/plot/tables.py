@@ -38,6 +38,8 @@ _QUANTITIES = {
     "n_qubits": "number of qubits",
 }
 _TIMES = ("duration", "time_to_solution")
+# Quartiles' bars are long, and overlap. Caps show where each ends, and the legend avoids them.
+_QUARTILE_CAP_POINTS = 4
 
 
 def comparison(
@@ -59,6 +61,7 @@ def comparison(
     Returns:
         The axes.
     """
+    _checks.instance("table", table, pd.DataFrame, "aqc.compare(problem, schedules)")
     for column in (y, x or y):
         if column not in table:
             raise ValueError(f"a column must be one of {list(table.columns)}, got {column!r}")
@@ -70,7 +73,8 @@ def comparison(
     if y == "success" and table[y].isna().all():
         y = "energy"
     conditions = _shared_conditions(table)
-    if "instance" in table:
+    is_family = "instance" in table
+    if is_family:
         table, described = _family_medians(table, x or "duration", y)
         conditions.append(described)
     else:
@@ -84,7 +88,7 @@ def comparison(
         title = f"{capitalized(_quantity(y))} of each schedule\n{subtitle}".strip()
         return finish(ax, "schedule", _axis_label(y, in_nanoseconds), title, legend_on_top=True)
     x = x or "duration"
-    _draw_lines(ax, table, x, y)
+    _draw_lines(ax, table, x, y, cap_size=_QUARTILE_CAP_POINTS if is_family else 0)
     title = f"{capitalized(_quantity(y))} against {_quantity(x)}\n{subtitle}".strip()
     return finish(ax, _axis_label(x, in_nanoseconds), _axis_label(y, in_nanoseconds), title)
 
@@ -172,13 +176,13 @@ def _curves(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
             yield schedules[schedule], rows
 
 
-def _draw_lines(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
+def _draw_lines(ax: Axes, table: pd.DataFrame, x: str, y: str, cap_size: float) -> None:
     """Draw a line with error bars for each curve, and under noise a star on the best row."""
     for k, (name, curve) in enumerate(_curves(table)):
         rows = curve.sort_values(x).dropna(subset=x)
         if len(rows):
             style = line_style(k, marked=True)
-            ax.errorbar(rows[x], rows[y], _error_bars(rows), label=name, **style)
+            ax.errorbar(rows[x], rows[y], _error_bars(rows), label=name, capsize=cap_size, **style)
     if "noise" in table and y in ("success", "fidelity", "energy"):
         noisy = _noisy_rows(table).dropna(subset=y)
         if len(noisy):

@@ -16,7 +16,7 @@ from ctmc_aqc.circuits.preparation import count_preparation_cz
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.simulation.noise import Depolarizing
-from ctmc_aqc.simulation.results.base import Result
+from ctmc_aqc.simulation.results.base import Result, name_anneal
 from ctmc_aqc.simulation.results.exact import count_trajectories, hardware_rows
 from ctmc_aqc.simulation.results.solutions import Counts, Solution, counted_solutions, describe
 from ctmc_aqc.simulation.results.summary import Rows
@@ -71,7 +71,10 @@ class ApproximateResult(Result):
     def _summary(self) -> tuple[str, Rows]:
         rows = hardware_rows(self.noise, self.device)
         if self.ground_energy is None:
-            rows += [("success", "unknown, as the ground space is"), ("energy", str(self.energy))]
+            rows += [
+                ("success", "unknown, since the ground states are not known"),
+                ("energy", str(self.energy)),
+            ]
         else:
             energy = f"{self.energy}  (ground {self.ground_energy:.10g})"
             rows += [("success", str(self.success_probability)), ("energy", energy)]
@@ -79,7 +82,7 @@ class ApproximateResult(Result):
         title = f"Ideal evolution on {self.schedule}"
         if self.compiler is not None:
             runs = count_trajectories(self.trajectories)
-            title = f"{self.compiler} on {self.schedule}: {runs}, seed {self.seed}"
+            title = f"{name_anneal(self.compiler, self.schedule)}: {runs}, seed {self.seed}"
             if not math.isnan(self.fidelity.value):
                 rows.append(("fidelity", str(self.fidelity)))
             rows.append(("segments", str(self.segments)))

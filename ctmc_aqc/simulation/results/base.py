@@ -22,6 +22,8 @@ from ctmc_aqc import _checks
 from ctmc_aqc._checks import Array
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.preparation import count_preparation_cz
+from ctmc_aqc.compilers.compiler import Compiler
+from ctmc_aqc.compilers.replay import Replay
 from ctmc_aqc.problems.full_space import model_for, uses_spin_flip_symmetry
 from ctmc_aqc.problems.model import Model
 from ctmc_aqc.problems.problem import Problem
@@ -234,3 +236,10 @@ def model_of_result(result: Result) -> Model:
     has_all_states = result._outcomes.size == 2**result.problem.n_qubits
     from_first_release = has_all_states and uses_spin_flip_symmetry(result.problem)
     return model_for(result.problem, result._in_full_space or from_first_release)
+
+
+def name_anneal(compiler: Compiler, schedule: Schedule) -> str:
+    """Return how a result's title begins. A trajectory that was given has no real schedule."""
+    if isinstance(compiler, Replay):
+        return "The given circuit"
+    return f"{compiler} on {schedule}"

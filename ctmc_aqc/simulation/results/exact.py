@@ -17,7 +17,7 @@ from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.problems.problem import Problem, model_of
 from ctmc_aqc.simulation.noise import Dephasing, Depolarizing, Ohmic
-from ctmc_aqc.simulation.results.base import Result, model_of_result
+from ctmc_aqc.simulation.results.base import Result, model_of_result, name_anneal
 from ctmc_aqc.simulation.results.summary import Rows
 
 _BYTES_PER_ENTRY = 16  # A complex number in double precision.
@@ -48,7 +48,7 @@ class SimulationResult(Result):
         if self.precision == "single":
             rows.append(("precision", "single"))
         runs = count_trajectories(self.trajectories)
-        return f"{self.compiler} on {self.schedule}: {runs}, seed {self.seed}", rows
+        return f"{name_anneal(self.compiler, self.schedule)}: {runs}, seed {self.seed}", rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,7 +116,7 @@ class AverageResult(MixedResult):
     occupations: Array
 
     def _summary(self) -> tuple[str, Rows]:
-        return f"{self.compiler} on {self.schedule}: exact mean", self._rows()
+        return f"{name_anneal(self.compiler, self.schedule)}: exact mean", self._rows()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -19,6 +19,7 @@ from ctmc_aqc.operators.paulis import Paulis
 from ctmc_aqc.operators.strings import String
 from ctmc_aqc.problems.problem import Problem, definition_of
 from ctmc_aqc.schedules.schedule import Schedule
+from ctmc_aqc.simulation.results.base import name_anneal
 from ctmc_aqc.simulation.results.estimate import Estimate
 from ctmc_aqc.simulation.results.solutions import (
     Counts,
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
     import cirq
 
 _CALIBRATION_CIRCUITS = 2  # One has every qubit in |0⟩, and the other in |1⟩.
+
+
+def _count_circuits(count: int) -> str:
+    return "1 circuit" if count == 1 else f"{count:,} circuits"
 
 
 class Traffic(NamedTuple):
@@ -55,9 +60,9 @@ class Traffic(NamedTuple):
         return self.circuits * self.shots + _CALIBRATION_CIRCUITS * self.calibration_shots
 
     def __str__(self) -> str:
-        circuits = "1 circuit" if self.circuits_sent == 1 else f"{self.circuits_sent:,} circuits"
+        circuits = _count_circuits(self.circuits_sent)
         bases = "1 basis" if self.n_bases == 1 else f"{self.n_bases:,} bases"
-        origin = f"{self.circuits:,} in {bases}"
+        origin = f"{self.circuits:,} measured in {bases}"
         if self.calibration_shots:
             origin += f", and {_CALIBRATION_CIRCUITS} to calibrate the readout"
         return f"{circuits} ({origin}) and {self.shots_sent:,} shots"
@@ -156,8 +161,8 @@ class SampleResult(Summary, Storable):
         rows.append(self._outcome_row())
         rows += self._experiment_rows()
         rows += [("warning", note) for note in self.notes]
-        runs = f"{self.circuits:,} circuits × {self.shots:,} shots, seed {self.seed}"
-        return f"{self.compiler} on {self.schedule}: {runs}", rows
+        runs = f"{_count_circuits(self.circuits)} × {self.shots:,} shots, seed {self.seed}"
+        return f"{name_anneal(self.compiler, self.schedule)}: {runs}", rows
 
     def _outcome_row(self) -> tuple[str, str]:
         """Show one outcome. Its energy means something only if the target is diagonal."""
@@ -174,7 +179,9 @@ class SampleResult(Summary, Storable):
             worst = max(max(errors) for errors in self.readout_errors.values())
             rows.append(("readout", f"corrected, for errors of up to {worst:.2%}"))
         if self.kept is not None:
-            rows.append(("post-selection", f"kept {self.kept:.1%} where the sector shows"))
+            rows.append(
+                ("post-selection", f"kept {self.kept:.1%} of the shots that it could check")
+            )
         if self.fold != 1:
             rows.append(("fold", str(self.fold)))
         return rows
