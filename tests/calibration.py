@@ -6,6 +6,7 @@ instances and on kinds of graph, term and compiler that `TUNING` lacks.
 """
 
 import functools
+import itertools
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
@@ -250,6 +251,28 @@ HELD_OUT = [
     _ring(300, "±1", 16, 0.6, seed=18),
     _ring(14, "maxcut", 20),
     _ring(500, "glass", 10, 0.9, seed=19),
+]
+
+_SMALL_GRAPHS = {
+    "triangle": nx.cycle_graph(3),
+    "square": nx.cycle_graph(4),
+    "pentagon": nx.cycle_graph(5),
+    "tetrahedron": nx.complete_graph(4),
+    "house": nx.house_graph(),
+    "ladder": square(2, 3),
+    "triangle with a tail": nx.lollipop_graph(3, 3),
+}
+# One cluster holds all the loops of each of these. No constant was tuned on them.
+SHORT_LOOPS = [
+    _anneal(name, graph, "glass", field, duration, compiler, seed=100 + seed)
+    for seed, ((name, graph), field, duration, compiler) in enumerate(
+        itertools.product(
+            _SMALL_GRAPHS.items(),
+            (0, 0.5),
+            (0.5, 1.5, 4, 10),
+            (aqc.Trotter(4), aqc.Trotter(6, order=4), aqc.Ctmc(10)),
+        )
+    )
 ]
 
 

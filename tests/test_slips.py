@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import ctmc_aqc as aqc
+from ctmc_aqc import cli
 
 PROBLEM = aqc.problems.ising([0.5, -0.3], {(0, 1): 1.0})
 LINEAR = aqc.schedules.linear(1)
@@ -25,6 +26,12 @@ def test_a_whole_result_in_place_of_its_part_is_told_what_it_holds():
         aqc.simulate(PROBLEM, result)
     with pytest.raises(TypeError, match=r"such as aqc\.compare"):
         aqc.plot.comparison(result)
+
+
+def test_a_problem_that_an_option_swallowed_is_sent_to_the_front(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["compare", "--schedule", "linear", "grover:4"])
+    assert "PROBLEM; put it before the options" in capsys.readouterr().err
 
 
 def test_storage_says_how_to_use_a_file():

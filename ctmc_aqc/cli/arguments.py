@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from typing import NoReturn
 
 from ctmc_aqc import __version__
 
@@ -28,9 +29,18 @@ _TAKE_FAMILIES = ("compare", "train")  # The commands that take several problems
 _SEVERAL_VALUES = {"nargs": "+", "action": "extend"}
 
 
+class _Parser(argparse.ArgumentParser):
+    """A parser that says where the problem goes, as an option with several values swallows it."""
+
+    def error(self, message: str) -> NoReturn:
+        if message.endswith("required: PROBLEM"):
+            message += "; put it before the options"
+        super().error(message)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser for every command. It stores the command's name as `command`."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="ctmc-aqc",
         description="Compile an anneal to Cirq circuits, and see how well they prepare "
         "the ground state.",

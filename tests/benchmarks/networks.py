@@ -1,6 +1,6 @@
 """Belief propagation: its accuracy, its stated error, and its speed against quimb and with size.
 
-python tests/benchmarks/networks.py [accuracy lattices calibration speed scaling]
+python tests/benchmarks/networks.py [accuracy lattices calibration short_loops speed scaling]
 
 King et al.'s lattices are read from the folder king2025 in $CTMC_AQC_PUBLIC_FILES, if that is set.
 Times are the processor's, and include finding the clusters.
@@ -18,7 +18,16 @@ from pathlib import Path
 import numpy as np
 
 import ctmc_aqc as aqc
-from tests.calibration import HELD_OUT, TUNING, ramp, regular, run_case, spins, state_vector_energy
+from tests.calibration import (
+    HELD_OUT,
+    SHORT_LOOPS,
+    TUNING,
+    ramp,
+    regular,
+    run_case,
+    spins,
+    state_vector_energy,
+)
 
 BACKEND = aqc.backends.BeliefPropagation(max_bond=4, max_loop=8)
 BY_LIGHT_CONES = -66.263  # The 100-spin graph at three layers. A cone has up to 30 spins.
@@ -103,6 +112,10 @@ def calibration():
     report_coverage(outcomes)
 
 
+def short_loops():
+    report_coverage({"Short loops": [run_case(case, BACKEND) for case in SHORT_LOOPS]})
+
+
 def quimb_seconds(couplings, trajectory, every):
     """Time all its gates, and its loops on one term in `every`, once it knows their paths."""
     from tests.quimb_network import ZZ, QuimbNetwork
@@ -147,4 +160,4 @@ def scaling():
 
 
 warnings.simplefilter("ignore")
-run_parts(accuracy, lattices, calibration, speed, scaling)
+run_parts(accuracy, lattices, calibration, short_loops, speed, scaling)
