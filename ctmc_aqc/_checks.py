@@ -20,11 +20,8 @@ _Item = TypeVar("_Item")
 
 # JSON readers that hold every number as a double keep 53 bits, and this leaves room to add to it.
 _SEED_BITS = 48
-_ANNEAL_PARTS = (
-    "Problem",
-    "Schedule",
-    "Compiler",
-)  # By name, as they are defined in higher layers.
+# These classes are known here only by name, as they are defined in higher layers.
+_ANNEAL_PARTS = ("Problem", "Schedule", "Compiler")
 
 
 def real(name: str, value: object) -> float:

@@ -17,6 +17,7 @@ from ctmc_aqc.analysis.study.candidates import (
     Candidate,
     CompilerChoice,
     ScheduleChoice,
+    are_in_nanoseconds,
     check_noise,
     list_candidates,
 )
@@ -27,7 +28,6 @@ from ctmc_aqc.circuits.routing.device import DeviceLike
 from ctmc_aqc.compilers.weights import node_weights
 from ctmc_aqc.problems.problem import Problem, check_problem
 from ctmc_aqc.schedules.schedule import Schedule
-from ctmc_aqc.schedules.units import is_in_gigahertz
 from ctmc_aqc.simulation.backends.choice import choose_backend
 from ctmc_aqc.simulation.backends.interface import Backend
 from ctmc_aqc.simulation.backends.splitting import DEFAULT_TOLERANCE
@@ -108,16 +108,12 @@ def compare(
     )
     if isinstance(problem, Problem | str) or not isinstance(problem, Iterable):
         check_problem(problem)
-        table = _run_one_problem(problem, candidates, settings)
-    else:
-        # A family's rows keep their errors to themselves, so these are raised before the work.
-        _checks.integer("trajectories", trajectories)
-        _checks.fraction("infidelity", infidelity)
-        check_executor(executor)
-        table = run_family(name_instances(problem), candidates, settings)
-    if all(is_in_gigahertz(candidate.schedule) for candidate in candidates):
-        table.attrs["in_nanoseconds"] = True  # For the labels of plots.
-    return table
+        return _run_one_problem(problem, candidates, settings)
+    # A family's rows keep their errors to themselves, so these are raised before the work.
+    _checks.integer("trajectories", trajectories)
+    _checks.fraction("infidelity", infidelity)
+    check_executor(executor)
+    return run_family(name_instances(problem), candidates, settings)
 
 
 def _run_one_problem(
@@ -133,4 +129,6 @@ def _run_one_problem(
         for candidate in candidates:
             rows.append(runner.row(candidate))
             bar.update()
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.attrs["in_nanoseconds"] = are_in_nanoseconds(candidates)
+    return table

@@ -18,6 +18,7 @@ from ctmc_aqc.compilers.trotter import Trotter
 from ctmc_aqc.problems.problem import Problem
 from ctmc_aqc.schedules.schedule import Schedule
 from ctmc_aqc.schedules.table import Table
+from ctmc_aqc.schedules.units import is_in_gigahertz
 from ctmc_aqc.simulation.noise import Depolarizing, check_gate_noise
 
 _OWN_COMPILER = "own"  # What the table calls the compiler of a pair.
@@ -88,6 +89,11 @@ def list_candidates(
         else:
             candidates += _candidates_of(name, entry, lengths, named_compilers)
     return candidates
+
+
+def are_in_nanoseconds(candidates: Iterable[Candidate]) -> bool:
+    """Return whether all the schedules are annealers' tables, so that a plot can name the unit."""
+    return all(is_in_gigahertz(candidate.schedule) for candidate in candidates)
 
 
 def check_noise(noise: Depolarizing | None, candidates: Iterable[Candidate]) -> None:

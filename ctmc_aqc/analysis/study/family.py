@@ -26,7 +26,7 @@ import pandas as pd
 
 from ctmc_aqc import _limits, _messages
 from ctmc_aqc._progress import Advance, checkpoint, hide_bars, progress_bar
-from ctmc_aqc.analysis.study.candidates import Candidate
+from ctmc_aqc.analysis.study.candidates import Candidate, are_in_nanoseconds
 from ctmc_aqc.analysis.study.instances import (
     Instances,
     ProblemFamily,
@@ -142,6 +142,7 @@ def run_family(
 
     table = _make_table(instances, named)
     table.attrs["partial"] = stopped_by is not None
+    table.attrs["in_nanoseconds"] = are_in_nanoseconds(candidates)
     notes = [(name, note) for name, outcome in named for note in outcome.notes]
     errors = [(name, outcome.error) for name, outcome in named if outcome.error]
     _warn_by_kind(notes, len(instances), "raised a warning", "notes")

@@ -108,7 +108,7 @@ def _restricted(device: Device, members: Sequence[int]) -> Device:
 def two_qubit_gate_name(device: Device | None) -> str:
     """Return what to call a circuit's two-qubit gates, after a count of them.
 
-    A device with no named gateset may have CZ, or a gateset that `storable` has left out.
+    A device with no named gateset may have CZ, or a gateset that `storable_device` left out.
     """
     if device is None:
         return "CZ"
