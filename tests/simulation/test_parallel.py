@@ -8,9 +8,11 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 
 import ctmc_aqc as aqc
 from ctmc_aqc.cli import main
@@ -38,9 +40,15 @@ def fingerprint(problem=MOLECULE, compiler=None, trajectories=101, **options):
 
 @pytest.fixture(scope="module")
 def client():
+    """Two worker processes. They, and any that replaces one, share one round of slow imports."""
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
-        yield client
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        get_mp_context().set_forkserver_preload(["distributed", "cirq", "ctmc_aqc.simulation.jobs"])
+        with (
+            LocalCluster(n_workers=2, processes=True, **options) as cluster,
+            Client(cluster) as client,
+        ):
+            yield client
 
 
 def test_threads_and_executors_give_the_same_bits():
@@ -56,13 +64,14 @@ def test_threads_and_executors_give_the_same_bits():
 
 
 def test_dask_gives_the_same_bits(client, capsys):
-    assert fingerprint(executor=client) == fingerprint(threads=1)
+    # Each job runs here first, so that the workers find its kernels already compiled.
+    assert fingerprint(threads=1) == fingerprint(executor=client)
     chain = aqc.MarkovChain(lambda t: [[0, 3], [3, 0]])
     job = random_ising(2, 0), aqc.schedules.constant([1, 1], 1), chain
-    assert aqc.simulate(*job, seed=1, executor=client).energy == aqc.simulate(*job, seed=1).energy
+    assert aqc.simulate(*job, seed=1).energy == aqc.simulate(*job, seed=1, executor=client).energy
     tables = [
         aqc.compare(MOLECULE, [LINEAR], [aqc.Ring(2, 8)], seed=1, executor=e)
-        for e in (client, None)
+        for e in (None, client)
     ]
     assert tables[0].equals(tables[1])
     command = ["run", "grover:5", "--rate", "20", "--seed", "1", "--json"]
@@ -120,7 +129,7 @@ def test_a_worker_killed_mid_run_changes_nothing(client):
             return client.submit(*args, **options)
 
     killer, job = Killer(), (random_ising(10, 0), aqc.Ctmc(1000))
-    assert fingerprint(*job, executor=killer) == fingerprint(*job)
+    assert fingerprint(*job) == fingerprint(*job, executor=killer)
     assert killer.submitted > 12
 
 
