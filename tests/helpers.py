@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import ctmc_aqc as aqc
+from ctmc_aqc.compilers.binding import make_sampler
 
 ROOT = Path(__file__).parents[1]
 H = {0: 0.02, 1: 0.9, 2: -0.71, 3: 0.9}
@@ -130,11 +131,15 @@ def assert_occupation(problem, schedule, compiler, times, expected=None, count=3
     clocks = schedule.integrals(times).sum(axis=1)
     if expected is None:
         expected = schedule.weights(times) / schedule.weights(times).sum(axis=1, keepdims=True)
-    seen = np.zeros_like(expected)
+    # `sample_trajectory` is this sampler behind checks of its input, which need running only once.
+    sampler = make_sampler(problem, schedule, compiler)
+    last = aqc.sample_trajectory(problem, schedule, compiler, 7, index=count - 1)
+    assert last == aqc.Trajectory(problem, *sampler.trajectory(7, count - 1))
+    found = np.empty((count, times.size), dtype=int)
     for k in range(count):
-        trajectory = aqc.sample_trajectory(problem, schedule, compiler, 7, index=k)
-        segment = np.searchsorted(trajectory.durations.cumsum()[:-1], clocks, side="right")
-        seen[np.arange(times.size), trajectory.nodes[segment]] += 1 / count
+        nodes, durations = sampler.trajectory(7, k)
+        found[k] = nodes[durations.cumsum()[:-1].searchsorted(clocks, side="right")]
+    seen = np.eye(sampler.weights.n_nodes)[found].mean(axis=0)
     errors = np.sqrt(np.abs(expected * (1 - expected)) / count)
     assert (np.abs(seen - expected) <= SIGMAS * errors + 1e-9).all(), (seen, expected)
 
