@@ -36,7 +36,7 @@ from ctmc_aqc.schedules import fitting
 
 # A stay then varies by 3 parts in 10⁵, and more stages would only slow the sampling.
 MOST_STAGES = 2**30
-# Solving the forward equation inverts matrices of this size, at a cost that is cubic in it.
+# Solving the forward equation builds dense matrices of this size at every step.
 MOST_INTEGRATED_STATES = 256
 # The error of the limit K → ∞ is averaged over this many starting points on the ring. Each costs a
 # simulation, and the mean serves only as an estimate.
@@ -203,6 +203,11 @@ class RingChain(Chain):
 
     def rates(self, x: Array) -> Array:
         """Return the rates between all stages, as [x, i, j]. Each leads only to the next."""
+        leaving = self._leaving_rates(x)
+        return leaving[:, :, None] * np.roll(np.eye(leaving.shape[1]), 1, axis=1)
+
+    def _leaving_rates(self, x: Array) -> Array:
+        """The rate from each stage to the next, as [x, stage]."""
         u = self._easing.u(x)
         passed = np.arange(1, self.stages + 1) / self.stages
         flux = self._inflow(u)[:, :, None] - self._drift(u)[:, :, None] * passed
@@ -210,8 +215,26 @@ class RingChain(Chain):
         of_slots = np.maximum(self._slot_occupation(u), EMPTY_OCCUPATION / 10)
         of_stages = of_slots[:, :, None] / self.stages
         slope = np.maximum(self._easing.slope(u), _LEAST_SLOPE)
-        leaving = (flux / of_stages).reshape(x.size, -1) / slope
-        return leaving[:, :, None] * np.roll(np.eye(leaving.shape[1]), 1, axis=1)
+        return (flux / of_stages).reshape(x.size, -1) / slope
+
+    def _implicit_jumps(self, points: Array, h: float) -> Array:
+        """The base class's matrices (1 − hGᵀ)⁻¹, in closed form: n² operations instead of n³.
+
+        In an implicit step, a stage of rate r keeps the share 1/(1 + hr) of what reaches it, and
+        passes on the rest. Every further lap leaves the same pattern, smaller by one factor, so
+        normalising the first lap sums them all.
+        """
+        jumps = self._leaving_rates(points) * h
+        kept = 1 / (1 + jumps)
+        stage = np.arange(jumps.shape[1])
+        ahead = (stage[:, None] + stage) % stage.size  # As [start, distance].
+        shares = np.ones((points.size, stage.size, stage.size))
+        np.cumprod((jumps * kept).take(ahead[:, :-1], axis=1), axis=2, out=shares[:, :, 1:])
+        shares *= kept.take(ahead, axis=1)
+        shares /= shares.sum(axis=2, keepdims=True)
+        inverses = np.empty_like(shares)
+        inverses[:, ahead, stage[:, None]] = shares
+        return inverses
 
     def breaks(self) -> Array:
         """Return the points x between which the flux is smooth."""

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import ctmc_aqc as aqc
+from ctmc_aqc.compilers.binding import make_sampler
+from ctmc_aqc.compilers.chain import Chain
 from tests.helpers import (
     LINEAR,
     PAUSED,
@@ -83,6 +85,14 @@ def test_the_forward_equation_gives_the_weights(compiler):
     np.testing.assert_allclose(
         aqc.occupation(three_nodes(), THREE, compiler, times), expected, atol=1e-7
     )
+
+
+@pytest.mark.parametrize("ring", [aqc.Ring(2, 1), aqc.Ring(15, 9), aqc.Ring(2, 3, 2)], ids=repr)
+@pytest.mark.parametrize("step", [1e-6, 0.1])
+def test_a_rings_implicit_step_is_the_dense_inverse(ring, step):
+    chain, points = make_sampler(three_nodes(), THREE, ring), np.array([0, 0.2, 0.7, 1])
+    dense = Chain._implicit_jumps(chain, points, step)
+    np.testing.assert_allclose(chain._implicit_jumps(points, step), dense, rtol=0, atol=1e-12)
 
 
 def test_a_rings_stay_is_a_sum_of_exponentials(four_spins):
