@@ -10,8 +10,6 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests import helpers
-
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -36,6 +34,9 @@ def pytest_collection():
 
 @pytest.fixture
 def four_spins():
+    # Imported late, since the process that starts the workers would keep them waiting for Cirq.
+    from tests import helpers
+
     return helpers.four_spins()
 
 
