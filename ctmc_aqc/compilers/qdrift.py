@@ -119,6 +119,8 @@ class QDriftSampler(SteppedSampler):
         # A step's node is the number of cumulative probabilities that its uniform number reaches.
         for cumulative_mixing in self.weights.size_mixing.cumsum(axis=1).T[:-1]:
             nodes += uniform >= self._shares @ cumulative_mixing
+        if not self.weights.signed:
+            return nodes, np.full(self.steps, self.step_length)
         return nodes, self._durations[np.arange(self.steps), nodes]
 
     def count_visits(self) -> Array:

@@ -141,6 +141,13 @@ class Sampler(ABC):
         spans = np.abs(durations) if self.weights.signed else durations
         return TimedSegments(nodes, durations, spans)
 
+    def timed_trajectory(self, drawn: Segments, seed: int, index: int) -> TimedSegments:
+        """Return `timed` for `drawn = trajectory(seed, index)`, drawing again only if need be."""
+        if self.follows_schedule and not self.weights.signed:
+            nodes, durations = drawn
+            return TimedSegments(nodes, durations, durations)
+        return self.timed(seeded_rng(seed, index))
+
 
 def seeded_rng(seed: int, *key: int) -> np.random.Generator:
     """Return the random generator of `seed` and `key`. Different keys give independent streams."""
@@ -186,9 +193,12 @@ def merge_segments(nodes: Array, durations: Array) -> Segments:
     and join its neighbours, which is another circuit; so what `draw` returns is never merged.
     """
     kept = durations != 0
-    nodes = nodes[kept]
-    durations = durations[kept]
-    starts = np.flatnonzero(np.diff(nodes, prepend=-1))
+    if not kept.all():
+        nodes = nodes[kept]
+        durations = durations[kept]
+    is_start = np.ones(nodes.size, dtype=bool)
+    is_start[1:] = nodes[1:] != nodes[:-1]
+    (starts,) = is_start.nonzero()
     return nodes[starts], np.add.reduceat(durations, starts)
 
 

@@ -11,6 +11,7 @@ coefficients as [power, piece, component], highest power first. A *kink* is a ju
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -181,6 +182,12 @@ def subdivide(edges: Array, counts: Array) -> Array:
     return np.interp(np.arange(marks[-1] + 1), marks, edges)
 
 
+@functools.cache
+def _gauss_legendre(order: int) -> tuple[Array, Array]:
+    """The rule's points and weights on [−1, 1], which take an eigenvalue problem to find."""
+    return np.polynomial.legendre.leggauss(order)
+
+
 def quadrature(edges: Array, cells: int = 32, order: int = 12) -> tuple[Array, Array]:
     """Return the points and weights of a composite Gauss–Legendre rule on [0, 1].
 
@@ -190,7 +197,7 @@ def quadrature(edges: Array, cells: int = 32, order: int = 12) -> tuple[Array, A
         order: The number of points in each cell.
     """
     grid = subdivide(edges, np.ceil(np.diff(edges) * cells).astype(int))
-    nodes, weights = np.polynomial.legendre.leggauss(order)
+    nodes, weights = _gauss_legendre(order)
     half = np.diff(grid)[:, None] / 2
     return (grid[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
 

@@ -226,7 +226,7 @@ class Job(Generic[State]):
         clocks = self.simulator.observables.clocks
         stretches = [Stretch(*segments)]
         if clocks.size:  # The same circuit again, with the time that each segment stands for.
-            stretches = with_snapshots(sampler.timed(seeded_rng(self.seed, index)), clocks)
+            stretches = with_snapshots(sampler.timed_trajectory(segments, self.seed, index), clocks)
         return self._run_stretches(stretches, advance)
 
     def _run_stretches(
