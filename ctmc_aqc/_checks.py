@@ -26,6 +26,8 @@ _ANNEAL_PARTS = ("Problem", "Schedule", "Compiler")
 
 def real(name: str, value: object) -> float:
     """Return `value` as a finite float. Text and complex numbers are refused."""
+    if isinstance(value, float) and math.isfinite(value):  # The usual case, and a quick one.
+        return float(value)
     if isinstance(value, str | bytes) or np.iscomplexobj(cast("ArrayLike", value)):
         raise TypeError(f"{name} must be a real number, got {value!r}")
     try:
