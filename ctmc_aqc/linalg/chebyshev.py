@@ -7,11 +7,15 @@ a vector, to rounding, in about t‖H‖ products with H.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ctmc_aqc._checks import Array
 from ctmc_aqc._jit import kernel
-from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator
+from ctmc_aqc._simd import aligned_empty
+from ctmc_aqc.linalg import ising_lanczos
+from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, combine
 
 _SMALLEST_ANGLE = 1e-30  # The recurrence divides by θ, and any angle this small acts as zero.
 # Miller's recurrence grows from an arbitrary seed. It starts near the bottom of the range of
@@ -55,13 +59,28 @@ def bessel_series(theta: float) -> Array:
 def propagate(action: MatrixFreeOperator, time: float, vector: Array) -> Array:
     """Return exp(−i · time · H) · vector, where H is `action` less its constant."""
     series = bessel_series(time * action.norm_bound)
-    previous, current = np.zeros_like(vector), vector
-    total = series[0] * vector + 0j
-    for k, coefficient in enumerate(series[1:], 1):
-        factor = 1 if k == 1 else 2  # T_1 = x T_0, and then T_k = 2x T_(k−1) − T_(k−2).
-        previous, current = (
-            current,
-            factor / action.norm_bound * action.apply_without_constant(current) - previous,
-        )
-        total += coefficient * (-1j if k % 2 else 1) * current
+    total = np.zeros(vector.size, dtype=complex)
+    terms = zip(series, _chebyshev_vectors(action, vector), strict=False)
+    for k, (coefficient, term) in enumerate(terms):
+        total += coefficient * (-1j if k % 2 else 1) * term
     return total
+
+
+def _chebyshev_vectors(action: MatrixFreeOperator, vector: Array) -> Iterator[Array]:
+    """Yield T_k(x) · vector for k = 0, 1, …, each of which later ones may overwrite.
+
+    T_1 = x T_0, and then T_k = 2x T_(k−1) − T_(k−2).
+    """
+    current, previous = aligned_empty(vector.size, complex), aligned_empty(vector.size, complex)
+    current[:] = vector
+    yield current
+    twice_x = combine([action], [2 / action.norm_bound])
+    previous[:] = twice_x.apply_without_constant(current) / 2  # T_(−1) = T_1 starts the recurrence.
+    tables = ising_lanczos.kernel_tables(twice_x, for_complex_vectors=True)
+    while True:
+        if tables is None:
+            previous = twice_x.apply_without_constant(current) - previous
+        else:
+            ising_lanczos.multiply(*tables, current.view(float), previous.view(float), 1.0)
+        previous, current = current, previous
+        yield current

@@ -1,7 +1,7 @@
 """A fused, vectorised Lanczos step for H = a diagonal + real strings of X.
 
-That is the form of a transverse-field Ising model at every point of its anneal. The kernel makes no
-temporary array, and works on 16 amplitudes at a time, as four SIMD vectors of four.
+That is the form of a transverse-field Ising model at every point of its anneal. The kernels make no
+temporary array, and work on 16 amplitudes at a time, as four SIMD vectors of four.
 """
 
 from __future__ import annotations
@@ -25,21 +25,25 @@ from ctmc_aqc.linalg.matrix_free import MatrixFreeOperator, Strings
 _TILE = 16  # The amplitudes that `_load_tile` reads.
 
 
-def kernel_tables(action: MatrixFreeOperator) -> tuple[Array, Array, Array] | None:
-    """Return the first three arguments of `step`, or None if `action` is not of its form.
+def kernel_tables(
+    action: MatrixFreeOperator, *, for_complex_vectors: bool = False
+) -> tuple[Array, Array, Array] | None:
+    """Return the first three arguments of `multiply`, or None if `action` is not of its form.
 
     They are the diagonal, each string's mask of flipped qubits, and each string's coefficient.
+    A complex vector is passed as real and imaginary parts in turn, which is like one more qubit.
     """
     strings = [(weight, part) for weight, part in action.parts if isinstance(part, Strings)]
     if not strings or len(strings) != len(action.parts) or action.dim < _TILE:
         return None
     if any(part.dtype.kind != "f" or part.z.any() for _, part in strings):
         return None
-    diagonal = aligned_empty(action.dim)
-    diagonal[:] = 0 if action.diagonal is None else action.diagonal
+    width = 2 if for_complex_vectors else 1  # The real numbers in an amplitude.
+    diagonal = aligned_empty(width * action.dim)
+    diagonal[:] = 0 if action.diagonal is None else action.diagonal.repeat(width)
     return (
         diagonal,
-        np.concatenate([part.x for _, part in strings]),
+        width * np.concatenate([part.x for _, part in strings]),
         np.concatenate([weight * part.factors for weight, part in strings]),
     )
 
@@ -58,13 +62,12 @@ def _load_tile(array: Array, at: int, flip: int) -> tuple[Vector, ...]:
 
 
 @kernel
-def step(
+def multiply(
     diagonal: Array, flips: Array, factors: Array, vector: Array, previous: Array, beta: float
-) -> tuple[float, float]:
-    """Overwrite `previous` with the next Lanczos vector: (H − α)·vector − β·previous, normalised.
+) -> float:
+    """Overwrite `previous` with H·vector − β·previous, and return its overlap with `vector`.
 
-    Returns:
-        α = ⟨vector|H|vector⟩, and the next β, which is the norm that was divided out.
+    That is the common part of Lanczos's recurrence and Chebyshev's.
     """
     whole_tiles = 0  # The leading strings that only exchange whole tiles, and so need no shuffle.
     while whole_tiles < flips.size and flips[whole_tiles] % _TILE == 0:
@@ -89,7 +92,12 @@ def step(
         for k, value in enumerate((a, b, c, d)):
             store(previous, at + 4 * k, value)
         total = total + ((a * own[0] + b * own[1]) + (c * own[2] + d * own[3]))
-    alpha = lane_sum(total)
+    return lane_sum(total)
+
+
+@kernel
+def orthonormalize(previous: Array, vector: Array, alpha: float) -> float:
+    """Subtract α·vector from `previous`, normalise it, and return the norm that it had."""
     total = lanes(0.0, 0.0, 0.0, 0.0)
     for at in range(0, vector.size, 8):
         a = load(previous, at) - load(vector, at) * alpha
@@ -101,4 +109,4 @@ def step(
     if norm:
         for at in range(0, vector.size, 4):
             store(previous, at, load(previous, at) * (1 / norm))
-    return alpha, norm
+    return norm

@@ -39,6 +39,8 @@ _LEAST_NEW_SHARE = 1e-5
 # first, they are `_TEST_SPACING` steps apart, plus a twentieth of the steps so far.
 _FIRST_TEST = 16
 _TEST_SPACING = 6
+# A residual seldom falls this many times from one test to the next, which is then skipped.
+_FAR_FROM_CONVERGED = 300
 
 
 class Workspace:
@@ -149,6 +151,7 @@ def _converge(
     """
     diagonal: list[float] = []
     off_diagonal: list[float] = []
+    goal = residual * action.norm_bound
     check_at = _FIRST_TEST
     steps = _recurrence(action, start)
     while True:
@@ -157,14 +160,16 @@ def _converge(
             kept[len(diagonal)] = vector
         diagonal.append(alpha)
         off_diagonal.append(beta)
-        if len(diagonal) >= check_at or beta <= residual * action.norm_bound:
-            check_at += _TEST_SPACING + check_at // 20
+        if len(diagonal) >= check_at or beta <= goal:
             values, coefficients = _ritz_projections(
                 np.array(diagonal), np.array(off_diagonal[:-1]), count, action.norm_bound
             )
             # A Ritz vector's residual is β times its last coefficient.
-            if beta * np.abs(coefficients[:, -1]).max() <= residual * action.norm_bound:
+            reached = beta * np.abs(coefficients[:, -1]).max()
+            if reached <= goal:
                 return values, coefficients
+            for _ in range(2 if reached > _FAR_FROM_CONVERGED * goal else 1):
+                check_at += _TEST_SPACING + check_at // 20
 
 
 def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Array, float, float]]:
@@ -177,7 +182,8 @@ def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Arra
     while True:
         checkpoint()
         if tables is not None:
-            alpha, beta = ising_lanczos.step(*tables, vector, previous, beta)
+            alpha = ising_lanczos.multiply(*tables, vector, previous, beta)
+            beta = ising_lanczos.orthonormalize(previous, vector, alpha)
         else:
             previous = action.apply_without_constant(vector) - beta * previous
             alpha = float(np.vdot(vector, previous).real)
