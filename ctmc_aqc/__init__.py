@@ -7,16 +7,21 @@ import importlib.util
 
 import lazy_loader
 
-from ctmc_aqc import _released_paths
+from ctmc_aqc import _garbage, _released_paths
 
 __version__ = "0.3.0"
 
 _released_paths.install()
 
-__getattr__, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 if importlib.util.find_spec("dimod") is None:
     __all__.remove("CtmcSampler")  # So that `import *` and completion work without the extra.
+
+
+def __getattr__(name: str) -> object:
+    with _garbage.without_garbage_collection():
+        return _load(name)
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,6 @@ added to `missing_improvements`, which a test requires to be empty.
 from __future__ import annotations
 
 import functools
-import gc
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator
@@ -26,6 +25,7 @@ from typing import Any, TypeAlias
 
 import numba
 
+from ctmc_aqc._garbage import without_garbage_collection
 from ctmc_aqc._progress import CompilationNotice
 
 NumbaObject: TypeAlias = Any  # A compiled function, or a part of Numba that has no annotations.
@@ -117,24 +117,12 @@ def _isolate_arithmetic(compiled: NumbaObject) -> None:
         shared = context.cached_internal_func
         context.cached_internal_func = _OUR_ARITHMETIC
         try:
-            with _NOTICE.counting(), _without_garbage_collection():
+            with _NOTICE.counting(), without_garbage_collection():
                 return compile_kernel(*args, **kwargs)
         finally:
             context.cached_internal_func = shared
 
     compiled._compiler.compile = compile_in_isolation
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Compiling makes so many objects that searching them for cycles takes a tenth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @functools.cache

@@ -7,6 +7,8 @@ import sys
 import weakref
 from collections import defaultdict
 
+import pytest
+
 import ctmc_aqc as aqc
 from ctmc_aqc.problems.problem import model_of
 from ctmc_aqc.simulation.backends.statevector.engine import engine_for
@@ -81,3 +83,14 @@ def test_reading_a_problem_loads_no_solvers():
         "assert not {'scipy.linalg', 'scipy.sparse', 'scipy.special'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_loading_a_name_leaves_the_garbage_collector_as_it_was(enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        assert not hasattr(aqc, "no_such_name")
+        assert callable(aqc.scaling)
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()

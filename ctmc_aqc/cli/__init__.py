@@ -7,6 +7,8 @@ output, and everything else to standard error.
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -14,6 +16,7 @@ import warnings
 from collections.abc import Sequence
 
 from ctmc_aqc import _messages
+from ctmc_aqc._garbage import without_garbage_collection
 from ctmc_aqc.cli import notes
 from ctmc_aqc.cli.arguments import make_parser
 from ctmc_aqc.cli.encoding import spell_out_missing_symbols
@@ -28,9 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 1 for bad input, or 130 if interrupted; bad usage exits with 2."""
     spell_out_missing_symbols()  # Before parsing, which may print the help.
     options = make_parser().parse_args(argv)
+    if argv is None:  # The process is ours, so spare it a last search for garbage as it ends.
+        atexit.register(gc.freeze)
     try:
         # Imported only now, since the library takes a while to load and --help needs none of it.
-        command = importlib.import_module(f"ctmc_aqc.cli.commands.{options.command}")
+        with without_garbage_collection():
+            command = importlib.import_module(f"ctmc_aqc.cli.commands.{options.command}")
         with warnings.catch_warnings(), _messages.command_line():
             warnings.showwarning = lambda message, *_, **__: notes.say(f"warning: {message}")
             command.execute(options)

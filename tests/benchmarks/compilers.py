@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -107,5 +108,6 @@ def cost_at_one_percent():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "the final energy")  # H₄, at the coarse targets.
     gates_against_infidelity()
     cost_at_one_percent()
