@@ -67,15 +67,15 @@ def propagate(action: MatrixFreeOperator, time: float, vector: Array) -> Array:
 
 
 def _chebyshev_vectors(action: MatrixFreeOperator, vector: Array) -> Iterator[Array]:
-    """Yield T_k(x) · vector for k = 0, 1, …, each of which later ones may overwrite.
+    """Yield T_k(x) · vector for k = 0, 1, …. Each array is valid only until the next is yielded.
 
-    T_1 = x T_0, and then T_k = 2x T_(k−1) − T_(k−2).
+    The recurrence is T_(k+1) = 2x T_k − T_(k−1). It starts from T_0 = 1 and T_(−1) = T_1 = x.
     """
     current, previous = aligned_empty(vector.size, complex), aligned_empty(vector.size, complex)
     current[:] = vector
     yield current
     twice_x = combine([action], [2 / action.norm_bound])
-    previous[:] = twice_x.apply_without_constant(current) / 2  # T_(−1) = T_1 starts the recurrence.
+    previous[:] = twice_x.apply_without_constant(current) / 2
     tables = ising_lanczos.kernel_tables(twice_x, for_complex_vectors=True)
     while True:
         if tables is None:

@@ -236,8 +236,7 @@ def _lowest_eigenpairs(matrix: Array, count: int) -> tuple[Array, Array]:
     """Return a Hermitian matrix's lowest `count` eigenvalues, and their vectors as columns."""
     try:
         return scipy.linalg.eigh(matrix, subset_by_index=(0, count - 1))
-    except (
-        scipy.linalg.LinAlgError
-    ):  # LAPACK's solver for a subset can fail on a degenerate cluster.
+    except scipy.linalg.LinAlgError:
+        # LAPACK's solver for a subset can fail on a degenerate cluster.
         values, columns = scipy.linalg.eigh(matrix, driver="evd")
         return values[:count], columns[:, :count]

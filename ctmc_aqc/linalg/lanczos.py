@@ -39,7 +39,8 @@ _LEAST_NEW_SHARE = 1e-5
 # first, they are `_TEST_SPACING` steps apart, plus a twentieth of the steps so far.
 _FIRST_TEST = 16
 _TEST_SPACING = 6
-# A residual seldom falls this many times from one test to the next, which is then skipped.
+# While the residual is over this many times its goal, every other test is skipped, since it seldom
+# falls that far between two tests.
 _FAR_FROM_CONVERGED = 300
 
 
@@ -168,8 +169,14 @@ def _converge(
             reached = beta * np.abs(coefficients[:, -1]).max()
             if reached <= goal:
                 return values, coefficients
-            for _ in range(2 if reached > _FAR_FROM_CONVERGED * goal else 1):
-                check_at += _TEST_SPACING + check_at // 20
+            check_at = _next_test(check_at)
+            if reached > _FAR_FROM_CONVERGED * goal:
+                check_at = _next_test(check_at)
+
+
+def _next_test(step: int) -> int:
+    """Return the step at which convergence is tested after a test at this one."""
+    return step + _TEST_SPACING + step // 20
 
 
 def _recurrence(action: MatrixFreeOperator, start: Array) -> Iterator[tuple[Array, float, float]]:

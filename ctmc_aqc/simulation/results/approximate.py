@@ -51,7 +51,7 @@ class ApproximateResult(Result):
 
     @property
     def probabilities(self) -> Array:
-        """The mean probability of each outcome, if the backend kept it: MPS does to 16 qubits."""
+        """The mean probability of each outcome. Matrix products keep these up to 16 qubits."""
         if not self.counts:
             raise _limits.LimitError(f"{self.backend} gives no outcomes; read the energy")
         if not self._outcomes.size:
