@@ -1,4 +1,4 @@
-"""The wording of errors and warnings.
+"""The wording of errors, warnings and counts.
 
 A message often ends with a remedy, such as an option to set. The helpers here spell it as Python
 code, or as a flag while the command line is running. Warnings point at the user's own line.
@@ -54,6 +54,11 @@ def option(name: str, value: object = None) -> str:
 def compiler(name: str) -> str:
     """Spell the choice of a compiler for the user: `aqc.Trotter`, or `--compiler trotter`."""
     return either(f"aqc.{name}", f"--compiler {name.lower()}")
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """Return "1 step", or "1,200 steps". By default the `plural` is the noun with an s."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {plural or noun + 's'}"
 
 
 def normalize() -> str:

@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 import ctmc_aqc as aqc
-from ctmc_aqc import _checks
+from ctmc_aqc import _checks, _messages
 from ctmc_aqc.analysis import forecast
 from ctmc_aqc.analysis.spectrum.gaps import MOST_SPECTRUM_STATES
 from ctmc_aqc.circuits.routing.device import Device, as_device
@@ -61,7 +61,7 @@ def load_family(options: Namespace) -> dict[Hashable, Problem]:
         if format is not None:
             files_in[format] += 1
     for format, count in files_in.items():
-        files = "1 file" if count == 1 else f"{count:,} files"
+        files = _messages.counted(count, "file")
         notes.defer(f"read {files} as {format}{_QUBIT_ORDERS.get(format, '')}")
     return family
 

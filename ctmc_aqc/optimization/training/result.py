@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctmc_aqc._messages import counted
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.trotter import Trotter
@@ -90,15 +91,15 @@ class TrainedSchedule(Summary, Storable):
         if self.layers is None:
             title = f"Smooth schedule of duration {self.schedule.duration:g}"
         else:
-            title = f"Digital schedule of {_count(self.layers, 'layer')}"
-        title += f", trained on {_count(len(self.trained_on), 'instance')}, seed {self.seed}"
+            title = f"Digital schedule of {counted(self.layers, 'layer')}"
+        title += f", trained on {counted(len(self.trained_on), 'instance')}, seed {self.seed}"
         score = "geometric mean of success" if self.objective == "success" else "energy per qubit"
         if self.layers is None and self.noise is None:
             score += " in the ideal anneal"
         rows = [("compiler", repr(self.compiler))]
         if self.noise is not None:
             rows.append(("noise", repr(self.noise)))
-        rows.append(("score", f"{score}, on {_count(len(self.held_out), 'held-out instance')}"))
+        rows.append(("score", f"{score}, on {counted(len(self.held_out), 'held-out instance')}"))
         rows.append(("trained", str(self.scores["trained"])))
         rows.append(("linear ramp", self._describe_baseline("ramp")))
         rows.append(("plain anneal", self._describe_baseline("plain")))
@@ -108,7 +109,7 @@ class TrainedSchedule(Summary, Storable):
         text = str(self.scores[name])
         if self.noise is not None:
             _, compiler = self.baselines[name]
-            text += f" at {_count(compiler.steps, 'step')}"
+            text += f" at {counted(compiler.steps, 'step')}"
         if self.objective == "success":
             return f"{text}  (training multiplies it by {self.gains[name]})"
         return f"{text}  (training changes it by {self.gains[name]})"
@@ -119,7 +120,3 @@ def mean_with_error(values: Sequence[float]) -> Estimate:
     if len(values) == 1:
         return Estimate(values[0], math.nan)
     return Estimate(float(np.mean(values)), float(np.std(values, ddof=1)) / math.sqrt(len(values)))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -10,14 +10,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.preparation import count_preparation_cz
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
 from ctmc_aqc.simulation.noise import Depolarizing
 from ctmc_aqc.simulation.results.base import Result, name_anneal
-from ctmc_aqc.simulation.results.exact import count_trajectories, hardware_rows
+from ctmc_aqc.simulation.results.exact import hardware_rows
 from ctmc_aqc.simulation.results.solutions import Counts, Solution, counted_solutions, describe
 from ctmc_aqc.simulation.results.summary import Rows
 
@@ -81,7 +81,7 @@ class ApproximateResult(Result):
         rows.append(("approximation", self._describe_approximation()))
         title = f"Ideal evolution on {self.schedule}"
         if self.compiler is not None:
-            runs = count_trajectories(self.trajectories)
+            runs = _messages.counted(self.trajectories, "trajectory", "trajectories")
             title = f"{name_anneal(self.compiler, self.schedule)}: {runs}, seed {self.seed}"
             if not math.isnan(self.fidelity.value):
                 rows.append(("fidelity", str(self.fidelity)))

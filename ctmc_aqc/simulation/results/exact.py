@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctmc_aqc import _limits
+from ctmc_aqc import _limits, _messages
 from ctmc_aqc._checks import Array
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
@@ -47,7 +47,7 @@ class SimulationResult(Result):
         rows = hardware_rows(self.noise, self.device) + self._rows()
         if self.precision == "single":
             rows.append(("precision", "single"))
-        runs = count_trajectories(self.trajectories)
+        runs = _messages.counted(self.trajectories, "trajectory", "trajectories")
         return f"{name_anneal(self.compiler, self.schedule)}: {runs}, seed {self.seed}", rows
 
 
@@ -162,8 +162,3 @@ def hardware_rows(noise: Depolarizing | None, device: Device | None) -> Rows:
     """Return a printed row for the noise and one for the device, where they were given."""
     settings = {"noise": noise, "device": device}
     return [(name, str(value)) for name, value in settings.items() if value is not None]
-
-
-def count_trajectories(count: int) -> str:
-    """Return "1 trajectory", or "200 trajectories"."""
-    return "1 trajectory" if count == 1 else f"{count:,} trajectories"

@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from ctmc_aqc import _messages
 from ctmc_aqc._storable import Storable
 from ctmc_aqc.circuits.routing.device import Device
 from ctmc_aqc.compilers.compiler import Compiler
@@ -36,10 +37,6 @@ if TYPE_CHECKING:
 _CALIBRATION_CIRCUITS = 2  # One has every qubit in |0⟩, and the other in |1⟩.
 
 
-def _count_circuits(count: int) -> str:
-    return "1 circuit" if count == 1 else f"{count:,} circuits"
-
-
 class Traffic(NamedTuple):
     """What an experiment sends to its sampler. It prints as a phrase."""
 
@@ -60,8 +57,8 @@ class Traffic(NamedTuple):
         return self.circuits * self.shots + _CALIBRATION_CIRCUITS * self.calibration_shots
 
     def __str__(self) -> str:
-        circuits = _count_circuits(self.circuits_sent)
-        bases = "1 basis" if self.n_bases == 1 else f"{self.n_bases:,} bases"
+        circuits = _messages.counted(self.circuits_sent, "circuit")
+        bases = _messages.counted(self.n_bases, "basis", "bases")
         origin = f"{self.circuits:,} measured in {bases}"
         if self.calibration_shots:
             origin += f", and {_CALIBRATION_CIRCUITS} to calibrate the readout"
@@ -161,7 +158,8 @@ class SampleResult(Summary, Storable):
         rows.append(self._outcome_row())
         rows += self._experiment_rows()
         rows += [("warning", note) for note in self.notes]
-        runs = f"{_count_circuits(self.circuits)} × {self.shots:,} shots, seed {self.seed}"
+        circuits = _messages.counted(self.circuits, "circuit")
+        runs = f"{circuits} × {self.shots:,} shots, seed {self.seed}"
         return f"{name_anneal(self.compiler, self.schedule)}: {runs}", rows
 
     def _outcome_row(self) -> tuple[str, str]:
